@@ -1,0 +1,118 @@
+"""Where the table lies among a file's rows: its header, and the titles and footers around it."""
+
+import re
+from collections.abc import Sequence
+
+from storage_env.files.cells import Cell, Row, fold, is_figure, is_missing, listing, tidy
+
+HEADER_DEPTH = 200
+
+_MEASURE = r"(?:[kmg]?wh?|[€$£¢%]|eur|usd|gbp|aud|ct|cents?)"
+_UNIT = re.compile(rf"[\[(].*[\])]|units?:?|{_MEASURE}(?: ?(?:/|per) ?\w+)?")
+_SUMMARY = re.compile(
+    r"(?:grand |sub)?(?:totals?|totale|sum|summe|suma|gesamt|mean|average|avg|mittelwert|count"
+    r"|min|max|minimum|maximum)\b[^\d]*"
+)
+_NOTE = re.compile(r"(?:source|quelle|fuente|notes?|exported|generated|created|copyright)\b|©|# |`")
+
+
+def matches(headers: Sequence[str], name: str) -> list[int]:
+    """The positions of the headers that are `name`, or else of those that contain it."""
+    folded, part = [fold(header) for header in headers], fold(name)
+    return (
+        [at for at, header in enumerate(headers) if header == name]
+        or [at for at, header in enumerate(folded) if header == part]
+        or [at for at, header in enumerate(folded) if part in header]
+    )
+
+
+def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> int | None:
+    """The position of the row that names every wanted column; with none wanted, the table's top.
+
+    A title may mention a column too. The header is wider, or nearer to the data.
+    """
+    top = [[fold(cell) for cell in cells] for _, cells in rows[:HEADER_DEPTH]]
+    if not top:
+        return None
+    widths = [max((at + 1 for at, text in enumerate(row) if text), default=0) for row in top]
+    labels = [not has_figures(row) for row in top]
+    data = [at for at, label in enumerate(labels) if not label] or [len(top) - 1]
+    usual = sorted(widths[at] for at in data)[len(data) // 2]
+    first_wide = next(at for at, width in enumerate(widths) if width >= usual)
+    if not wanted:
+        # A header is narrower than its rows when a decimal comma was taken for a separator.
+        above = first_wide > 0 and labels[first_wide - 1] and not labels[first_wide]
+        return first_wide - above
+    names = [fold(name) for name in wanted]
+
+    def is_candidate(at: int) -> bool:
+        if labels[at]:
+            return all(matches(top[at], name) for name in names)
+        # Some headers hold figures, such as meter numbers.
+        return at == first_wide and all(
+            any(text == name or (name in text and not is_figure(text)) for text in top[at])
+            for name in names
+        )
+
+    def merit(at: int) -> tuple[bool, int, int, bool, int]:
+        exact = sum(name in top[at] for name in names)
+        return at < data[-1], min(widths[at], usual), exact, not _is_units(top[at]), at
+
+    best = max(filter(is_candidate, range(len(top))), key=merit, default=None)
+    return None if best is None else top.index(top[best])
+
+
+def no_header(rows: Sequence[Row], wanted: Sequence[str]) -> ValueError:
+    """The error for rows in which `find_header` found nothing."""
+    if not rows:
+        return ValueError("the file is empty. Export or download it again.")
+    if fold(rows[0][1][0]).startswith(("<!doctype", "<html", "<?xml", "{", "[{")):
+        return ValueError("this is a web page, XML or JSON, not a table. Download the CSV or xlsx.")
+    tops = [[tidy(cell) for cell in cells] for _, cells in rows[:HEADER_DEPTH]]
+    found = [sum(bool(matches(top, name)) for name in wanted) * (len(top) > 1) for top in tops]
+    at = found.index(max(found)) if max(found) > 1 else find_header(rows, ()) or 0
+    absent = [name for name in wanted if not matches(tops[at], name)] or wanted
+    return ValueError(
+        f"no column {listing(absent)}. Row {rows[at][0]} has {listing(filter(None, tops[at]))}. "
+        "The table needs a header row that names each column."
+    )
+
+
+def has_figures(cells: Sequence[Cell]) -> bool:
+    """Whether the row looks like data."""
+    return any(map(is_figure, cells))
+
+
+def data_rows(header: list[Cell], below: list[Row]) -> list[Row]:
+    """The rows below the header, less a row of units, repeats of the header, and the footer."""
+    rows = [row for row in below if row[1] != header]
+    if rows and _is_units([fold(cell) for cell in rows[0][1]]):
+        del rows[0]
+    while len(rows) > 1 and _is_footer(rows[-1][1], rows[: min(len(rows) - 1, 50)], len(header)):
+        rows.pop()
+    return rows
+
+
+def _is_units(texts: list[str]) -> bool:
+    return not re.search(r"\d", "".join(texts)) and any(map(_UNIT.fullmatch, texts))
+
+
+def _is_footer(cells: list[Cell], above: list[Row], width: int) -> bool:
+    """A total or a remark. When in doubt the row stays, and its cells are judged as data."""
+    filled = [(at, fold(cell)) for at, cell in enumerate(cells) if fold(cell)]
+    if not filled:
+        return True
+    (at, label), others = filled[0], [text for _, text in filled[1:]]
+    column = [fold(row[at]) for _, row in above if at < len(row)]
+    if label in column[: len(column) // 2 + 1] or is_figure(label) or is_missing(label):
+        return False
+    if _SUMMARY.fullmatch(label):
+        return all(is_figure(text) or is_missing(text) for text in others)
+    if _NOTE.match(label):
+        return len(others) < max(width - 1, 2) or not has_figures(others)
+    dated = re.search(r"\d", label) and column and _shape(label) == _shape(column[0])
+    return width > 1 and not others and not dated and not label.startswith("#")
+
+
+def _shape(text: str) -> str:
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", text))

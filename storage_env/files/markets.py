@@ -1,0 +1,163 @@
+"""Reading a market from a table of traders, or from an OMIE curve file."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from storage_env.files.cells import fold, listing, quote, words
+from storage_env.files.table import Table, read_table
+from storage_env.files.text import FilePath, naming
+from storage_env.limits import MAX_TRADERS, require_at_most
+from storage_env.market import Market
+
+_DEFAULT_WEAR = 0.5
+# The columns of side, price and quantity.
+_COLUMNS = {
+    "table": ("side", "price", "quantity"),
+    "omie": ("Tipo Oferta", "Precio", "Energ"),
+}
+# The words for a seller, and those for a buyer.
+_SIDES = {
+    "table": (
+        ("sell", "seller", "s", "ask", "offer", "supply"),
+        ("buy", "buyer", "b", "bid", "demand"),
+    ),
+    "omie": (("v",), ("c",)),
+}
+
+
+def read_market(
+    path: FilePath,
+    format: str = "table",
+    *,
+    wear: float | None = None,
+    hour: int | None = None,
+    where: Mapping[str, object] | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> Market:
+    """Read a market from a CSV or xlsx file. Sellers and buyers keep the file's order.
+
+    Args:
+        path: The file.
+        format: "table" has the columns side (sell or buy), price and quantity, and optionally
+            name and wear. "omie" is a curve file of the Iberian day-ahead market, whose offered
+            rows are read with prices as written.
+        wear: The wear of sellers for whom the file gives none. If it gives none at all, 0.5.
+        hour: The hour to read, from an OMIE file with several.
+        where: The rows to read from a file with several markets, such as {"case": "winter"}.
+        sheet: A workbook's sheet, if several could hold the table.
+        encoding: The code page, unless the text is Unicode or Western European.
+        separator: The character between cells, if the one detected is wrong.
+        decimal: "." or ",", if no number in the file shows which it is.
+    """
+    if not isinstance(format, str) or format not in _COLUMNS:
+        raise ValueError(f"format={format!r} is unknown. Use 'table' or 'omie'.")
+    if hour is not None and format != "omie":
+        raise ValueError("hour= is for format='omie'. For a table, use where={'hour': ...}.")
+    side, price, quantity = columns = _COLUMNS[format]
+    with naming(path):
+        try:
+            table = read_table(
+                path, columns, sheet=sheet, encoding=encoding, separator=separator, decimal=decimal
+            )
+        except ValueError as error:
+            if format == "table" and "'tipo oferta'" in str(error).casefold():
+                raise ValueError(
+                    "this is an OMIE curve file. Read it with format='omie'."
+                ) from None
+            raise
+        table = table.where(where)
+        if format == "omie":
+            table = _offered_in_one_auction(table, hour, where or {})
+        require_at_most(len(table), MAX_TRADERS, "the number of traders", "Merge equal prices.")
+        sells = _is_first_kind(table, side, *_SIDES[format])
+        if sells.all() or not sells.any():
+            absent = _SIDES[format][bool(sells.all())][0]
+            raise ValueError(f"no row has {side} {absent!r}. A market needs sellers and buyers.")
+        prices, quantities = table.numbers(price), _not_negative(table, quantity)
+        sellers, buyers = table.take(sells), table.take(~sells)
+        name = _optional_column(table, ("name", "names"), columns)
+        return Market(
+            asks=prices[sells],
+            capacities=quantities[sells],
+            bids=prices[~sells],
+            demands=quantities[~sells],
+            wear=_wear(sellers, _optional_column(table, ("wear", "tau", "τ"), columns), wear),
+            seller_names=_names(sellers, name, "seller"),
+            buyer_names=_names(buyers, name, "buyer"),
+        )
+
+
+def _offered_in_one_auction(table: Table, hour: int | None, where: Mapping[str, object]) -> Table:
+    if hour is not None:
+        table = table.where({"Hora": hour})
+    chosen = {table.header(name) for name in where}
+    for header in table.headers:
+        if fold(header) in ("hora", "periodo", "fecha", "pais", "país") and header not in chosen:
+            values = list({fold(text): text for text in table.text(header)}.values())
+            if len(values) > 1:
+                is_hour = fold(header) == "hora"
+                option = f"hour={values[0]}" if is_hour else f"where={ {header: values[0]} }"
+                raise ValueError(
+                    f"the file holds several auctions: column {quote(header)} has "
+                    f"{listing(values)}. Choose one, such as {option}."
+                )
+    # The matched rows (C) repeat a part of the offered ones (O).
+    offered = _is_first_kind(table, "Ofertada", ("o",), ("c",))
+    if not offered.any():
+        raise ValueError("no row is marked as offered (O). Download the whole curve file.")
+    return table.take(offered)
+
+
+def _is_first_kind(
+    table: Table, column: str, first: tuple[str, ...], second: tuple[str, ...]
+) -> NDArray[np.bool_]:
+    texts = table.text(column)
+    kinds = {text: fold(text).removesuffix(".") for text in dict.fromkeys(texts)}
+    for text, kind in kinds.items():
+        if kind not in first + second:
+            fault = f"{quote(text)} is unknown. Write {first[0]!r} or {second[0]!r}."
+            raise table.error(texts.index(text), column, fault)
+    return np.array([kinds[text] in first for text in texts])
+
+
+def _not_negative(table: Table, column: str, *, allow_missing: bool = False) -> NDArray[np.float64]:
+    values = table.numbers(column, allow_missing=allow_missing)
+    if (values < 0).any():
+        at = int(np.argmax(values < 0))
+        raise table.error(at, column, f"{values[at]:g} is negative. Write zero or more.")
+    return values
+
+
+def _optional_column(table: Table, names: tuple[str, ...], taken: tuple[str, ...]) -> str | None:
+    """Matched by whole words, so that "Nameplate" is not taken for a name."""
+    free = [header for header in table.headers if header not in map(table.header, taken)]
+    found = [header for header in free if fold(header) in names] or [
+        header for header in free if set(words(header)) & set(names)
+    ]
+    if len(found) > 1:
+        raise ValueError(f"the columns {listing(found)} could each be {names[0]!r}. Rename one.")
+    return found[0] if found else None
+
+
+def _wear(sellers: Table, column: str | None, given: float | None) -> float | NDArray[np.float64]:
+    values = _not_negative(sellers, column, allow_missing=True) if column else np.array([np.nan])
+    blank = np.isnan(values)
+    if column is None or blank.all():
+        return _DEFAULT_WEAR if given is None else given
+    if not blank.any():
+        return values
+    if not isinstance(given, int | float):
+        fault = "this seller has no wear, though others do. Fill it in, or give a number as wear=."
+        raise sellers.error(int(np.argmax(blank)), column, fault)
+    return np.where(blank, given, values)
+
+
+def _names(traders: Table, column: str | None, role: str) -> list[str] | None:
+    if column is None:
+        return None
+    return [name or f"{role}_{at}" for at, name in enumerate(traders.text(column))]

@@ -1,0 +1,235 @@
+"""The one table reader, for CSV, TSV and xlsx files."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from storage_env.files.cells import Cell, Row, fold, listing, quote, require_few_cells, tidy
+from storage_env.files.delimited import split_rows
+from storage_env.files.layout import data_rows, find_header, has_figures, matches, no_header
+from storage_env.files.numbers import currency, parse_number, shown_decimal
+from storage_env.files.text import FilePath, decode, naming, read_bytes
+from storage_env.files.workbook import is_workbook, sheet_rows
+from storage_env.limits import MAX_MAGNITUDE
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A file's data rows under their headers.
+
+    Wherever a method takes a column's name, it is a header or a part of just one, in any letter
+    case. Errors name the file, the row and the column.
+    """
+
+    path: FilePath
+    cells: pd.DataFrame  # Indexed by the rows' numbers in the file.
+    unfiltered: pd.DataFrame  # Rows that `where` leaves out still show how numbers are written.
+    headers: list[str]
+    decimal: str | None
+    point_is_decimal: bool  # In a comma-separated file, nobody means a thousand by 1.000.
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def rows(self) -> list[int]:
+        """Each row's number in the file, counted from 1."""
+        return self.cells.index.tolist()
+
+    def has(self, name: str) -> bool:
+        """Whether any header is or contains `name`."""
+        return bool(matches(self.headers, name))
+
+    def header(self, name: str) -> str:
+        """The full header that `name` stands for."""
+        return self.headers[self._position(name)]
+
+    def text(self, name: str) -> list[str]:
+        """A column's cells as trimmed text; a blank cell is ""."""
+        return [tidy(cell) for cell in self.cells[self._position(name)].tolist()]
+
+    def distinct(self, name: str) -> Iterator[str]:
+        """A column's different texts, in order of appearance."""
+        return map(tidy, self.cells[self._position(name)].unique())
+
+    def numbers(self, name: str, *, allow_missing: bool = False) -> NDArray[np.float64]:
+        """A column's finite numbers. A missing value is an error, or NaN if that is allowed."""
+        cells = self.cells[self._position(name)].tolist()
+        distinct = list(dict.fromkeys(cells))
+        decimal = self._decimal(name, distinct)
+        values = {cell: parse_number(cell, decimal) for cell in distinct}
+        for cell, value in values.items():
+            if fault := _fault(cell, value, decimal, allow_missing):
+                raise self.error(cells.index(cell), name, fault)
+        signs = {sign: cell for cell in distinct if (sign := currency(cell))}
+        if len(signs) > 1:
+            first, second, *_ = signs.values()
+            fault = f"{quote(second)} and {quote(first)} differ in currency. Convert them to one."
+            raise self.error(cells.index(second), name, fault)
+        return np.array([values[cell] for cell in cells], dtype=np.float64)
+
+    def where(self, conditions: Mapping[str, object] | None) -> "Table":
+        """The rows where each named column has the given value, or one of a list of values."""
+        if conditions is None:
+            return self
+        if not isinstance(conditions, Mapping):
+            raise ValueError(f"where={conditions!r} must map columns to values: {{'Zone': 'A'}}.")
+        table = self
+        for name, given in conditions.items():
+            texts = table.text(name)
+            present = {text: _comparable(text) for text in dict.fromkeys(texts)}
+            values = given if isinstance(given, list | tuple | set) else [given]
+            accepted = {_comparable(str(value)) for value in values}
+            if not accepted or not accepted <= set(present.values()):
+                raise ValueError(
+                    f"{self.path}: where={{{name!r}: {given!r}}} names a value that no row has. "
+                    f"Column {quote(table.header(name))} has {listing(present)}."
+                )
+            table = table.take([present[text] in accepted for text in texts])
+        return table
+
+    def take(self, keep: Sequence[bool] | NDArray[np.bool_]) -> "Table":
+        """The rows for which `keep` is true."""
+        return replace(self, cells=self.cells[np.asarray(keep, dtype=bool)])
+
+    def error(self, at: int, name: str, fault: str) -> ValueError:
+        """An error to raise about the cell at position `at` (from 0) of a column."""
+        return ValueError(
+            f"{self.path}: row {self.cells.index[at]}, column {quote(self.header(name))}: {fault}"
+        )
+
+    def _position(self, name: str) -> int:
+        _require_names([name])
+        found = matches(self.headers, name)
+        if len(found) == 1:
+            return found[0]
+        if not found:
+            fault = f"no column {quote(name)}. The columns are {listing(self.headers)}."
+        else:
+            fault = (
+                f"{quote(name)} fits {len(found)} columns: "
+                f"{listing(self.headers[at] for at in found)}. Give more of one header, or rename."
+            )
+        raise ValueError(f"{self.path}: {fault}")
+
+    def _decimal(self, name: str, distinct: list[Cell]) -> str:
+        if self.decimal:
+            return self.decimal
+        if shown := shown_decimal(chain(distinct, self.unfiltered[self._position(name)])):
+            return shown
+        marked = (c for c in distinct if isinstance(c, str) and ("." in c or "," in c))
+        unsure = next((cell for cell in marked if (parse_number(cell, ",") or 0) ** 2 > 0), None)
+        if unsure is None or (self.point_is_decimal and "." in unsure):
+            return "."
+        others = {shown_decimal(column) for _, column in self.unfiltered.head(2000).items()}
+        if len(marks := [mark for mark in others if mark]) == 1:
+            return marks[0]
+        raise self.error(
+            self.cells[self._position(name)].tolist().index(unsure),
+            name,
+            f"{quote(unsure)} could have a decimal mark or a thousands separator. "
+            "Give the file's decimal mark: decimal='.' or decimal=','.",
+        )
+
+
+def read_table(
+    path: FilePath,
+    columns: Sequence[str] = (),
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """Read the table whose header row has all of `columns`, each a header or a part of one.
+
+    Titles, a row of units, blank rows, totals and footnotes are left out. A column with no header
+    is called "column 1", "column 2" and so on, by its position.
+    """
+    with naming(path):
+        _require_names(columns)
+        if decimal not in (None, ".", ","):
+            raise ValueError(f"decimal={decimal!r} is unknown. Use '.' or ','.")
+        data = read_bytes(path)
+        if is_workbook(data):
+            rows, separator = sheet_rows(data, columns, sheet), None
+        else:
+            rows, separator = split_rows(decode(data, encoding), columns, separator)
+        top = find_header(rows, columns)
+        if top is None:
+            raise no_header(rows, columns)
+        header = rows[top][1]
+        if columns or not has_figures(header):
+            body = data_rows(header, rows[top + 1 :])
+        else:
+            header = [""] * len(header)
+            body = data_rows(header, rows[top:])
+        if not body:
+            raise ValueError(f"no data below the header in row {rows[top][0]}. Export it again.")
+        if separator:
+            _require_aligned(body, len(header), separator)
+        cells, headers = _frame(header, body)
+        commas = separator == "," or (separator is not None and len(header) == 1)
+        return Table(path, cells, cells, headers, decimal, point_is_decimal=commas)
+
+
+def _frame(header: list[Cell], body: list[Row]) -> tuple[pd.DataFrame, list[str]]:
+    """The cells in a rectangle, and their headers, less columns with neither header nor data."""
+    width = max(len(header), max(len(cells) for _, cells in body))
+    require_few_cells(width * len(body))
+    blanks: list[Cell] = [""] * width
+    grid = np.array([cells + blanks[len(cells) :] for _, cells in body], dtype=object)
+    names = [tidy(cell) for cell in header + blanks[len(header) :]]
+    used = [at for at, name in enumerate(names) if name or any(map(tidy, grid[:, at]))]
+    frame = pd.DataFrame(grid[:, used], index=[number for number, _ in body], dtype=object)
+    return frame, [names[at] or f"column {at + 1}" for at in used]
+
+
+def _require_aligned(body: list[Row], width: int, separator: str) -> None:
+    """Refuse rows whose cells would be read under the wrong header."""
+    uneven = [row for row in body if len(row[1]) != width]
+    for number, cells in uneven:
+        if any(map(tidy, cells[width:])):
+            raise ValueError(
+                f"row {number} has {len(cells)} cells, but the header has {width}. Put quotes "
+                f"around any value that contains {separator!r}, or give the right separator=."
+            )
+    # In a short hand-typed file, a row may well leave off its last cells.
+    if len(uneven) == 1 and len(uneven[0][1]) < width and len(body) > 10:
+        number, cells = uneven[0]
+        raise ValueError(
+            f"row {number} has {len(cells)} cells, but every other row has {width}. "
+            "Complete the row; if the file was cut off, download it again."
+        )
+
+
+def _require_names(names: Sequence[object]) -> None:
+    for name in names:
+        if not isinstance(name, str) or not fold(name):
+            raise ValueError(f"a column is named by its header's text, not by {name!r}.")
+
+
+def _fault(cell: Cell, value: float | None, decimal: str, allow_missing: bool) -> str | None:
+    if value is None:
+        if parse_number(cell, "," if decimal == "." else ".") is None:
+            return f"{quote(cell)} is not a number. Correct the cell."
+        return (
+            f"{quote(cell)} is not a number with the decimal mark {decimal!r}. "
+            "Use one mark throughout, and check decimal= if you gave it."
+        )
+    if abs(value) > MAX_MAGNITUDE:
+        return f"{quote(cell)} is past the limit of ±{MAX_MAGNITUDE:g}. Use larger units."
+    if value != value and not allow_missing:
+        return f"the value is missing ({quote(cell)}). Fill it in, or remove the row."
+    return None
+
+
+def _comparable(text: str) -> str:
+    """1, 01 and 1.0 are one value, as spreadsheets turn each into the others."""
+    key = fold(text)
+    whole = key.removesuffix(".0")
+    return (whole.lstrip("0") or "0") if whole.isdigit() else key

@@ -1,0 +1,143 @@
+"""From wall-clock times to the instant at which each row's interval starts."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from storage_env.files.cells import quote
+from storage_env.files.table import Table
+from storage_env.files.time_columns import TimeColumns
+from storage_env.files.timestamps import DAY, header_zone, utc_offset
+from storage_env.files.wall_times import WallTimes
+from storage_env.limits import MAX_ROUNDS, require_at_most
+
+Seconds = NDArray[np.int64]
+_NEVER = np.iinfo(np.int64).min  # How NumPy stores "not a time".
+
+
+def interval_starts(
+    table: Table, columns: TimeColumns, wall: WallTimes, timezone: dt.tzinfo | None
+) -> pd.DatetimeIndex:
+    """Each row's start, in the file's order; NaT for a time that the clocks skipped."""
+    stated = header_zone(columns.finest) or header_zone(columns.date[0])
+    zone = stated or timezone
+    offsets = _offsets(table, columns, wall, zone)
+    local = wall.days * DAY + wall.seconds
+    if wall.counted and zone and (elapsed := _elapsed(wall, zone)) is not None:
+        starts = elapsed
+    elif wall.counted and wall.seconds.max() >= DAY:
+        fault = "the day is over 24 hours long. If the clocks went back, give timezone=."
+        raise table.error(int(wall.seconds.argmax()), columns.finest, fault)
+    elif (wall.stamp or _unmarked_stamp(local, columns.finest)) == "end":
+        step = _usual_step(local)
+        if step is None:
+            raise ValueError("one end time gives no interval's length. Add rows, or stamp='start'.")
+        ends = _instants(local, offsets, zone)
+        # Where the clocks change, some publishers write the true time of the end, and others
+        # the start's time plus one step.
+        options = (
+            np.where(ends == _NEVER, _NEVER, ends - step),
+            _instants(local - step, offsets, zone),
+        )
+        starts = min(options, key=lambda option: np.sum(np.diff(np.sort(option)) != step))
+    else:
+        starts = _instants(local, offsets, zone)
+    shown = timezone or stated
+    if shown is None and not np.isnan(offsets[0]):
+        shown = dt.timezone(dt.timedelta(seconds=0 if np.ptp(offsets) else offsets[0]))
+    index = _index(starts)
+    return index if shown is None else index.tz_localize("UTC").tz_convert(shown)
+
+
+def even_grid(starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Every interval from the first of the sorted, distinct `starts` to the last."""
+    local = starts.tz_localize(None)
+    # Days and months follow the calendar, whose steps are of unequal length.
+    by_calendar = bool((local == local.normalize()).all())
+    step = _usual_step(_seconds(local if by_calendar else starts))
+    if step is None:
+        return starts
+    span = int((starts[-1] - starts[0]).total_seconds())
+    fix = f"Check the first and last times, {starts[0]} and {starts[-1]}."
+    require_at_most(span // step, MAX_ROUNDS, "the number of intervals", fix)
+    if not by_calendar:
+        return pd.date_range(starts[0], starts[-1], freq=pd.Timedelta(seconds=step), unit="ns")
+    monthly = (local.day == 1).all()
+    frequency = f"{max(round(step / DAY / 30.4), 1)}MS" if monthly else f"{step // DAY}D"
+    days = pd.date_range(local[0], local[-1], freq=frequency, unit="ns")
+    first = np.ones(len(days), dtype=bool)
+    return days.tz_localize(starts.tz, ambiguous=first, nonexistent="shift_forward")
+
+
+def _usual_step(seconds: Seconds) -> int | None:
+    steps, counts = np.unique(np.diff(np.unique(seconds)), return_counts=True)
+    return int(steps[counts.argmax()]) if len(steps) else None
+
+
+def _unmarked_stamp(local: Seconds, header: str) -> str:
+    """Times that run from one step after midnight up to midnight look like ends."""
+    step = _usual_step(local)
+    if step is None or local.max() % DAY or local.min() % DAY != step:
+        return "start"
+    if step < 3600:
+        return "end"
+    # Whole days in UTC, shown in a zone an hour ahead, run so too.
+    raise ValueError(
+        f"the times in column {quote(header)} begin one step after midnight and stop at midnight, "
+        "so they may mark the end of each interval. Give stamp='end' or stamp='start'."
+    )
+
+
+def _offsets(
+    table: Table, columns: TimeColumns, wall: WallTimes, zone: dt.tzinfo | None
+) -> NDArray[np.float64]:
+    """Each row's own offset from UTC in seconds, or NaN."""
+    known = {name: utc_offset(name) for name in set(wall.zones)}
+    if "cdt" in known and "cst" in known:
+        known["cst"] = -6 * 3600  # Beside CDT it is America's, not China's.
+    offsets = np.array([known[name] for name in wall.zones], dtype=np.float64)
+    if zone is None and any(known) and np.isnan(offsets).any():
+        raise table.error(
+            int(np.isnan(offsets).argmax()),
+            columns.zone or columns.finest,
+            "the time's zone is absent or has no single meaning. "
+            "Name the zone of local times, such as timezone='America/Chicago'.",
+        )
+    return offsets
+
+
+def _instants(local: Seconds, offsets: NDArray[np.float64], zone: dt.tzinfo | None) -> Seconds:
+    """UTC seconds. Of an hour that comes twice, the rows that are older by position come first."""
+    instants = local
+    if zone is not None:
+        index = _index(local)
+        either = [
+            _seconds(index.tz_localize(zone, np.full(len(index), summer), nonexistent="NaT"))
+            for summer in (True, False)
+        ]
+        newest_first = np.sign(np.diff(local)).sum() < 0
+        again = index.duplicated(keep="last" if newest_first else "first")
+        instants = np.where(again, np.maximum(*either), np.minimum(*either))
+    return np.where(np.isnan(offsets), instants, local - np.nan_to_num(offsets).astype(np.int64))
+
+
+def _elapsed(wall: WallTimes, zone: dt.tzinfo) -> Seconds | None:
+    """UTC seconds, if hours are counted from midnight, so that a day has 23, 24 or 25."""
+    unknown = np.full(len(wall.days), np.nan)
+    days, day_of_row = np.unique(wall.days, return_inverse=True)
+    midnight, following = (
+        _instants((days + ahead) * DAY, unknown[: len(days)], zone)[day_of_row] for ahead in (0, 1)
+    )
+    starts = midnight + wall.seconds
+    fits = (midnight != _NEVER).all() and (starts < following).all()
+    return starts if fits and len(np.unique(starts)) == len(starts) else None
+
+
+def _index(seconds: Seconds) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(seconds.astype("datetime64[s]")).as_unit("ns")
+
+
+def _seconds(index: pd.DatetimeIndex) -> Seconds:
+    return index.to_numpy(dtype="datetime64[s]").astype(np.int64)
