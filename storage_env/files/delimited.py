@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from typing import cast
 
-from storage_env.files.cells import Row, require_few_cells
+from storage_env.files.cells import MAX_LINES, Row, require_few_cells
 from storage_env.files.layout import HEADER_DEPTH, find_header
+from storage_env.limits import require_at_most
 
 # In order of preference: a comma may be a decimal mark, and the others never are.
 _SEPARATORS = "\t;|,"
@@ -21,13 +22,15 @@ def split_rows(text: str, wanted: Sequence[str], separator: str | None) -> tuple
         isinstance(separator, str) and len(separator) == 1 and separator not in '"\n\r\0'
     ):
         raise ValueError(f"separator={separator!r} must be one character, such as ';'.")
+    lines = text.count("\n")
+    require_at_most(lines, MAX_LINES, "the number of lines", "Split the file.")
     text = text.replace("\0", "")
     if hint := re.match(r'"?sep=([^"\n])"?[;,\t]*(?=\n)', text, re.IGNORECASE):
         text, separator = text[hint.end() :], separator or hint[1]
     if separator is None:
         start = text[: 2**20]
         separator = max(_SEPARATORS, key=lambda candidate: _fit(start, candidate, wanted))
-    require_few_cells(text.count(separator) + text.count("\n"))
+    require_few_cells(text.count(separator) + lines)
     return list(_rows(text, separator)), separator
 
 

@@ -7,23 +7,21 @@ from storage_env.files.cells import Cell, Row, fold, is_figure, is_missing, list
 
 HEADER_DEPTH = 200
 
-_MEASURE = r"(?:[kmg]?wh?|[€$£¢%]|eur|usd|gbp|aud|ct|cents?)"
-_UNIT = re.compile(rf"[\[(].*[\])]|units?:?|{_MEASURE}(?: ?(?:/|per) ?\w+)?")
-_SUMMARY = re.compile(
-    r"(?:grand |sub)?(?:totals?|totale|sum|summe|suma|gesamt|mean|average|avg|mittelwert|count"
-    r"|min|max|minimum|maximum)\b[^\d]*"
+_UNIT = re.compile(r"^[\[(].*[\])]$|[€$£¢%]|\b(?:units?|[kmg]wh?|wh|eur|usd|gbp|aud)\b")
+_TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|totale|sum|summe|gesamt|mean|average):?")
+_NOTE = re.compile(
+    r"(?:sources?|quelle|fuente|notes?|exported|generated|created|end)(?: at| on| by)?(?::|$)"
+    "|[©`]|# "
 )
-_NOTE = re.compile(r"(?:source|quelle|fuente|notes?|exported|generated|created|copyright)\b|©|# |`")
 
 
 def matches(headers: Sequence[str], name: str) -> list[int]:
     """The positions of the headers that are `name`, or else of those that contain it."""
+    if name in headers:
+        return [headers.index(name)]
     folded, part = [fold(header) for header in headers], fold(name)
-    return (
-        [at for at, header in enumerate(headers) if header == name]
-        or [at for at, header in enumerate(folded) if header == part]
-        or [at for at, header in enumerate(folded) if part in header]
-    )
+    whole = [at for at, header in enumerate(folded) if header == part]
+    return whole or [at for at, header in enumerate(folded) if part in header]
 
 
 def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> int | None:
@@ -54,9 +52,9 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> int | None:
             for name in names
         )
 
-    def merit(at: int) -> tuple[bool, int, int, bool, int]:
+    def merit(at: int) -> tuple[bool, int, int, int]:
         exact = sum(name in top[at] for name in names)
-        return at < data[-1], min(widths[at], usual), exact, not _is_units(top[at]), at
+        return at < data[-1], min(widths[at], usual), exact, at
 
     best = max(filter(is_candidate, range(len(top))), key=merit, default=None)
     return None if best is None else top.index(top[best])
@@ -88,30 +86,32 @@ def data_rows(header: list[Cell], below: list[Row]) -> list[Row]:
     rows = [row for row in below if row[1] != header]
     if rows and _is_units([fold(cell) for cell in rows[0][1]]):
         del rows[0]
-    while len(rows) > 1 and _is_footer(rows[-1][1], rows[: min(len(rows) - 1, 50)], len(header)):
+    while len(rows) > 1 and _is_footer(rows[-1][1], rows[0][1], len(header)):
         rows.pop()
     return rows
 
 
 def _is_units(texts: list[str]) -> bool:
-    return not re.search(r"\d", "".join(texts)) and any(map(_UNIT.fullmatch, texts))
+    return not re.search(r"\d", "".join(texts)) and any(map(_UNIT.search, texts))
 
 
-def _is_footer(cells: list[Cell], above: list[Row], width: int) -> bool:
-    """A total or a remark. When in doubt the row stays, and its cells are judged as data."""
+def _is_footer(cells: list[Cell], first: list[Cell], width: int) -> bool:
+    """A total or a remark, judged against the first row. When in doubt, the row is data."""
     filled = [(at, fold(cell)) for at, cell in enumerate(cells) if fold(cell)]
     if not filled:
         return True
     (at, label), others = filled[0], [text for _, text in filled[1:]]
-    column = [fold(row[at]) for _, row in above if at < len(row)]
-    if label in column[: len(column) // 2 + 1] or is_figure(label) or is_missing(label):
+    model = fold(first[at]) if at < len(first) else ""
+    if is_figure(label) or is_missing(label) or label == model:
         return False
-    if _SUMMARY.fullmatch(label):
+    if "end of report" in others or (_NOTE.match(label) and len(others) < 2):
+        return True
+    statistic = is_figure(model) and re.match(r"(?:total|min|max|avg|count|mittel)", label)
+    if _TOTAL.fullmatch(label) or statistic:
         return all(is_figure(text) or is_missing(text) for text in others)
-    if _NOTE.match(label):
-        return len(others) < max(width - 1, 2) or not has_figures(others)
-    dated = re.search(r"\d", label) and column and _shape(label) == _shape(column[0])
-    return width > 1 and not others and not dated and not label.startswith("#")
+    # One word alone may be a row that was cut off, and "May 5, 2024" one with no value.
+    dated = re.search(r"\d", label) and _shape(label) == _shape(model)
+    return width > 1 and not (others or dated or label.isalnum() or label.startswith("#"))
 
 
 def _shape(text: str) -> str:

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from storage_env.costs import Wear
 from storage_env.files.cells import fold, listing, quote, words
 from storage_env.files.table import Table, read_table
 from storage_env.files.text import FilePath, naming
 from storage_env.limits import MAX_TRADERS, require_at_most
 from storage_env.market import Market
 
-_DEFAULT_WEAR = 0.5
 # The columns of side, price and quantity.
 _COLUMNS = {
     "table": ("side", "price", "quantity"),
@@ -144,11 +144,11 @@ def _optional_column(table: Table, names: tuple[str, ...], taken: tuple[str, ...
     return found[0] if found else None
 
 
-def _wear(sellers: Table, column: str | None, given: float | None) -> float | NDArray[np.float64]:
+def _wear(sellers: Table, column: str | None, given: float | None) -> Wear | None:
     values = _not_negative(sellers, column, allow_missing=True) if column else np.array([np.nan])
     blank = np.isnan(values)
     if column is None or blank.all():
-        return _DEFAULT_WEAR if given is None else given
+        return given
     if not blank.any():
         return values
     if not isinstance(given, int | float):

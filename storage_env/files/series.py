@@ -125,39 +125,39 @@ def _require_distinct(table: Table, columns: TimeColumns, starts: pd.DatetimeInd
         return
     at = int(repeated.argmax())
     first = int(np.argmax(starts == starts[at]))
-    fix = "Remove one of them, or name the time columns with time=."
-    if starts.tz is None:
+    fix = "Otherwise remove one of the rows, or name the time columns with time=."
+    # In a long table, each time comes once for every label.
+    if repeated.sum() >= len(table) / 4:
+        fix = f"{_choose_label(table, first, at)} {fix}"
+    if starts.tz is None and starts[at].hour <= 3 and np.sum(starts == starts[at]) == 2:
         fix = f"If the clocks went back, give the zone, such as timezone='Europe/Berlin'. {fix}"
-    for header in table.headers:
-        labels = list(islice(table.distinct(header), 1000))
-        texts = table.text(header)
-        splits = texts[at] != texts[first] and not is_missing(texts[at])
-        # In a long table, rows repeat once for each label.
-        if splits and not is_figure(texts[at]) and repeated.sum() >= len(table) / 4:
-            fix = (
-                f"Column {quote(header)} has {listing(labels)}: choose one, such as "
-                f"where={{{quote(header)}: {quote(texts[first])}}}."
-            )
-            break
-    else:
-        if repeated.sum() >= len(table) / 4:
-            fix += " If the table holds several series, choose one with where=."
     fault = f"row {table.rows[first]} also starts at {starts[at]}. {fix}"
     raise table.error(at, columns.finest, fault)
 
 
+def _choose_label(table: Table, first: int, second: int) -> str:
+    for header in table.headers:
+        texts = table.text(header)
+        label = texts[first]
+        if label != texts[second] and not (is_figure(label) or is_missing(label)):
+            return (
+                f"Column {quote(header)} has {listing(table.distinct(header))}: choose one, "
+                f"such as where={{{quote(header)}: {quote(label)}}}."
+            )
+    return "If the table holds several series, choose one with where=."
+
+
 def _in_order(table: Table, values: NDArray[np.float64], missing: str) -> pd.Series:
     """Undated values. In a lone column, a blank line is how a spreadsheet saves a missing one."""
-    rows = np.array(table.rows)
-    steps = np.diff(rows)
-    if len(table.headers) > 1 or len(set(steps)) < 2:
+    if len(table.headers) > 1 or not table.blank_rows:
         return pd.Series(values)
     if missing == "error":
         raise ValueError(
-            f"row {rows[np.argmax(steps > 1)] + 1} is blank, and with no dates it may be a "
-            f"missing value that would shift all later ones. Remove it, or {_REMEDY}"
+            f"row {table.blank_rows[0]} is blank, and with no dates it may be a missing value "
+            f"that would shift all later ones. Remove it, or {_REMEDY}"
         )
-    return pd.Series(values, index=rows - rows[0]).reindex(pd.RangeIndex(rows[-1] - rows[0] + 1))
+    series = pd.Series(values, index=table.rows)
+    return series.reindex(sorted(table.rows + table.blank_rows)).reset_index(drop=True)
 
 
 def _on_grid(table: Table, columns: TimeColumns, series: pd.Series, missing: str) -> pd.Series:
@@ -176,14 +176,12 @@ def _on_grid(table: Table, columns: TimeColumns, series: pd.Series, missing: str
         )
     absent = grid[~grid.isin(starts)]
     if len(absent) and missing == "error":
-        fix = f"Add the rows, or {_REMEDY}"
+        fix = "Add"
         if starts.tz is None and absent[0].hour <= 3:
-            fix = (
-                f"If the clocks went forward, give the zone: timezone='Europe/Berlin'. Else: {fix}"
-            )
+            fix = "If the clocks went forward, give timezone=, such as 'Europe/Berlin'. Else add"
         at = int(np.argmax(starts == starts[starts > absent[0]].min()))
         fault = f"there is a gap, with no row for {absent[0]} ({len(absent):,} in all). {fix}"
-        raise table.error(at, columns.finest, fault)
+        raise table.error(at, columns.finest, f"{fault} the rows, or {_REMEDY}")
     return series.reindex(grid)
 
 

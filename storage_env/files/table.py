@@ -1,5 +1,6 @@
 """The one table reader, for CSV, TSV and xlsx files."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -29,6 +30,7 @@ class Table:
     cells: pd.DataFrame  # Indexed by the rows' numbers in the file.
     unfiltered: pd.DataFrame  # Rows that `where` leaves out still show how numbers are written.
     headers: list[str]
+    blank_rows: list[int]  # Between the header and the last row.
     decimal: str | None
     point_is_decimal: bool  # In a comma-separated file, nobody means a thousand by 1.000.
 
@@ -112,7 +114,7 @@ class Table:
         else:
             fault = (
                 f"{quote(name)} fits {len(found)} columns: "
-                f"{listing(self.headers[at] for at in found)}. Give more of one header, or rename."
+                f"{listing(self.headers[at] for at in found)}. Give more of one header."
             )
         raise ValueError(f"{self.path}: {fault}")
 
@@ -123,9 +125,11 @@ class Table:
             return shown
         marked = (c for c in distinct if isinstance(c, str) and ("." in c or "," in c))
         unsure = next((cell for cell in marked if (parse_number(cell, ",") or 0) ** 2 > 0), None)
-        if unsure is None or (self.point_is_decimal and "." in unsure):
+        if unsure is None:
             return "."
         others = {shown_decimal(column) for _, column in self.unfiltered.head(2000).items()}
+        if self.point_is_decimal and "." in unsure and "," not in others:
+            return "."
         if len(marks := [mark for mark in others if mark]) == 1:
             return marks[0]
         raise self.error(
@@ -148,7 +152,7 @@ def read_table(
     """Read the table whose header row has all of `columns`, each a header or a part of one.
 
     Titles, a row of units, blank rows, totals and footnotes are left out. A column with no header
-    is called "column 1", "column 2" and so on, by its position.
+    is called "column 1", "column 2" and so on, and a repeated header "Price (column 3)".
     """
     with naming(path):
         _require_names(columns)
@@ -174,7 +178,9 @@ def read_table(
             _require_aligned(body, len(header), separator)
         cells, headers = _frame(header, body)
         commas = separator == "," or (separator is not None and len(header) == 1)
-        return Table(path, cells, cells, headers, decimal, point_is_decimal=commas)
+        filled = [number for number, _ in rows]
+        blank = np.setdiff1d(np.arange(rows[top][0], body[-1][0]), filled, assume_unique=True)
+        return Table(path, cells, cells, headers, blank.tolist(), decimal, point_is_decimal=commas)
 
 
 def _frame(header: list[Cell], body: list[Row]) -> tuple[pd.DataFrame, list[str]]:
@@ -186,7 +192,11 @@ def _frame(header: list[Cell], body: list[Row]) -> tuple[pd.DataFrame, list[str]
     names = [tidy(cell) for cell in header + blanks[len(header) :]]
     used = [at for at, name in enumerate(names) if name or any(map(tidy, grid[:, at]))]
     frame = pd.DataFrame(grid[:, used], index=[number for number, _ in body], dtype=object)
-    return frame, [names[at] or f"column {at + 1}" for at in used]
+    counts = Counter(names)
+    for at, name in enumerate(names):
+        if not name or counts[name] > 1:
+            names[at] = f"{name} (column {at + 1})" if name else f"column {at + 1}"
+    return frame, [names[at] for at in used]
 
 
 def _require_aligned(body: list[Row], width: int, separator: str) -> None:
@@ -230,6 +240,6 @@ def _fault(cell: Cell, value: float | None, decimal: str, allow_missing: bool) -
 
 def _comparable(text: str) -> str:
     """1, 01 and 1.0 are one value, as spreadsheets turn each into the others."""
-    key = fold(text)
+    key = fold(text).removesuffix(".")
     whole = key.removesuffix(".0")
     return (whole.lstrip("0") or "0") if whole.isdigit() else key

@@ -60,7 +60,7 @@ def naming(path: FilePath) -> Iterator[None]:
 def read_bytes(path: FilePath) -> bytes:
     """The bytes of a regular file within the size limit."""
     if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"expected a file's path, not a {type(path).__name__}.")
+        raise ValueError(f"expected a file's path, not {type(path).__name__}.")
     try:
         file = Path(path).expanduser()
         if file.is_dir():

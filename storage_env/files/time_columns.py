@@ -7,14 +7,30 @@ from itertools import islice
 
 from storage_env.files.cells import fold, is_missing, listing, quote, words
 from storage_env.files.table import Table
-from storage_env.files.timestamps import header_zone, parse_day, split_stamp
+from storage_env.files.timestamps import header_zone, parse_day, split_stamp, utc_offset
 
 _END_WORDS = {"end", "ending", "ended", "to", "until", "bis", "ende", "fin", "hasta", "he"}
 _START_WORDS = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "hb"}
 _DATE_WORDS = {"date", "datetime", "timestamp", "datum", "zeitstempel", "fecha"}
 _TIME_WORDS = _DATE_WORDS | {"time", "zeit", "day", "unix", "epoch", "utc", "ts"}
-_HOUR_WORDS = {"hour", "hr", "he", "hb", "hourending", "stunde", "hora", "heure", "ora", "uur"}
+_HOUR_WORDS = {
+    "hour",
+    "hours",
+    "hr",
+    "he",
+    "hb",
+    "hourending",
+    "stunde",
+    "hora",
+    "heure",
+    "ora",
+    "uur",
+}
 _PERIOD_WORDS = {"period", "periodo", "settlementperiod", "interval", "time"}
+_QUALIFIERS = {"delivery", "settlement", "trading", "opr", "local", "of", "number", "s", "ms"}
+_CLOCK_WORDS = _END_WORDS | _START_WORDS | _TIME_WORDS | _HOUR_WORDS | _PERIOD_WORDS | _QUALIFIERS
+# When a row was written says nothing of when it applies.
+_BOOKKEEPING = re.compile("updated|created|modified|publish|issued|retrieved|exported")
 
 
 @dataclass(frozen=True)
@@ -57,7 +73,7 @@ def find_time_columns(
 ) -> TimeColumns | None:
     """The time columns among those `named`, or among all but `value`. None if there is no date."""
     if named is None:
-        headers = [h for h in table.headers if h != value]
+        headers = [h for h in table.headers if h != value and not _BOOKKEEPING.search(fold(h))]
     else:
         headers = [table.header(name) for name in named]
     samples = {header: _sample(table, header) for header in headers}
@@ -91,7 +107,7 @@ def _kind(header: str, sample: list[str], named: bool) -> str | None:
     if not sample:
         return None
     said = words(header)
-    if "".join(said) in ("timezone", "tz"):
+    if said == ["tz"] or "".join(said).startswith(("timezone", "zeitzone")):
         return "zone" if all(re.fullmatch(r"[A-Za-z]{1,5}|.*\d", s) for s in sample) else None
     if _mostly([re.fullmatch(r"\d+(?:[.,]\d+)?", text) for text in sample]):
         return _numeric_kind(said, sample, named)
@@ -108,8 +124,13 @@ def _kind(header: str, sample: list[str], named: bool) -> str | None:
 
 def _numeric_kind(said: list[str], sample: list[str], named: bool) -> str | None:
     """Bare numbers are times only under a header that says so."""
-    if said in (["year"], ["month"], ["day"], ["minute"]) and len(sample[0]) <= 4:
+    if (said, len(sample[0])) == (["year"], 4):
+        return "year"
+    if said in (["month"], ["day"], ["minute"]) and len(sample[0]) <= 4:
         return said[0]
+    # "Day-ahead load" and "Cost per hour" do not.
+    if not named and any(word not in _CLOCK_WORDS and utc_offset(word) is None for word in said):
+        return None
     if named or set(said) & _TIME_WORDS:
         if _mostly([re.fullmatch(r"(?:19|20)\d{6}|[2-7]\d{4}", text) for text in sample]):
             return "date"
@@ -158,7 +179,7 @@ def _require_undated(
     for header, sample in samples.items():
         dated = any(re.search(r"\d[-/.]\w+[-/.]\d+[ T]\d|\d{4}-\d\d", text) for text in sample)
         titled = set(words(header)) & _DATE_WORDS and sample[:1] not in (["0"], ["1"])
-        if named or dated or titled:
+        if named or (sample and (dated or titled)):
             raise table.error(
                 0,
                 header,

@@ -126,6 +126,9 @@ def _instants(local: Seconds, offsets: NDArray[np.float64], zone: dt.tzinfo | No
 def _elapsed(wall: WallTimes, zone: dt.tzinfo) -> Seconds | None:
     """UTC seconds, if hours are counted from midnight, so that a day has 23, 24 or 25."""
     unknown = np.full(len(wall.days), np.nan)
+    on_the_clock = _instants(wall.days * DAY + wall.seconds, unknown, zone)
+    if wall.seconds.max() < DAY and (on_the_clock != _NEVER).all():
+        return None
     days, day_of_row = np.unique(wall.days, return_inverse=True)
     midnight, following = (
         _instants((days + ahead) * DAY, unknown[: len(days)], zone)[day_of_row] for ahead in (0, 1)

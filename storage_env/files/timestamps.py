@@ -67,7 +67,7 @@ def split_stamp(text: str) -> Stamp | None:
     start = _RANGE.split(text, maxsplit=1)[0]
     # In "1 May 2024 - 13:00" the dash only leads to the time.
     if ":" in start or text.count(":") == 0:
-        text = start
+        text = start + " utc" * bool(re.search(r"\d$", start) and re.search(r"utc\)?$", text))
     if terse := _TERSE.fullmatch(text):
         date, hour, minute, second, zone = terse.groups(default="")
         text = f"{date} {hour}:{minute or '00'}:{second or '00'}{zone}"
@@ -157,6 +157,6 @@ def header_zone(header: str) -> dt.tzinfo | None:
     for pair, name in _HEADER_ZONES.items():
         if pair in text:
             return ZoneInfo(name)
-    stated = re.search(r"(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z])", text)
-    offset = utc_offset(stated[0]) if stated else None
+    stated = re.findall(r"(?:utc|gmt)(?: ?[-+]\d\d?(?::?\d\d)?)?(?![a-z])", text)
+    offset = utc_offset(stated[0]) if len(stated) == 1 and "bst" not in text else None
     return None if offset is None else dt.timezone(dt.timedelta(seconds=offset))

@@ -42,6 +42,8 @@ def read_wall_times(
                 raise _unreadable(table, at, columns.clock, texts[at])
     zones = [clock.zone for clock in clocks]
     seconds = np.array([clock.seconds or 0 for clock in clocks], dtype=np.int64)
+    if _midnight_ends_its_date(dates, seconds):
+        seconds[seconds == 0] = DAY
     if _are_ranges(clocks):
         zones, stamp = [""] * len(zones), "start"
     elif is_interval(texts[0]):
@@ -79,15 +81,27 @@ def _serial(text: str) -> Stamp | None:
     return Stamp(str(np.datetime64(moment // DAY, "D")), moment % DAY, zone)
 
 
+def _midnight_ends_its_date(dates: list[Stamp], seconds: NDArray[np.int64]) -> bool:
+    """Meters often write 23:45 and then 00:00 under one date, meaning 24:00."""
+    midnights = np.flatnonzero(seconds == 0)
+    return bool(len(midnights)) and all(
+        at > 1
+        and dates[at].date == dates[at - 1].date
+        and DAY - seconds[at - 1] == seconds[at - 1] - seconds[at - 2] <= 3600
+        for at in midnights
+    )
+
+
 def _are_ranges(clocks: list[Stamp]) -> bool:
     """In 05:00-06:00 the second time is an end if it moves with the first, else a UTC offset."""
-    lengths = []
+    ends, lengths = set(), set()
     for seconds, zone in dict.fromkeys((clock.seconds, clock.zone) for clock in clocks[:500]):
         end = re.fullmatch(r" ?-(\d\d?):(\d\d)", zone)
         if end is None or seconds is None:
             return False
-        lengths.append((int(end[1]) * 3600 + int(end[2]) * 60 - seconds) % DAY)
-    return len(set(lengths)) < len(lengths) / 2 + 0.5
+        ends.add(zone)
+        lengths.add((int(end[1]) * 3600 + int(end[2]) * 60 - seconds) % DAY)
+    return len(lengths) < len(ends)
 
 
 def _counted_seconds(
@@ -112,6 +126,11 @@ def _counted_seconds(
             f"the highest number is {counts.max()}, but a whole day has 24 hours, or 48, 96 or "
             "288 periods. Correct it, or give time=False to read the rows in order.",
         )
+    if hourly and counts.max() == 25:
+        at = int(counts.argmax())
+        if 24 not in counts[max(at - 1, 0) : at + 2]:
+            fault = "hour 25 is not next to hour 24. Number the day's hours in order of time."
+            raise table.error(at, header, fault)
     from_one = not hourly or counts.max() >= 24
     stamp = stamp or marked_stamp(header)
     stamp = stamp or ("start" if counts.min() == 0 else "end" if from_one else None)
@@ -142,6 +161,9 @@ def _days(
     # Nobody puts the month first in 01.02.2024.
     if dayfirst is None and re.search(r"\d\. ?\d\d?\. ?\d", distinct[0]):
         dayfirst = True
+    if dayfirst is None and re.fullmatch(r"\d\d-\d\d-\d\d", distinct[0]):
+        fault = "the year could come first or last. Write it in full, or if last give dayfirst=."
+        raise table.error(0, header, fault)
     orders = (True, False) if dayfirst is None else (dayfirst,)
     parsed = [{date: parse_day(date, order) for date in distinct} for order in orders]
     valid = [days for days in parsed if None not in days.values()]
