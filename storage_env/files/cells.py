@@ -13,6 +13,7 @@ Cell = str | float
 Row = tuple[int, list[Cell]]
 
 MAX_CELLS = 30_000_000
+MAX_COLUMNS = 16_384
 MAX_LINES = 5_000_000
 
 _MISSING = frozenset(

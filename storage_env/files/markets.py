@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from storage_env.costs import Wear
-from storage_env.files.cells import fold, listing, quote, words
+from storage_env.files.cells import fold, is_missing, listing, quote, words
 from storage_env.files.table import Table, read_table
 from storage_env.files.text import FilePath, naming
 from storage_env.limits import MAX_TRADERS, require_at_most
 from storage_env.market import Market
 
-# The columns of side, price and quantity.
+# The columns that mark the header row.
 _COLUMNS = {
     "table": ("side", "price", "quantity"),
-    "omie": ("Tipo Oferta", "Precio", "Energ"),
+    "omie": ("Tipo Oferta", "Precio", "Ofertada"),
 }
 # The words for a seller, and those for a buyer.
 _SIDES = {
@@ -73,6 +73,8 @@ def read_market(
         table = table.where(where)
         if format == "omie":
             table = _offered_in_one_auction(table, hour, where or {})
+            # Since March 2025 the files give power in place of energy.
+            quantity = "Potencia" if table.has("Potencia") else "Energ"
         require_at_most(len(table), MAX_TRADERS, "the number of traders", "Merge equal prices.")
         sells = _is_first_kind(table, side, *_SIDES[format])
         if sells.all() or not sells.any():
@@ -93,6 +95,8 @@ def read_market(
 
 
 def _offered_in_one_auction(table: Table, hour: int | None, where: Mapping[str, object]) -> Table:
+    marks = zip(*map(table.text, _COLUMNS["omie"]), strict=True)
+    table = table.take([not all(map(is_missing, row)) for row in marks])  # The closing row.
     if hour is not None:
         table = table.where({"Hora": hour})
     chosen = {table.header(name) for name in where}
@@ -122,7 +126,7 @@ def _is_first_kind(
         if kind not in first + second:
             fault = f"{quote(text)} is unknown. Write {first[0]!r} or {second[0]!r}."
             raise table.error(texts.index(text), column, fault)
-    return np.array([kinds[text] in first for text in texts])
+    return np.array([kinds[text] in first for text in texts], dtype=bool)
 
 
 def _not_negative(table: Table, column: str, *, allow_missing: bool = False) -> NDArray[np.float64]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from storage_env.files.cells import Cell, fold, is_missing
 
-_PLAIN = re.compile(r"-?[0-9]+")
+_PLAIN = {mark: re.compile(rf"-?[0-9]+(?:[{mark}][0-9]+)?") for mark in ".,"}
 _CURRENCY = re.compile(r"(?:us|au?|nz|ca?|r)?\$|[€£¥₹]|eur|usd|gbp|aud|chf")
 _SIGNED = re.compile(r"\((?P<bracketed>.+)\)|(?P<trailing>.+)-|(?P<sign>[-+]?) ?(?P<plain>.+)")
 _DASHES = str.maketrans("−–‐‑’", "----'")
@@ -23,8 +23,8 @@ def parse_number(cell: Cell, decimal: str) -> float | None:
     """The cell's value with this decimal mark: NaN if it is missing, None if it is no number."""
     if isinstance(cell, float):
         return cell
-    if _PLAIN.fullmatch(cell):
-        return float(cell)
+    if _PLAIN[decimal].fullmatch(cell):
+        return float(cell.replace(",", "."))
     if is_missing(cell):
         return math.nan
     text = _CURRENCY.sub("", fold(cell), count=1).translate(_DASHES).strip()
@@ -55,5 +55,7 @@ def shown_decimal(cells: Iterable[Cell]) -> str | None:
 
 def currency(cell: Cell) -> str | None:
     """The cell's currency sign, if it has one."""
-    sign = _CURRENCY.search(cell.casefold()) if isinstance(cell, str) else None
+    if isinstance(cell, float) or not cell.strip("0123456789.,-"):
+        return None
+    sign = _CURRENCY.search(cell.casefold())
     return sign[0] if sign else None

@@ -9,13 +9,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from storage_env.files.cells import Cell, Row, fold, listing, quote, require_few_cells, tidy
+from storage_env.files.cells import (
+    MAX_COLUMNS,
+    Cell,
+    Row,
+    fold,
+    listing,
+    quote,
+    require_few_cells,
+    tidy,
+)
 from storage_env.files.delimited import split_rows
 from storage_env.files.layout import data_rows, find_header, has_figures, matches, no_header
 from storage_env.files.numbers import currency, parse_number, shown_decimal
 from storage_env.files.text import FilePath, decode, naming, read_bytes
 from storage_env.files.workbook import is_workbook, sheet_rows
-from storage_env.limits import MAX_MAGNITUDE
+from storage_env.limits import MAX_MAGNITUDE, require_at_most
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,6 +195,7 @@ def read_table(
 def _frame(header: list[Cell], body: list[Row]) -> tuple[pd.DataFrame, list[str]]:
     """The cells in a rectangle, and their headers, less columns with neither header nor data."""
     width = max(len(header), max(len(cells) for _, cells in body))
+    require_at_most(width, MAX_COLUMNS, "the number of columns", "Remove some.")
     require_few_cells(width * len(body))
     blanks: list[Cell] = [""] * width
     grid = np.array([cells + blanks[len(cells) :] for _, cells in body], dtype=object)

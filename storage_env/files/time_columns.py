@@ -10,7 +10,7 @@ from storage_env.files.table import Table
 from storage_env.files.timestamps import header_zone, parse_day, split_stamp, utc_offset
 
 _END_WORDS = {"end", "ending", "ended", "to", "until", "bis", "ende", "fin", "hasta", "he"}
-_START_WORDS = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "hb"}
+_START_WORDS = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "anfang", "hb"}
 _DATE_WORDS = {"date", "datetime", "timestamp", "datum", "zeitstempel", "fecha"}
 _TIME_WORDS = _DATE_WORDS | {"time", "zeit", "day", "unix", "epoch", "utc", "ts"}
 _HOUR_WORDS = {
@@ -29,8 +29,9 @@ _HOUR_WORDS = {
 _PERIOD_WORDS = {"period", "periodo", "settlementperiod", "interval", "time"}
 _QUALIFIERS = {"delivery", "settlement", "trading", "opr", "local", "of", "number", "s", "ms"}
 _CLOCK_WORDS = _END_WORDS | _START_WORDS | _TIME_WORDS | _HOUR_WORDS | _PERIOD_WORDS | _QUALIFIERS
+_DATE_LIKE = re.compile(r"\d[-/.]\w+[-/.]\d+[ T]\d|\d{4}[-/]\d\d|\d{4}.+\d:\d\d|\d:\d\d.+\d{4}")
 # When a row was written says nothing of when it applies.
-_BOOKKEEPING = re.compile("updated|created|modified|publish|issued|retrieved|exported")
+_BOOKKEEPING = re.compile("updated|changed|created|modified|publish|issued|retrieved|exported")
 
 
 @dataclass(frozen=True)
@@ -177,7 +178,7 @@ def _require_undated(
 ) -> None:
     """Refuse to treat a table as undated when a column plainly means to give dates."""
     for header, sample in samples.items():
-        dated = any(re.search(r"\d[-/.]\w+[-/.]\d+[ T]\d|\d{4}-\d\d", text) for text in sample)
+        dated = _mostly([_DATE_LIKE.search(text) for text in sample])
         titled = set(words(header)) & _DATE_WORDS and sample[:1] not in (["0"], ["1"])
         if named or (sample and (dated or titled)):
             raise table.error(

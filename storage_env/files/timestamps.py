@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -84,6 +85,7 @@ def is_interval(text: str) -> bool:
     return len(parts) == 2 and all(":" in part for part in parts)
 
 
+@lru_cache(maxsize=2048)
 def _seconds(clock: str) -> int | None:
     digits = re.findall(r"\d+(?:[.,]\d+)?", clock)
     hour, minute, second = [*(float(part.replace(",", ".")) for part in digits), 0, 0][:3]

@@ -117,3 +117,12 @@ def test_omie_auctions_are_never_merged_unasked(saved, start, option, cause):
     with pytest.raises(ValueError, match=cause):
         read_market(path, "omie")
     assert book(read_market(path, "omie", **option)) == [[1, 2], [3, 4], [9, 8], [1, 2]]
+
+
+def test_omie_files_with_periods_and_power(saved):
+    text = OMIE.replace("Hora;", "Periodo;").replace("Energía", "Potencia")
+    text = text.replace("\n1;", "\nH1Q1;") + "H1Q2;05/03/2020;MI;;V;1,0;2,0;O;\n"
+    with pytest.raises(ValueError, match="Periodo': 'H1Q1'"):
+        read_market(saved(text), "omie")
+    market = read_market(saved(text), "omie", where={"Periodo": "H1Q1"})
+    assert market == read_market(saved(OMIE), "omie")

@@ -25,7 +25,8 @@ def test_omie(shared):
 def test_smard(shared):
     path = shared / "data/smard_de_2024.csv"
     prices = read_series(path, column="Deutschland/Luxemburg", timezone="Europe/Berlin")
-    assert prices.index.equals(pd.date_range("2024", periods=8784, freq="h", tz="Europe/Berlin"))
+    hours = pd.date_range("2023-12-31 23:00", periods=8784, freq="h")
+    assert prices.index.tz_convert(None).equals(hours)
     assert prices.mean() == pytest.approx(78.5120, abs=5e-5)
     assert (prices.min(), prices.max(), (prices < 0).sum()) == (-135.45, 936.28, 457)
     with pytest.raises(ValueError, match="timezone="):

@@ -257,6 +257,7 @@ def test_missing_values_are_filled_only_on_request(saved, text, missing, values)
         ("t,x\n2024-03-31 02:00 IST,1", {}, "timezone="),
         ("t,x\n24-03-13,1", {}, "year could come first or last"),
         ("date,x\nweek one,1", {}, "time=False"),
+        ("t,x\nMon Jan 1 00:00:00 2024,1", {}, "time=False"),
         ("date,hour,x\n2024-01-01,1,1\n2024-01-01,2,1", {}, "stamp="),
         ("date,hour,x\n2024-11-03,2,1\n2024-11-03,25,1", {}, "hour 25"),
         ("x\n\n1\n2", {}, "row 2 is blank"),

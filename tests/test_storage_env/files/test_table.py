@@ -124,6 +124,7 @@ def test_a_doubtful_mark_is_settled_by_the_file_or_by_the_user(saved):
         ("a;x\nb;1.5\nc;2,5\n", "row 3.*one mark"),
         ("a;x\nb;$1\nc;€2\n", "row 3.*currency"),
         ("x1,x2\n1,2\n", "fits 2 columns"),
+        pytest.param("x" + ",y" * 16_384 + "\n1", "limit of 16,384", id="wide"),
         ("x,x\n1,2\n", r"'x \(column 1\)', 'x \(column 2\)'"),
     ],
 )
