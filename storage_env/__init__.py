@@ -1,0 +1,52 @@
+"""Energy storage in a double auction: the rules, their game theory, and RL environments.
+
+The names in `__all__` are the public interface. The modules behind them are not.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from storage_env.clearing import Outcome, clear
+from storage_env.market import Market, MarketDistribution, NoTradeWarning
+from storage_env.registration import register
+from storage_env.static.forms import env, parallel_env, sb3_env, seller_env, vector_env
+from storage_env.theory.equilibrium import Equilibrium, nash_equilibria, nash_equilibrium
+from storage_env.theory.response import best_response, deviation_gains
+
+if TYPE_CHECKING:
+    from storage_env.files.markets import read_market
+    from storage_env.files.series import read_series
+
+__version__ = "1.0.0"
+__all__ = [
+    "Equilibrium",
+    "Market",
+    "MarketDistribution",
+    "NoTradeWarning",
+    "Outcome",
+    "best_response",
+    "clear",
+    "deviation_gains",
+    "env",
+    "nash_equilibria",
+    "nash_equilibrium",
+    "parallel_env",
+    "read_market",
+    "read_series",
+    "sb3_env",
+    "seller_env",
+    "vector_env",
+]
+
+# These need pandas, which is slow to import, so they load on first use.
+_LAZY = {"read_market": "storage_env.files.markets", "read_series": "storage_env.files.series"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'storage_env' has no attribute {name!r}")
+    return getattr(importlib.import_module(_LAZY[name]), name)
+
+
+register()
+del register

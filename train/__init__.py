@@ -1,0 +1,1 @@
+"""Training, experiments, reports and the command line."""

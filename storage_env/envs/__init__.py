@@ -1,0 +1,1 @@
+"""The forms that a game is served in. Each works for the static game and for batteries."""

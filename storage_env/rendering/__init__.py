@@ -1,0 +1,1 @@
+"""Pictures of an auction, as text and as figures."""

@@ -1,0 +1,59 @@
+"""An auction reduced to what a picture of it shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from storage_env.auction import prices, pricing_code, terms
+from storage_env.compiled import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Staircase:
+    """Step i has the height `prices[i]` and runs from `edges[i]` to `edges[i + 1]`."""
+
+    prices: Floats
+    edges: Floats
+
+    def at(self, quantities: Floats) -> Floats:
+        """The price at each quantity; NaN past the end."""
+        return np.append(self.prices, np.nan)[np.searchsorted(self.edges[1:], quantities)]
+
+
+class Curves:
+    """Supply and demand of a book in any order, and where they clear."""
+
+    def __init__(
+        self, asks: Floats, offers: Floats, bids: Floats, demands: Floats, pricing: str, title: str
+    ) -> None:
+        asks, offers = _active(asks, offers, np.argsort(asks))
+        bids, demands = _active(bids, demands, np.argsort(-bids))
+        code = pricing_code(pricing)
+        self.title = title
+        self.supply = Staircase(asks, np.append(0.0, np.cumsum(offers)))
+        self.demand = Staircase(bids, np.append(0.0, np.cumsum(demands)))
+        self.marginal_ask, self.marginal_bid, self.volume, _, _ = terms(
+            asks, offers, bids, demands, code
+        )
+        self.sell_price, self.buy_price = prices(self.marginal_ask, self.marginal_bid, code)
+
+    @property
+    def width(self) -> float:
+        """The quantity to show: the shorter curve and some of the longer, which can dwarf it."""
+        shorter, longer = sorted((float(self.supply.edges[-1]), float(self.demand.edges[-1])))
+        return (min(longer, 1.5 * shorter) if shorter else longer) or 1.0
+
+    @property
+    def summary(self) -> str:
+        if not self.volume:
+            return "no trade"
+        price = f"price {self.sell_price:.6g}"
+        if self.buy_price != self.sell_price:
+            price = f"sellers get {self.sell_price:.6g}, buyers pay {self.buy_price:.6g}"
+        margin = f"marginal ask {self.marginal_ask:.6g}, marginal bid {self.marginal_bid:.6g}"
+        return f"{price}, volume {self.volume:.6g}; {margin}"
+
+
+def _active(limits: Floats, quantities: Floats, order: np.ndarray) -> tuple[Floats, Floats]:
+    order = order[quantities[order] > 0.0]
+    return limits[order].astype(np.float64), quantities[order].astype(np.float64)

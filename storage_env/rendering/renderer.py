@@ -1,0 +1,62 @@
+"""The render modes. Matplotlib is loaded only when a picture is asked for."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from storage_env import checks
+from storage_env.rendering.curves import Curves
+from storage_env.rendering.text import as_text
+
+RENDER_MODES = ("ansi", "rgb_array", "human")
+SECONDS_A_FRAME = 0.25
+
+
+class Renderer:
+    """ "human" shows a window, or prints the text picture where there is no display."""
+
+    def __init__(self, mode: str | None) -> None:
+        self._mode = None if mode is None else checks.one_of("render_mode", mode, RENDER_MODES)
+        self._window: Any = None
+
+    def render(self, curves: Callable[[], Curves]) -> Any:
+        if self._mode is None:
+            message = "render() has nothing to do. Make the environment with a render_mode."
+            warnings.warn(message, stacklevel=3)
+            return None
+        if self._mode == "ansi":
+            return as_text(curves())
+        if self._mode == "rgb_array":
+            from storage_env.rendering.figure import as_pixels
+
+            return as_pixels(curves())
+        self._show(curves())
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window)
+            self._window = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_window": None}
+
+    def _show(self, curves: Curves) -> None:
+        from matplotlib import pyplot
+
+        from storage_env.rendering.figure import SIZE, draw_curves
+        from storage_env.rendering.style import house_style
+
+        with house_style():
+            if self._window is None:
+                self._window = pyplot.figure(figsize=SIZE, dpi=128)
+            if self._window.canvas.required_interactive_framework is None:
+                print(as_text(curves))
+                return
+            self._window.clear()
+            draw_curves(self._window.add_subplot(), curves)
+            self._window.show()
+            self._window.canvas.draw()
+            self._window.canvas.start_event_loop(SECONDS_A_FRAME)

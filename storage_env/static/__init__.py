@@ -1,0 +1,1 @@
+"""The paper's game as an environment: repeated auctions on one market."""

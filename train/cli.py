@@ -1,0 +1,58 @@
+"""The `storage-env` command. Bad input ends in one clear line, never in a traceback."""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from storage_env import __version__
+from storage_env.extras import MissingExtra
+
+COMMANDS = {
+    "demo": "train an agent, and compare it with Nash, inertia and greedy play",
+    "solve": "find a market file's certified equilibrium, or clear its book",
+    "paper": "regenerate the paper's figures, and check its claims",
+    "simulate": "run a battery scenario under a policy",
+    "train": "train agents with Stable-Baselines3",
+    "sweep": "train many seeds and settings",
+    "benchmark": "score policies on fixed suites, and write a report",
+}
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="storage-env", description="Energy storage in a double auction."
+    )
+    parser.add_argument("--version", action="version", version=f"storage-env {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        # Without abbreviations, a flag added later cannot break a command line that works today.
+        subparser = subparsers.add_parser(name, help=purpose, allow_abbrev=False)
+        if words[:1] == [name]:  # Load only this one: some need slow imports.
+            command = importlib.import_module(f"train.commands.{name}")
+            subparser.description = command.__doc__
+            command.add_arguments(subparser)
+    arguments = parser.parse_args(words)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return command.run(arguments) or 0
+    except BrokenPipeError:  # The reader, such as `head`, has all it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (ValueError, OSError, MissingExtra) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
