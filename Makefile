@@ -1,0 +1,41 @@
+# Needs only Python 3.11 or newer. To choose the interpreter: make demo PYTHON=/path/to/python
+# The default is the first of these that works, which favours the versions that the lock is for.
+PYTHON ?= python3.11 python3.12 python3.13 python3 python
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --no-compile --quiet
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+
+.PHONY: demo test lint bench integrations
+
+demo: .venv/installed
+	$(BIN)/storage-env demo
+
+test: .venv/installed
+	$(PYTEST) --dist worksteal
+
+lint: .venv/installed
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+
+# An interrupted pip can leave a package that looks installed and is not, so the folder is marked
+# "unfinished" meanwhile, and made anew if that mark is found. A working .venv of yours is kept.
+.venv/installed: requirements/lock.txt pyproject.toml $(if $(wildcard $(BIN)/python),,missing)
+	@if [ -e .venv/unfinished ] || ! $(BIN)/python -c "import pip, tomllib" 2>/dev/null; then \
+	    for python in $(PYTHON) ""; do \
+	        "$$python" -c "import sys; sys.exit(sys.version_info < (3, 11))" 2>/dev/null && break; \
+	    done; \
+	    if [ -z "$$python" ]; then \
+	        echo "storage-env needs Python 3.11 or newer, and found none among: $(PYTHON)" >&2; \
+	        echo "Install one, or name it: make $(MAKECMDGOALS) PYTHON=/path/to/python3.11" >&2; \
+	        exit 1; \
+	    fi; \
+	    echo "Creating .venv with $$("$$python" --version)"; \
+	    "$$python" -m venv --clear .venv && touch .venv/unfinished; \
+	fi
+	@echo "Installing the tested versions into .venv. The first time, this takes a few minutes."
+	$(INSTALL) --requirement requirements/lock.txt
+	$(INSTALL) --no-build-isolation --editable ".[train]"
+	@rm -f .venv/unfinished && touch $@
+
+.PHONY: missing
