@@ -2,10 +2,10 @@
 # The default is the first of these that works, which favours the versions that the lock is for.
 PYTHON ?= python3.11 python3.12 python3.13 python3 python
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --no-compile --quiet
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
-.PHONY: demo test lint bench integrations
+.PHONY: demo test lint bench integrations missing
 
 demo: .venv/installed
 	$(BIN)/storage-env demo
@@ -31,11 +31,9 @@ lint: .venv/installed
 	        exit 1; \
 	    fi; \
 	    echo "Creating .venv with $$("$$python" --version)"; \
-	    "$$python" -m venv --clear .venv && touch .venv/unfinished; \
+	    rm -rf .venv && mkdir .venv && touch .venv/unfinished && "$$python" -m venv .venv; \
 	fi
 	@echo "Installing the tested versions into .venv. The first time, this takes a few minutes."
 	$(INSTALL) --requirement requirements/lock.txt
 	$(INSTALL) --no-build-isolation --editable ".[train]"
 	@rm -f .venv/unfinished && touch $@
-
-.PHONY: missing
