@@ -18,6 +18,9 @@ lint: .venv/installed
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
 
+integrations: .venv/installed
+	$(PYTEST) --dist loadfile -rs tests/integrations
+
 # An interrupted pip can leave a package that looks installed and is not, so the folder is marked
 # "unfinished" meanwhile, and made anew if that mark is found. A working .venv of yours is kept.
 .venv/installed: requirements/lock.txt pyproject.toml $(if $(wildcard $(BIN)/python),,missing)
