@@ -19,9 +19,12 @@ from storage_env.theory.response import largest_gain, precision, require_solvabl
 WEIGHTS = (0.5, 0.0, 0.8, 0.25)
 ITERATIONS = 100
 ATTEMPTS = 1000
+# Most runs that fail are cycling. All but the paper's are given up once the largest gain has gone
+# PATIENCE / (1 − weight) iterations without falling to PROGRESS times its lowest.
+PATIENCE, PROGRESS = 6, 0.9
 # An iteration costs about sellers × traders. Bounding that, not the clock, keeps results the same
 # on every machine.
-EFFORT = 2e9
+EFFORT = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +140,9 @@ def _search_each(
         while left > 0 and attempt < len(draws):
             _start(sellers, buyers, draws[attempt], attempt, offers)
             weight = WEIGHTS[attempt % len(WEIGHTS)]
+            patience = PATIENCE / (1.0 - weight) if attempt else ITERATIONS
             attempt += 1
+            lowest, advanced = math.inf, 0
             for iteration in range(ITERATIONS):
                 left -= 1
                 seen = update_in_turn(
@@ -152,16 +157,22 @@ def _search_each(
                     True,
                     scratch,
                 )
-                last = left == 0 or iteration == ITERATIONS - 1
-                if (seen <= tolerance or last) and _trades(sellers, buyers, offers, pricing):
+                if seen < PROGRESS * lowest:
+                    lowest, advanced = seen, iteration
+                last = left == 0 or iteration == ITERATIONS - 1 or iteration - advanced >= patience
+                settled = seen <= tolerance or last
+                # Should the search fail, its best profile may be one that a run passed through.
+                promising = attempt > 1 and seen < 0.5 * least
+                if (settled or promising) and _trades(sellers, buyers, offers, pricing):
                     gain = largest_gain(sellers, buyers, curves, offers, pricing, scratch)
-                    solved = gain <= tolerance and _is_clear(sellers, buyers, offers, clearance)
+                    solved = settled and gain <= tolerance
+                    solved = solved and _is_clear(sellers, buyers, offers, clearance)
                     if solved or gain < least:
                         least = gain
                         _copy(offers, best)
                     if solved:
                         left = 0
-                if left == 0 or seen == 0.0:
+                if left == 0 or last or seen == 0.0:
                     break
         verdicts[0, m] = largest_gain(sellers, buyers, curves, best, pricing, scratch)
         verdicts[1, m] = _trades(sellers, buyers, best, pricing)
