@@ -65,7 +65,7 @@ def wheel(tmp_path_factory):
     litter = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info")
     for name in ("storage_env", "policies", "train"):
         shutil.copytree(ROOT / name, folder / name, ignore=litter)
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "README.md", "LICENSE", "CITATION.cff", "MANIFEST.in"):
         shutil.copy(ROOT / name, folder)
     run(sys.executable, "-m", "build", "--no-isolation", folder)
     return next((folder / "dist").glob("*.whl"))
@@ -85,8 +85,17 @@ def install(tmp_path_factory):
             run(python, "-m", "venv", venv)
         pins = [line for lock in LOCKS for line in lock.read_text().splitlines()]
         constraints = venv / "constraints.txt"
-        constraints.write_text("\n".join(p for p in pins if p.split("==")[0] not in unlocked))
-        run(*pip, "install", "--no-compile", "--constraint", constraints, *requirements)
+        kept = [pin for pin in pins if pin.split("==")[0].lower() not in unlocked]
+        constraints.write_text("\n".join(kept))
+        run(
+            *pip,
+            "install",
+            "--no-compile",
+            "--prefer-binary",
+            "--constraint",
+            constraints,
+            *requirements,
+        )
         return venv
 
     return install
