@@ -22,7 +22,7 @@ def joint_profit_offers(market: Market, pricing: str = "midpoint") -> Floats:
     The maximum is exact. Where it lies at a cliff and is not attained, the offers stay as far
     inside as those of `best_response` do. All are zero if no trade is profitable.
     """
-    return collusive_offers(books_of(market), pricing_code(pricing))[0]
+    return collusive_offers(books_of([market]), pricing_code(pricing))[0]
 
 
 def welfare_maximum(market: Market) -> Outcome:
@@ -31,7 +31,7 @@ def welfare_maximum(market: Market) -> Outcome:
     No mechanism does better. The auction usually cannot do as well at any offers, because it leaves
     out the marginal traders and rations without regard to bids.
     """
-    books = books_of(market)
+    books = books_of([market])
     best = competitive_trades(books)
     volume = float(best.volume[0])
     price = float(best.price[0]) if volume else None

@@ -1,0 +1,56 @@
+"""The private method's auctioneer. It knows prices, demands and offers, and nobody's costs."""
+
+import math
+
+import numpy as np
+
+from storage_env.auction import equal_cut, prices, terms
+from storage_env.compiled import Floats, Integers, kernel
+
+
+class Auctioneer:
+    """Keeps a batch of books. Arrays are [markets, traders]; buyers come dearest first."""
+
+    def __init__(
+        self, asks: Floats, offers: Floats, bids: Floats, demands: Floats, pricing: int
+    ) -> None:
+        order = np.argsort(asks, axis=1, kind="stable")
+        # All are copies: a view would keep its whole array within reach.
+        self._asks = np.take_along_axis(asks, order, axis=1)
+        self._offers = np.take_along_axis(offers, order, axis=1)
+        self._bids, self._demands = bids.copy(), demands.copy()
+        self._places, self._pricing = np.argsort(order, axis=1), pricing
+
+    def answer(self, seller: int, trials: Floats) -> Floats:
+        """The price and the seller's sale, [2, markets, trials]. Without trade, NaN and 0."""
+        answers = np.empty((2, *trials.shape))
+        book = (self._asks, self._offers, self._bids, self._demands)
+        _answer_each(*book, self._places[:, seller].copy(), trials, self._pricing, answers)
+        return answers
+
+    def record(self, seller: int, offers: Floats) -> None:
+        """Make these the seller's standing offers."""
+        self._offers[np.arange(len(offers)), self._places[:, seller]] = offers
+
+
+@kernel
+def _answer_each(
+    asks: Floats,
+    offers: Floats,
+    bids: Floats,
+    demands: Floats,
+    places: Integers,
+    trials: Floats,
+    pricing: int,
+    answers: Floats,
+) -> None:
+    for m in range(len(trials)):
+        place = places[m]
+        standing = offers[m, place]
+        for trial in range(trials.shape[1]):
+            offers[m, place] = trials[m, trial]
+            ask, bid, volume, n_selling, _ = terms(asks[m], offers[m], bids[m], demands[m], pricing)
+            sale = trials[m, trial] - equal_cut(offers[m], n_selling, volume)
+            answers[0, m, trial] = prices(ask, bid, pricing)[0] if volume > 0.0 else math.nan
+            answers[1, m, trial] = max(sale, 0.0) if place < n_selling else 0.0
+        offers[m, place] = standing

@@ -1,0 +1,69 @@
+"""The small markets on which the paper's lemma and theorems fail, as docs/paper.md gives them."""
+
+import numpy as np
+import pytest
+
+from storage_env import Market, MarketDistribution, clear, deviation_gains, nash_equilibrium
+from storage_env.theory import audit_misreports, choose_weight, greedy_sales, run_dynamics
+
+STALLS = Market(asks=[10, 20, 30], capacities=[100] * 3, bids=[60, 50, 25], demands=[20, 30, 60])
+
+
+def test_lemma_1_the_marginal_traders_gain_by_lying():
+    def market(ask=20, bid=50):
+        return Market(asks=[10, ask], capacities=[10, 10], bids=[60, bid], demands=[8, 8])
+
+    offers = [10, 10]
+    honest, low_ask, high_bid = (
+        clear(m, offers) for m in (market(), market(ask=5), market(bid=70))
+    )
+    assert (honest.sold[1], honest.bought[1]) == (0, 0)
+    assert (low_ask.sell_price, low_ask.sold[1]) == (30, 8)
+    assert (high_bid.buy_price, high_bid.bought[1]) == (40, 8)
+    found = audit_misreports(market(), offers)
+    assert found.seller_gains.tolist() == [0, (30 - 20) * 8 - 0.5 * 8**2]
+    assert found.buyer_gains.tolist() == [0, (50 - 40) * 8]
+    truthful = audit_misreports(market(), offers, "two_price")
+    assert not truthful.seller_gains.any() and not truthful.buyer_gains.any()
+
+
+def test_theorem_1_holds_because_no_offers_are_always_an_equilibrium(markets):
+    for market in [*markets, *MarketDistribution().sample(50, seed=0)]:
+        assert not deviation_gains(market, np.zeros(market.n_sellers)).any()
+
+
+def test_theorem_1s_proof_needs_properties_that_utility_lacks():
+    def utility(offer):
+        return clear(STALLS, [offer, 40, 100]).utilities[0]
+
+    # Not quasi-concave: it falls between two higher values.
+    assert [utility(offer) for offer in (10, 11, 20)] == pytest.approx([200, 77, 50])
+    assert utility(9) == 0
+    # Not upper semi-continuous: at a cliff it is below its limit from one side.
+    assert clear(STALLS, [20, 30 - 1e-6, 100]).utilities[1] == pytest.approx(187.5)
+    assert clear(STALLS, [20, 30, 100]).utilities[1] == 0
+
+
+@pytest.mark.parametrize("form", ["sequential", "parallel"])
+def test_theorem_2_no_weight_reaches_an_equilibrium_though_one_exists(form):
+    assert nash_equilibrium(STALLS).certified
+    search = choose_weight(STALLS, "lowering", form, resolution=0.01, iterations=5000)
+    assert search.weight is None and len(search.weights) == 99
+
+
+def test_theorem_2_the_steps_vanish_at_a_cliff_that_is_no_equilibrium():
+    drifts = []
+    for tolerance in (1e-2, 1e-4):
+        trace = run_dynamics(STALLS, tolerance=tolerance)
+        assert trace.offers[-1, :2].sum() == pytest.approx(50, abs=0.01)
+        assert trace.gains.max(axis=1).min() > 100
+        drifts.append(np.abs(trace.offers[-1] - trace.offers[100]).max())
+    # What motion is left is the clearance's doing: exact responses would stay there for ever.
+    assert drifts[0] < 0.01 and drifts[1] < drifts[0] / 50
+
+
+def test_greedy_can_beat_every_outcome_of_the_auction():
+    market = Market(asks=[10, 11], capacities=[100, 100], bids=[60, 20], demands=[50, 20])
+    assert greedy_sales(market).utilities.sum() == pytest.approx(25**2 / 2 + 24.5**2 / 2)
+    found = nash_equilibrium(market)
+    assert clear(market, found.offers).utilities.sum() == pytest.approx(5.5**2 / 2, abs=0.1)
