@@ -4,8 +4,10 @@ PYTHON ?= python3.11 python3.12 python3.13 python3 python
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+# .venv stops working when its interpreter is removed, or when the checkout is moved.
+STALE := $(shell [ -x $(BIN)/python ] && pwd -P | cmp -s - .venv/installed || echo stale)
 
-.PHONY: demo test lint bench integrations missing
+.PHONY: demo test lint bench integrations stale
 
 demo: .venv/installed
 	$(BIN)/storage-env demo
@@ -23,7 +25,7 @@ integrations: .venv/installed
 
 # An interrupted pip can leave a package that looks installed and is not, so the folder is marked
 # "unfinished" meanwhile, and made anew if that mark is found. A working .venv of yours is kept.
-.venv/installed: requirements/lock.txt pyproject.toml $(if $(wildcard $(BIN)/python),,missing)
+.venv/installed: requirements/lock.txt pyproject.toml $(STALE)
 	@if [ -e .venv/unfinished ] || ! $(BIN)/python -c "import pip, tomllib" 2>/dev/null; then \
 	    for python in $(PYTHON) ""; do \
 	        "$$python" -c "import sys; sys.exit(sys.version_info < (3, 11))" 2>/dev/null && break; \
@@ -39,4 +41,4 @@ integrations: .venv/installed
 	@echo "Installing the tested versions into .venv. The first time, this takes a few minutes."
 	$(INSTALL) --requirement requirements/lock.txt
 	$(INSTALL) --no-build-isolation --editable ".[train]"
-	@rm -f .venv/unfinished && touch $@
+	@rm -f .venv/unfinished && pwd -P > $@
