@@ -20,6 +20,10 @@ lint: .venv/installed
 	$(BIN)/python -m ruff format --check .
 	$(BIN)/python -m mypy
 
+bench: .venv/installed
+	$(INSTALL) --requirement requirements/bench.txt
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks
+
 integrations: .venv/installed
 	$(PYTEST) --dist loadfile -rs tests/integrations
 
