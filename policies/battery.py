@@ -1,0 +1,29 @@
+"""Reference policies for the battery game. "greedy" and "random" play both games."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from storage_env.battery.game import BatteryGame
+from storage_env.battery.rules import Thresholds
+from storage_env.compiled import Floats, Integers
+from storage_env.envs.game import Game
+from storage_env.envs.players import Policy, Rule
+
+
+@dataclass(frozen=True)
+class Threshold(Thresholds):
+    """The price-threshold rule as a policy. `tune_threshold` finds settings for a scenario."""
+
+    def decide(self, game: Game, seats: Integers) -> Floats:
+        if not isinstance(game, BatteryGame):
+            raise ValueError(f"The policy 'threshold' plays the battery game, not {game.name}.")
+        return game.threshold(seats, self)
+
+
+NAMED: dict[str, Callable[..., Policy]] = {
+    "idle": partial(Rule, "idle"),
+    "threshold": Threshold,
+    "myopic": partial(Rule, "myopic"),
+    "foresight": partial(Rule, "foresight"),
+}

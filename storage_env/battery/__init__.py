@@ -1,0 +1,1 @@
+"""Batteries that buy and sell in the auction, step after step."""

@@ -1,0 +1,144 @@
+"""What a unit sees: the fields' names and bounds, and the kernel that fills them.
+
+No field depends on the units of energy or money, or on how many units there are.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from storage_env.battery.scenario import Scenario
+from storage_env.battery.world import (
+    CAPACITY,
+    COSINE,
+    EXPORT,
+    PRICE,
+    RESERVE,
+    RETAIL,
+    SINE,
+    STORED,
+    TRADED,
+    VALUE,
+    World,
+)
+from storage_env.compiled import Floats, Integers, Singles, kernel
+
+CHANGING = ("charge", "surplus", "last_traded", "reservation_price")
+TIMES = ("hour_sin", "hour_cos", "time_left")
+TRAITS = (
+    "charge_power",
+    "discharge_power",
+    "charge_efficiency",
+    "discharge_efficiency",
+    "self_discharge",
+    "wear",
+    "price_impact",
+)
+PRICES = ("retail_price", "export_price", "last_price", "price")
+FIRST_TRAIT = len(CHANGING) + len(TIMES)
+FIRST_PRICE = FIRST_TRAIT + len(TRAITS)
+N_TRAITS, N_PRICES = len(TRAITS), len(PRICES)
+SHARES = ("charge", "time_left", "charge_efficiency", "discharge_efficiency", "self_discharge")
+DEFAULT_HISTORY, DEFAULT_HORIZON = 3, 12
+BOUND = 5.0
+
+
+class Layout(NamedTuple):
+    """How many past prices and forecasts there are. Forecasts past `known` hours are blank."""
+
+    traits: Singles  # [units, traits]
+    history: int
+    horizon: int
+    known: int
+    has_retail: bool
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        past = (f"past_price_{back + 1}" for back in range(self.history))
+        ahead = (f"forecast_{hour + 1}" for hour in range(self.horizon))
+        return (*CHANGING, *TIMES, *TRAITS, *PRICES, *past, *ahead)
+
+
+def layout_of(scenario: Scenario, world: World, history: int, horizon: int) -> Layout:
+    train = slice(*scenario.span("train"))
+    depth = float((scenario.supply[train] + scenario.demand[train]).mean())
+    # The outside market's price falls by about this much for each unit of power sold into it.
+    slope = 2.0 * world.ladder[-1] / depth if depth > 1e-30 else 0.0
+    traits = [
+        (
+            squash(unit.powers[0] / (unit.capacity - unit.reserve)),
+            squash(unit.powers[1] / (unit.capacity - unit.reserve)),
+            unit.charge_efficiency,
+            unit.discharge_efficiency,
+            1.0 - (1.0 - unit.self_discharge) ** 24,
+            squash(2.0 * unit.wear * unit.powers[1] / world.price_scale),
+            squash(slope * unit.powers[1] / world.price_scale),
+        )
+        for unit in scenario.units
+    ]
+    has_retail = scenario.retail_price is not None
+    return Layout(np.array(traits, np.float32), history, horizon, horizon, has_retail)
+
+
+def box_of(names: tuple[str, ...]) -> spaces.Box:
+    """The space of these fields, whose names may start with an agent's and a point."""
+    kinds = np.array([name.rpartition(".")[2] for name in names])
+    low = np.where(np.isin(kinds, SHARES + TRAITS), 0.0, -BOUND)
+    high = np.where(np.isin(kinds, SHARES + TIMES), 1.0, BOUND)
+    low[np.isin(kinds, TIMES[:2])] = -1.0
+    return spaces.Box(low.astype(np.float32), high.astype(np.float32))
+
+
+def squash(value: float) -> float:
+    """Nearly `value` while that is small, and never past ±BOUND: price spikes keep their order."""
+    return value / (1.0 + abs(value) * (1.0 / BOUND))
+
+
+_squash = kernel(squash)
+
+
+@kernel
+def steps_an_hour(world: World) -> int:
+    return int(1.0 / world.step_hours + 1e-9)
+
+
+@kernel
+def fill_observations(
+    world: World, layout: Layout, m: int, time: int, seats: Integers, prices: Floats, rows: Singles
+) -> None:
+    """One market's observations. `prices` is working space, where NaN stands for a blank."""
+    series, row, running = world.series, world.starts[m] + time, time < world.length
+    prices[0] = series[row, RETAIL] if running and layout.has_retail else math.nan
+    prices[1] = series[row, EXPORT] if running and layout.has_retail else math.nan
+    prices[2] = world.last_prices[m]
+    prices[3] = series[row, PRICE] if running else math.nan
+    for back in range(layout.history):
+        prices[N_PRICES + back] = series[row - 1 - back, PRICE] if back < row else math.nan
+    stride = steps_an_hour(world)
+    for hour in range(layout.horizon):
+        then = time + (hour + 1) * stride
+        known = then < world.length and hour < layout.known
+        prices[N_PRICES + layout.history + hour] = world.forecasts[m, then] if known else math.nan
+    per_price = 1.0 / world.price_scale
+    time_left = min((world.length - time) * world.step_hours / 24.0, 1.0)
+    for at in range(len(seats)):
+        seat = seats[at]
+        reserve, value = world.units[seat, RESERVE], world.state[m, VALUE, seat]
+        usable = world.units[seat, CAPACITY] - reserve
+        per_power = 1.0 / (usable * world.step_hours)
+        rows[at, 0] = (world.state[m, STORED, seat] - reserve) / usable
+        rows[at, 1] = _squash(world.surplus[row, seat] * per_power) if running else 0.0
+        rows[at, 2] = _squash(world.state[m, TRADED, seat] * per_power)
+        rows[at, 3] = _squash(value * per_price)
+        rows[at, 4], rows[at, 5], rows[at, 6] = series[row, SINE], series[row, COSINE], time_left
+        for trait in range(N_TRAITS):
+            rows[at, FIRST_TRAIT + trait] = layout.traits[seat, trait]
+        if at > 0 and value == world.state[m, VALUE, seats[at - 1]]:
+            for column in range(FIRST_PRICE, FIRST_PRICE + len(prices)):
+                rows[at, column] = rows[at - 1, column]
+            continue
+        for column in range(len(prices)):
+            seen = _squash((prices[column] - value) * per_price)
+            rows[at, FIRST_PRICE + column] = seen if seen == seen else 0.0
