@@ -14,7 +14,7 @@ from storage_env.market import Market, books_of
 from storage_env.theory.greedy import greedy_trades
 from storage_env.theory.optima import HALVINGS
 
-READINGS = ("strongest", "one_buyer", "largest_lot", "one_largest_lot", "in_auction")
+READINGS = ("strongest", "one_buyer", "largest_lot", "in_auction")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +32,7 @@ def greedy_sales(market: Market, reading: str = "strongest") -> GreedySales:
         reading: "strongest": a seller sells while its marginal utility is positive, buyer after
             buyer. "one_buyer": likewise, but each seller meets one buyer, and each buyer one
             seller. "largest_lot": each buyer gets the largest lot that does not lower the seller's
-            utility. "one_largest_lot": both. "in_auction": the strongest reading's quantities are
-            offered in the auction.
+            utility. "in_auction": the strongest reading's quantities are offered in the auction.
     """
     found = greedy_books(books_of([market]), reading)
     return GreedySales(found.sold[0], found.utilities[0])
@@ -47,7 +46,7 @@ def greedy_books(books: Books, reading: str) -> GreedySales:
             trades = clear_books(books, trades.sold, MIDPOINT)
         return GreedySales(trades.sold, trades.utilities)
     sales = np.zeros((2, *books.seller_order.shape))
-    _trade_each(*books[:3], reading.startswith("one"), reading.endswith("lot"), sales)
+    _trade_each(*books[:3], reading == "one_buyer", sales)
     return GreedySales(*map(books.by_seller, sales))
 
 
@@ -57,7 +56,6 @@ def _trade_each(
     all_buyers: Floats,
     curves: Floats,
     one_buyer: bool,
-    largest_lot: bool,
     sales: Floats,
 ) -> None:
     for m in range(len(all_sellers)):
@@ -67,10 +65,10 @@ def _trade_each(
             price, sold = 0.5 * (sellers[ASK, seller] + buyers[BID, buyer]), sales[0, m, seller]
             wanted = buyers[DEMAND, buyer] - served
             lot = max(min(wanted, sellers[CAPACITY, seller] - sold), 0.0)
-            if largest_lot:
-                lot = _break_even(sellers, curves, seller, price, sold, lot)
-            else:
+            if one_buyer:
                 lot = min(lot, ideal_quantity(sellers, curves, seller, price))
+            else:
+                lot = _break_even(sellers, curves, seller, price, sold, lot)
             sales[0, m, seller] += lot
             sales[1, m, seller] += _gain(sellers, curves, seller, price, sold, lot)
             paired, filled = one_buyer and lot > 0.0, lot >= wanted

@@ -17,7 +17,6 @@ BOOK = {"asks": [20, 10], "capacities": [100, 100], "bids": [50, 60], "demands":
         ("one_buyer", [15, 10], [112.5, 200]),
         # A second lot of 20 leaves the cheap seller's 200 unchanged, and 30 earn the other nothing.
         ("largest_lot", [30, 30], [0, 200]),
-        ("one_largest_lot", [30, 10], [0, 200]),
     ],
 )
 def test_readings_by_hand(reading, sold, utilities, costs):
@@ -32,7 +31,7 @@ def test_in_the_auction_the_strongest_quantities_are_offers(markets):
         assert np.array_equal(greedy_sales(market, "in_auction").utilities, outcome.utilities)
 
 
-@pytest.mark.parametrize("reading", READINGS[:4])
+@pytest.mark.parametrize("reading", READINGS[:3])
 def test_bilateral_trade_is_feasible_and_never_loses(markets, reading):
     for market in markets:
         found = greedy_sales(market, reading)

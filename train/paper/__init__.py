@@ -1,0 +1,1 @@
+"""Regenerate the figures of the paper, and measure each of its claims."""

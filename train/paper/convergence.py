@@ -1,0 +1,83 @@
+"""Theorem 2 measured: how runs end, when they are stopped, and whether a good weight exists."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from storage_env.market import market_of
+from storage_env.theory import WeightSearch, choose_weight
+from storage_env.theory.dynamics.schedule import FORMS, ITERATIONS
+from storage_env.theory.dynamics.weights import SEARCHES
+from train.paper.estimates import mean, percent
+from train.paper.study import DYNAMICS, Point, Study, play_of
+from train.paper.sweeps import iteration_columns
+from train.paper.tables import Table
+
+WEIGHTS = (0.0, 0.1, 0.5, 0.9, "random")
+SMALL_STEPS = (10.0, 1.0, 0.1, 0.01)  # MWh
+# The iterations that the paper reports, by method and N.
+REPORTED = {
+    ("sequential", 6): 7.7,
+    ("sequential", 7): 8.2,
+    ("parallel", 4): 25.8,
+    ("parallel", 10): 32.5,
+}
+
+
+def endings(study: Study) -> Table:
+    books, rows = study.books(), []
+    tradable = study.play("nash").sold.any(axis=1)
+    for form in FORMS:
+        for weight in WEIGHTS:
+            play = play_of(books, study.run(books, form, weight))  # type: ignore[arg-type]
+            collapsed = play.converged & tradable & ~play.sold.any(axis=1)
+            row = {"form": form, "weight": str(weight), **play.counts()}
+            rows.append(row | {"lost_all_trade": int(collapsed.sum())} | iteration_columns(play))
+    return Table(f"How runs end within {ITERATIONS:,} iterations (N = 6, K = 5)", rows)
+
+
+def stopping(study: Study) -> Table:
+    rows = []
+    for (method, n), reported in REPORTED.items():
+        books = study.books(Point(n))
+        for step in SMALL_STEPS:
+            runs = study.run(books, *DYNAMICS[method], step)
+            rows.append(
+                {
+                    "method": method,
+                    "n_sellers": n,
+                    "step_mwh": step,
+                    "paper": reported,
+                    "iterations": mean(runs.iterations[runs.stopped]),
+                    "never_stopped": int((~runs.stopped).sum()),
+                    "stops_at_equilibrium_percent": percent(runs.certified[runs.stopped]),
+                }
+            )
+    return Table("The paper's stopping rule: no offer moved by a step (K = 5)", rows)
+
+
+@lru_cache(maxsize=4)
+def weight_searches(study: Study, search: str, form: str) -> list[WeightSearch]:
+    books = study.books()
+    return [choose_weight(market_of(books, m), search, form) for m in range(study.markets)]
+
+
+def weights(study: Study) -> Table:
+    rows = []
+    for form in ("sequential", "parallel"):
+        for search in SEARCHES:
+            searches = weight_searches(study, search, form)
+            found = [one for one in searches if one.weight is not None]
+            lengths = [one.iterations[one.weights.index(one.weight)] for one in found]
+            rows.append(
+                {
+                    "form": form,
+                    "search": search,
+                    "found": len(found),
+                    "not_found": len(searches) - len(found),
+                    "runs": mean(np.array([len(one.weights) for one in searches])),
+                    "weight": mean(np.array([one.weight for one in found])),
+                    "iterations": mean(np.array(lengths)),
+                }
+            )
+    return Table("Choosing the weight (N = 6, K = 5)", rows)

@@ -1,0 +1,107 @@
+"""The paper's figures 3 and 4: how offers converge at w = 0.3, and the auction that follows."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import ScalarFormatter
+
+from storage_env import Market, clear
+from storage_env.auction import MIDPOINT
+from storage_env.books import CAPACITY
+from storage_env.market import market_of
+from storage_env.rendering.curves import Curves
+from storage_env.rendering.figure import draw_curves
+from storage_env.rendering.style import COLOURS, MARKERS
+from storage_env.theory import run_dynamics
+from storage_env.theory.dynamics.open_method import run_open
+from storage_env.theory.dynamics.schedule import make_schedule
+from train.paper.estimates import mean, percent
+from train.paper.plots import COLUMN, draw_line
+from train.paper.study import Study, play_of
+from train.paper.tables import Row, Table
+
+WEIGHT, SHOWN_ITERATIONS = 0.3, 20
+LINES = {"sequential": "-", "parallel": "--"}
+TRADING_IN_THE_PAPER = 4
+
+
+def convergence(study: Study) -> Table:
+    index, market = _example(study)
+    figure = Figure(figsize=(COLUMN, 3.2))
+    axes, rows = figure.add_subplot(), []
+    for form, line in LINES.items():
+        trace = run_dynamics(market, form, WEIGHT)
+        for look, seller in enumerate(np.argsort(market.asks)):
+            own = [
+                {"market": index, "form": form, "end": trace.end, "seller": look + 1}
+                | {"ask": market.asks[seller], "iteration": now, "offer": offers[seller]}
+                | {"sold": trace.sold[now, seller], "gain": trace.gains[now, seller]}
+                for now, offers in enumerate(trace.offers)
+            ]
+            draw_line(axes, own, "iteration", "offer", look, line=line)
+            rows += own
+    keys = [
+        Line2D([], [], color=COLOURS[at], marker=MARKERS[at], markersize=3, label=f"ask {ask:.1f}")
+        for at, ask in enumerate(np.sort(market.asks))
+    ]
+    keys += [Line2D([], [], color="black", linestyle=s, label=form) for form, s in LINES.items()]
+    figure.legend(handles=keys, loc="outside upper center", ncols=4, columnspacing=0.8)
+    axes.set(xlabel="Iteration", ylabel="Offer (MWh)", yscale="log")
+    axes.yaxis.set_major_formatter(ScalarFormatter())
+    axes.locator_params(axis="x", integer=True)
+    return Table("Figure 3: the offers in one market", rows, figure)
+
+
+def mean_convergence(study: Study) -> Table:
+    books, rows = study.books(), []
+    figure = Figure(figsize=(COLUMN, 3.2))
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+    for look, (form, line) in enumerate(LINES.items()):
+        opening = books.sellers[:, CAPACITY]
+        own: list[Row] = [{"iteration": 0, "offer": mean(opening.mean(axis=1))}]
+        for now in range(1, SHOWN_ITERATIONS + 1):
+            runs = run_open(books, make_schedule(opening.shape[1], form, WEIGHT, now), MIDPOINT)
+            own.append({"iteration": now, "offer": mean(runs.offers.mean(axis=1))})
+        for row in own:
+            reached = runs.certified & (runs.iterations <= row["iteration"])
+            row["converged_percent"] = percent(reached)
+        draw_line(top, own, "iteration", "offer", look, f"{form}, w = {WEIGHT}", line)
+        draw_line(bottom, own, "iteration", "converged_percent", look, line=line)
+        rows += [{"form": form, "markets": study.markets, **row} for row in own]
+    top.set(ylabel="Mean offer, all runs (MWh)", ylim=(0, None), title="N = 6, K = 5")
+    top.legend()
+    bottom.set(xlabel="Iteration", ylabel="Converged (%)", ylim=(0, 100))
+    bottom.locator_params(axis="x", integer=True)
+    return Table("Figure 3, over all markets: the mean offer", rows, figure)
+
+
+def auction(study: Study) -> Table:
+    index, market = _example(study)
+    trace = run_dynamics(market, "sequential", WEIGHT)
+    offers, outcome = trace.offers[-1], clear(market, trace.offers[-1])
+    sides = {
+        "seller": (market.asks, offers, outcome.sold),
+        "buyer": (market.bids, market.demands, outcome.bought),
+    }
+    rows = [
+        {"market": index, "end": trace.end, "side": side, "price": price, "quantity": quantity}
+        | {"traded": traded, "trading_price": outcome.sell_price}
+        for side, columns in sides.items()
+        for price, quantity, traded in sorted(zip(*columns, strict=True), reverse=side == "buyer")
+    ]
+    title = f"After {trace.iterations} iterations: {trace.end.replace('_', ' ')}"
+    curves = Curves(market.asks, offers, market.bids, market.demands, "midpoint", title)
+    figure = Figure(figsize=(COLUMN, 3.0))
+    axes = figure.add_subplot()
+    draw_curves(axes, curves, ("MWh", "$/MWh"))
+    axes.legend(loc="upper center", bbox_to_anchor=(0.45, -0.2), ncols=2)
+    return Table("Figure 4: the final auction", rows, figure)
+
+
+def _example(study: Study) -> tuple[int, Market]:
+    """The first market like the paper's: both forms converge, and four sellers trade."""
+    books = study.books()
+    sequential, parallel = (play_of(books, study.run(books, form, WEIGHT)) for form in LINES)
+    unlike = np.abs((sequential.sold > 0.0).sum(axis=1) - TRADING_IN_THE_PAPER)
+    index = int(np.lexsort((unlike, ~(sequential.converged & parallel.converged)))[0])
+    return index, market_of(books, index)

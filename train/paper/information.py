@@ -1,0 +1,104 @@
+"""What it costs to keep the book private, or to do without an auctioneer."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from storage_env.auction import MIDPOINT
+from storage_env.books import CAPACITY, Books
+from storage_env.clearing import clear_books
+from storage_env.compiled import Floats
+from storage_env.market import market_of
+from storage_env.theory import run_dynamics
+from storage_env.theory.dynamics.open_method import open_messages, run_open
+from storage_env.theory.dynamics.private_method import run_private
+from storage_env.theory.dynamics.private_seller import BANDWIDTH
+from storage_env.theory.dynamics.schedule import make_schedule
+from storage_env.theory.dynamics.trace import PRIVATE_ITERATIONS
+from storage_env.theory.response import gains_of, inertia_offers, precision
+from train.paper.estimates import mean, percent
+from train.paper.plots import COLUMN, draw_line, legend_above
+from train.paper.study import DYNAMICS, Point, Study
+from train.paper.tables import Row, Table
+
+QUERIES = (2, 4, 8, 16, 32, 64, 128)
+SELLERS = {"smoothed": BANDWIDTH, "best trial": 0.0}
+
+
+def private(study: Study) -> Table:
+    """Regret after one turn from full capacity against the others' equilibrium, and after a run."""
+    books, rows = study.books(), []
+    capacities = books.by_seller(books.sellers[:, CAPACITY])
+    seats = np.arange(capacities.shape[1])
+    starts = [np.where(seats == seat, capacities, study.play("nash").offers) for seat in seats]
+    turn = make_schedule(len(seats), "parallel", 0.0, 1)
+    run = make_schedule(len(seats), *DYNAMICS["sequential"], PRIVATE_ITERATIONS)
+    for name, bandwidth in SELLERS.items():
+        for queries in QUERIES:
+            *responses, last = (
+                run_private(
+                    books, schedule, MIDPOINT, start, queries, seed=study.seed, bandwidth=bandwidth
+                )[0][-1]
+                for schedule, start in [*((turn, start) for start in starts), (run, capacities)]
+            )
+            scores = _scores(books, starts, responses, last)
+            rows.append({"seller": name, "queries": queries, **scores})
+    exact = [inertia_offers(books, start, seats, MIDPOINT, 0.0) for start in starts]
+    scores = _scores(books, starts, exact, run_open(books, run, MIDPOINT).offers)
+    rows.append({"seller": "open method", "queries": 0, **scores})
+    title = f"The private method, after a turn and {PRIVATE_ITERATIONS} iterations (N = 6, K = 5)"
+    return Table(title, rows, _figure(rows))
+
+
+def messages(study: Study) -> Table:
+    rows = []
+    for point in (Point(4), Point(6), Point(10)):
+        books, play = study.books(point), study.play("sequential", point)
+        markets = [market_of(books, int(index)) for index in np.flatnonzero(play.converged)]
+        traces = [run_dynamics(market, method="direct") for market in markets]
+        shown = [open_messages(*point[:2], trace.iterations) for trace in traces]
+        rows.append(
+            {
+                "n_sellers": point.n_sellers,
+                **play.counts(),
+                "open": mean(np.array(shown)),
+                "direct": mean(np.array([trace.messages for trace in traces])),
+                "private": run_dynamics(market_of(books, 0), method="private").messages,
+            }
+        )
+    title = f"Messages to equilibrium; private: in {PRIVATE_ITERATIONS} iterations (K = 5)"
+    return Table(title, rows)
+
+
+def _scores(books: Books, starts: list[Floats], responses: list[Floats], last: Floats) -> Row:
+    regrets = []
+    for seat, (start, response) in enumerate(zip(starts, responses, strict=True)):
+        offers = start.copy()
+        offers[:, seat] = response[:, seat]
+        regrets.append(gains_of(books, offers, MIDPOINT)[:, seat])
+    gains, outcomes = gains_of(books, last, MIDPOINT), clear_books(books, last, MIDPOINT)
+    return {
+        "turn_regret": mean(np.mean(regrets, axis=0)),
+        "run_regret": mean(gains.mean(axis=1)),
+        "run_utility": mean(outcomes.utilities.mean(axis=1)),
+        "trade_percent": percent(outcomes.volume > 0.0),
+        "converged_percent": percent(gains.max(axis=1) <= precision(books)[1]),
+    }
+
+
+def _figure(rows: list[Row]) -> Figure:
+    figure = Figure(figsize=(COLUMN, 2.6))
+    panels = {"turn_regret": "One turn", "run_regret": f"{PRIVATE_ITERATIONS} iterations"}
+    grid = figure.subplots(1, 2, sharey=True)
+    for axes, (column, title) in zip(grid, panels.items(), strict=True):
+        for look, name in enumerate(SELLERS):
+            own = [row for row in rows if row["seller"] == name]
+            draw_line(axes, own, "queries", column, look, name)
+        axes.set(xscale="log", yscale="log", xlabel="Queries a turn", title=title)
+        axes.set_xticks(QUERIES[::2], map(str, QUERIES[::2]))
+        axes.xaxis.set_minor_locator(NullLocator())
+    exact = rows[-1]["run_regret"].value
+    grid[1].axhline(exact, color="black", linestyle=":", linewidth=1, label="open method")
+    grid[0].set_ylabel("Regret per seller ($)")
+    legend_above(figure, grid[1], 3)
+    return figure

@@ -1,0 +1,94 @@
+"""Where equilibria lie: against each other, the optima, and each reading of greedy."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from storage_env.auction import MIDPOINT
+from storage_env.clearing import Outcomes, clear_books
+from storage_env.compiled import Floats
+from storage_env.theory.greedy import greedy_trades
+from storage_env.theory.greedy_readings import READINGS
+from storage_env.theory.multiplicity import STARTS, survey
+from storage_env.theory.optima import collusive_offers, competitive_trades
+from train.paper.estimates import lead, mean, percent
+from train.paper.study import Point, Study
+from train.paper.tables import Row, Table
+
+# The leads over greedy that the paper reports, in percent.
+REPORTED_LEADS = {Point(4, 5): 130.2, Point(6, 4): 72.3, Point(6, 10): 234.4}
+
+
+def leads(study: Study) -> Table:
+    rows = []
+    for point, reported in REPORTED_LEADS.items():
+        nash, sequential = study.play("nash", point), study.play("sequential", point)
+        for reading in READINGS:
+            greedy = study.play(reading, point).utility
+            row = {"reading": reading, "n_sellers": point.n_sellers, "n_buyers": point.n_buyers}
+            row |= {"greedy_utility": mean(greedy), "paper_percent": reported}
+            for name, play in (("nash", nash), ("sequential", sequential)):
+                kept = play.converged
+                row[f"{name}_lead_percent"] = lead(play.utility[kept], greedy[kept])
+                row[f"{name}_not_converged"] = int((~kept).sum())
+            rows.append(row)
+    return Table("The equilibrium's lead over each reading of greedy", rows)
+
+
+def multiplicity(study: Study) -> Table:
+    _, found, utilities = _surveyed(study)
+    kept, rows = found[0], []
+    for starts in (2, 4, 8, 16, STARTS):
+        counts = found[:starts, kept].sum(axis=0)
+        worst, best = (pick(utilities[:starts, kept], axis=0) for pick in (np.nanmin, np.nanmax))
+        rows.append(
+            {
+                "starts": starts,
+                "uncertified": int((~kept).sum()),
+                "distinct": mean(counts),
+                "several_percent": percent(counts > 1),
+                "best_over_worst_percent": lead(best, worst),
+            }
+        )
+    return Table("Distinct equilibria of a market (N = 6, K = 5)", rows)
+
+
+def bounds(study: Study) -> Table:
+    books, markets = study.books(), np.arange(study.markets)
+    offers, found, utilities = _surveyed(study)
+    played = {
+        "worst equilibrium": offers[np.where(found, utilities, np.inf).argmin(axis=0), markets],
+        "nash_equilibrium": offers[0],
+        "best equilibrium": offers[np.where(found, utilities, -np.inf).argmax(axis=0), markets],
+        "joint-profit maximum": collusive_offers(books, MIDPOINT),
+    }
+    compared = {
+        "greedy": greedy_trades(books),
+        **{name: clear_books(books, chosen, MIDPOINT) for name, chosen in played.items()},
+        "welfare maximum": competitive_trades(books),
+    }
+    kept, nash = found[0], compared["nash_equilibrium"]
+    rows = [
+        {"outcome": name, "uncertified": int((~kept).sum()), **_scores(outcomes, nash, kept)}
+        for name, outcomes in compared.items()
+    ]
+    return Table("From competition to collusion (N = 6, K = 5)", rows)
+
+
+@lru_cache(maxsize=1)
+def _surveyed(study: Study) -> tuple[Floats, np.ndarray, Floats]:
+    """By start and market: the offers, whether they are a new equilibrium, and if so its utility."""
+    solved, cleared, new = zip(*survey(study.books(), STARTS, study.seed, MIDPOINT), strict=True)
+    utilities = np.array([outcomes.utilities.mean(axis=1) for outcomes in cleared])
+    return np.array([one.offers for one in solved]), np.array(new), np.where(new, utilities, np.nan)
+
+
+def _scores(outcomes: Outcomes, nash: Outcomes, kept: np.ndarray) -> Row:
+    utility = outcomes.utilities[kept].mean(axis=1)
+    return {
+        "utility": mean(utility),
+        "over_nash_percent": lead(utility, nash.utilities[kept].mean(axis=1)),
+        "volume": mean(outcomes.volume[kept]),
+        "buyer_surplus": mean(outcomes.buyer_surplus[kept]),
+        "welfare": mean(outcomes.welfare[kept]),
+    }

@@ -1,0 +1,59 @@
+"""Everything that `storage-env paper` makes, and the writing of it."""
+
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from storage_env import __version__
+from storage_env.files.atomic import write_atomically
+from storage_env.rendering.style import house_style, save_figure
+from train.paper import audit, claims, convergence, example, information, outcomes, sweeps
+from train.paper.study import Study
+from train.paper.tables import Table, to_csv
+
+FORMAT_VERSION = 1
+PARTS: dict[str, Callable[[Study], Table]] = {
+    "convergence": example.convergence,
+    "mean_convergence": example.mean_convergence,
+    "auction": example.auction,
+    "utility_by_sellers": sweeps.utility_by_sellers,
+    "iterations": sweeps.iterations,
+    "offers": sweeps.offers,
+    "utility_by_wear": sweeps.utility_by_wear,
+    "utility_by_buyers": sweeps.utility_by_buyers,
+    "leads": outcomes.leads,
+    "endings": convergence.endings,
+    "stopping": convergence.stopping,
+    "weights": convergence.weights,
+    "private": information.private,
+    "messages": information.messages,
+    "audit": audit.audit,
+    "multiplicity": outcomes.multiplicity,
+    "bounds": outcomes.bounds,
+    "claims": claims.claims,
+}
+
+
+def write_part(name: str, study: Study, folder: Path) -> tuple[Table, list[Path]]:
+    """Measure one part, and write its CSV, and its figure as PNG and PDF if it has one."""
+    with house_style():
+        table = PARTS[name](study)
+        paths = [folder / f"{name}.csv"]
+        write_atomically(paths[0], to_csv(table))
+        if table.figure:
+            for ending in ("png", "pdf"):
+                paths.append(folder / f"{name}.{ending}")
+                save_figure(table.figure, paths[-1])
+    return table, paths
+
+
+def write_about(study: Study, paths: Sequence[Path], folder: Path) -> None:
+    """Record the settings that made these files."""
+    about = {
+        "format_version": FORMAT_VERSION,
+        "storage_env": __version__,
+        "markets": study.markets,
+        "seed": study.seed,
+        "files": [path.name for path in paths],
+    }
+    write_atomically(folder / "about.json", json.dumps(about, indent=2) + "\n")
