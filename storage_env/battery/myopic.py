@@ -19,6 +19,7 @@ from storage_env.battery.book import (
     QUANTITY,
     SELLERS,
     empty_book,
+    hold_auction,
     try_offer,
     write_book,
 )
@@ -62,7 +63,7 @@ class Myopic(NamedTuple):
 
 
 def myopic_equilibria(world: World, time: int) -> Myopic:
-    """Each market's equilibrium, or else the offers that came nearest to one."""
+    """Each market's equilibrium with trade; failing that, one without; or else the nearest."""
     n_units, book = len(world.units), empty_book(world)
     size = book.shape[2]
     desk = Desk(
@@ -99,11 +100,13 @@ def _search_each(
 ) -> None:
     for m in range(len(found)):
         gains[m] = math.inf
-        going_rate = _going_rate(world, m, time, desk)
+        divide = _going_rate(world, m, time, desk)
         for attempt in range(len(shares)):
+            if attempt >= len(WEIGHTS):  # Let other units sell, and others buy.
+                divide = _middle(position_of(world, m, time, attempt % len(desk.offers)))
             for seat in range(len(desk.offers)):
                 position = position_of(world, m, time, seat)
-                offer = shares[attempt, seat] * _opening(position, going_rate)
+                offer = shares[attempt, seat] * _opening(position, divide)
                 desk.offers[seat], desk.limits[seat] = offer, break_even(position, offer > 0.0)
             weight, gain = WEIGHTS[attempt % len(WEIGHTS)], math.inf
             for iteration in range(ITERATIONS + 1):
@@ -112,20 +115,28 @@ def _search_each(
                 gain = _update(world, m, time, desk, inertia, clearance, tolerance)
                 if gain <= tolerance:
                     break
-            if gain < gains[m]:
+            row = world.starts[m] + time
+            volume = hold_auction(world, row, desk.offers, desk.limits, desk.book, desk.traded)[2]
+            solved = gain <= tolerance and volume > 0.0
+            if solved or gain < gains[m]:
                 gains[m] = gain
                 for seat in range(len(desk.offers)):
                     found[m, seat] = desk.offers[seat]
-            if gain <= tolerance:
+            if solved:
                 break
+
+
+@kernel
+def _middle(position: Position) -> float:
+    return 0.5 * (break_even(position, True) + break_even(position, False))
 
 
 @kernel
 def _opening(position: Position, price: float) -> float:
     """All that the unit can trade, on the side that suits it at `price`."""
     sellable, buyable = reach(position, True), reach(position, False)
-    middle = 0.5 * (break_even(position, True) + break_even(position, False))
-    return sellable if buyable == 0.0 or (sellable > 0.0 and middle <= price) else -buyable
+    selling = buyable == 0.0 or (sellable > 0.0 and _middle(position) <= price)
+    return sellable if selling else -buyable
 
 
 @kernel
