@@ -46,7 +46,7 @@ def collusive_offers(books: Books, pricing: int) -> Floats:
     """`joint_profit_offers` for a batch: [markets, sellers], in the caller's order."""
     require_solvable(books)
     offers = np.zeros(books.seller_order.shape)
-    _collude_each(*books[:3], pricing, precision(books)[0], np.empty(offers.shape[1]), offers)
+    _collude_each(*books[:3], pricing, precision(books)[0], np.empty_like(offers[0]), offers)
     return books.by_seller(offers)
 
 

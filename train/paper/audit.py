@@ -6,7 +6,7 @@ from storage_env.theory.equilibrium import solve_books
 from storage_env.theory.misreporting import audit_books
 from train.paper.estimates import mean, percent
 from train.paper.study import Point, Study
-from train.paper.tables import Table
+from train.paper.tables import Row, Table
 
 NOTICEABLE = 0.10  # dollars
 
@@ -22,7 +22,7 @@ def audit(study: Study) -> Table:
         for name, (books, offers, certified) in cases.items():
             lies = audit_books(books, offers, code)
             kept = slice(None) if certified is None else certified
-            row = {"pricing": pricing, "offers": name}
+            row: Row = {"pricing": pricing, "offers": name}
             row["uncertified"] = study.markets - len(offers[kept])
             for side, gains in (("seller", lies.seller_gains), ("buyer", lies.buyer_gains)):
                 best = gains[kept].max(axis=1)

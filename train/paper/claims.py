@@ -21,7 +21,8 @@ HOLDS, FAILS, UNCLEAR, COVERED = "holds", "does not hold", "unclear", "within th
 
 
 def claims(study: Study) -> Table:
-    rows = [*_leads(study), *_iterations(study), *_trends(study), *_offers(study), *_proofs(study)]
+    groups = (_leads, _iterations, _trends, _shapes, _offers, _proofs)
+    rows = [row for group in groups for row in group(study)]
     return Table(f"The paper's claims, on {study.markets:,} markets a point", rows)
 
 
@@ -76,7 +77,12 @@ def _iterations(study: Study) -> list[Row]:
         measured, median = iteration_columns(play).values()
         claim, text = f"{reported} {method} iterations at N = {n}", f"{measured}, median {median:g}"
         rows.append(_claim(claim, text, matches(reported, measured), play))
-    return rows
+    sequential, parallel = study.play("sequential"), study.play("parallel")
+    both = sequential.converged & parallel.converged
+    extra = (np.asarray(parallel.iterations) - np.asarray(sequential.iterations))[both]
+    text = f"{mean(extra)} more on average, but fewer in {percent(extra < 0)} %"
+    claim = "Parallel needs more iterations, N = 6"
+    return [*rows, _claim(claim, text, all_positive([mean(extra)]), sequential, parallel)]
 
 
 def _trends(study: Study) -> list[Row]:
@@ -99,11 +105,22 @@ def _trends(study: Study) -> list[Row]:
         ]
         levels = ", ".join(f"{mean(play.utility[play.converged]).value:.0f}" for play in plays)
         rows.append(_claim(claim, f"$ {levels}", all_positive(steps), *plays))
-    level, most = (study.play("greedy", point) for point in (Point(6, 6), by_buyers[-1]))
+    return rows
+
+
+def _shapes(study: Study) -> list[Row]:
+    level, most = (study.play("greedy", point) for point in (Point(6, 6), Point(6, SIZES[-1])))
     growth = lead(most.utility, level.utility)
-    verdict = FAILS if growth.low > 0.0 else UNCLEAR
     text = f"{growth} % more at K = {SIZES[-1]} than at 6"
-    return [*rows, _claim("Greedy's utility peaks near K = N = 6", text, verdict, level, most)]
+    peak = _claim("Greedy's utility peaks near K = N = 6", text, matches(0.0, growth), level, most)
+    plays = {wear: study.play("nash", Point(wear=wear)) for wear in (WEARS[0], WEARS[-1])}
+    both = np.logical_and(*(play.converged for play in plays.values()))
+    light, heavy = (
+        (play.utility + wear * (play.sold**2).mean(axis=1))[both] for wear, play in plays.items()
+    )
+    change = lead(heavy, light)
+    claim, text = "Revenue stays the same as wear grows", f"{change} % from τ = 0.1 to 1"
+    return [peak, _claim(claim, text, matches(0.0, change), *plays.values())]
 
 
 def _offers(study: Study) -> list[Row]:

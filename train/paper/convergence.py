@@ -13,7 +13,7 @@ from train.paper.study import DYNAMICS, Point, Study, play_of
 from train.paper.sweeps import iteration_columns
 from train.paper.tables import Table
 
-WEIGHTS = (0.0, 0.1, 0.5, 0.9, "random")
+WEIGHTS: tuple[float | str, ...] = (0.0, 0.1, 0.5, 0.9, "random")
 SMALL_STEPS = (10.0, 1.0, 0.1, 0.01)  # MWh
 # The iterations that the paper reports, by method and N.
 REPORTED = {
@@ -27,13 +27,14 @@ REPORTED = {
 def endings(study: Study) -> Table:
     books, rows = study.books(), []
     tradable = study.play("nash").sold.any(axis=1)
-    for form in FORMS:
-        for weight in WEIGHTS:
-            play = play_of(books, study.run(books, form, weight))  # type: ignore[arg-type]
-            collapsed = play.converged & tradable & ~play.sold.any(axis=1)
-            row = {"form": form, "weight": str(weight), **play.counts()}
-            rows.append(row | {"lost_all_trade": int(collapsed.sum())} | iteration_columns(play))
-    return Table(f"How runs end within {ITERATIONS:,} iterations (N = 6, K = 5)", rows)
+    usual = [(form, weight, ITERATIONS) for form in FORMS for weight in WEIGHTS]
+    patient = [("sequential", weight, 10 * ITERATIONS) for weight in (0.0, 0.5)]
+    for form, weight, limit in [*usual, *patient]:
+        play = play_of(books, study.run(books, form, weight, limit=limit))
+        collapsed = play.converged & tradable & ~play.sold.any(axis=1)
+        row = {"form": form, "weight": str(weight), "limit": limit, **play.counts()}
+        rows.append(row | {"lost_all_trade": int(collapsed.sum())} | iteration_columns(play))
+    return Table("How runs end (N = 6, K = 5)", rows)
 
 
 def stopping(study: Study) -> Table:

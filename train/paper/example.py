@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import ScalarFormatter
 
 from storage_env import Market, clear
 from storage_env.auction import MIDPOINT
@@ -16,7 +15,7 @@ from storage_env.theory import run_dynamics
 from storage_env.theory.dynamics.open_method import run_open
 from storage_env.theory.dynamics.schedule import make_schedule
 from train.paper.estimates import mean, percent
-from train.paper.plots import COLUMN, draw_line
+from train.paper.plots import COLUMN, draw_line, log_scale
 from train.paper.study import Study, play_of
 from train.paper.tables import Row, Table
 
@@ -41,13 +40,15 @@ def convergence(study: Study) -> Table:
             draw_line(axes, own, "iteration", "offer", look, line=line)
             rows += own
     keys = [
-        Line2D([], [], color=COLOURS[at], marker=MARKERS[at], markersize=3, label=f"ask {ask:.1f}")
+        Line2D([], [], color=COLOURS[at], marker=MARKERS[at], markersize=3, label=f"ask ${ask:.1f}")
         for at, ask in enumerate(np.sort(market.asks))
     ]
-    keys += [Line2D([], [], color="black", linestyle=s, label=form) for form, s in LINES.items()]
-    figure.legend(handles=keys, loc="outside upper center", ncols=4, columnspacing=0.8)
-    axes.set(xlabel="Iteration", ylabel="Offer (MWh)", yscale="log")
-    axes.yaxis.set_major_formatter(ScalarFormatter())
+    keys += [axes.plot([], [], line, color="black", label=form)[0] for form, line in LINES.items()]
+    figure.legend(
+        handles=keys, loc="outside upper center", ncols=4, columnspacing=0.7, handletextpad=0.4
+    )
+    axes.set(xlabel="Iteration", ylabel="Offer (MWh)")
+    log_scale(axes)
     axes.locator_params(axis="x", integer=True)
     return Table("Figure 3: the offers in one market", rows, figure)
 

@@ -17,7 +17,7 @@ from storage_env.theory.dynamics.schedule import make_schedule
 from storage_env.theory.dynamics.trace import PRIVATE_ITERATIONS
 from storage_env.theory.response import gains_of, inertia_offers, precision
 from train.paper.estimates import mean, percent
-from train.paper.plots import COLUMN, draw_line, legend_above
+from train.paper.plots import COLUMN, draw_line, legend_above, log_scale
 from train.paper.study import DYNAMICS, Point, Study
 from train.paper.tables import Row, Table
 
@@ -94,8 +94,9 @@ def _figure(rows: list[Row]) -> Figure:
         for look, name in enumerate(SELLERS):
             own = [row for row in rows if row["seller"] == name]
             draw_line(axes, own, "queries", column, look, name)
-        axes.set(xscale="log", yscale="log", xlabel="Queries a turn", title=title)
-        axes.set_xticks(QUERIES[::2], map(str, QUERIES[::2]))
+        axes.set(xscale="log", xlabel="Queries a turn", title=title)
+        log_scale(axes)
+        axes.set_xticks(QUERIES[::2], [str(count) for count in QUERIES[::2]])
         axes.xaxis.set_minor_locator(NullLocator())
     exact = rows[-1]["run_regret"].value
     grid[1].axhline(exact, color="black", linestyle=":", linewidth=1, label="open method")

@@ -77,7 +77,7 @@ def bounds(study: Study) -> Table:
 
 @lru_cache(maxsize=1)
 def _surveyed(study: Study) -> tuple[Floats, np.ndarray, Floats]:
-    """By start and market: the offers, whether they are a new equilibrium, and if so its utility."""
+    """By start and market: the offers, whether they are a new equilibrium, and if so, utility."""
     solved, cleared, new = zip(*survey(study.books(), STARTS, study.seed, MIDPOINT), strict=True)
     utilities = np.array([outcomes.utilities.mean(axis=1) for outcomes in cleared])
     return np.array([one.offers for one in solved]), np.array(new), np.where(new, utilities, np.nan)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from storage_env.rendering.style import COLOURS, MARKERS
 from train.paper.tables import Row
@@ -41,15 +41,28 @@ def draw_line(
     axes.plot(xs, ys, line, color=COLOURS[look], linewidth=1, label=label, **marks)  # type: ignore[arg-type]
 
 
+def log_scale(axes: Axes) -> None:
+    """A logarithmic y-axis labelled in plain numbers, since the house style sets no maths."""
+    axes.set_yscale("log")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
 def legend_above(figure: Figure, axes: Axes, columns: int = 2) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
 
 
-def sweep_figure(panels: Sequence[Panel], x: str, label: str) -> Figure:
+def sweep_figure(panels: Sequence[Panel], x: str, label: str, *, one_scale: bool = True) -> Figure:
     """Means over the runs that converged, above the share of runs that did not."""
     figure = Figure(figsize=(COLUMN, 3.5))
     grid = figure.subplots(
-        2, len(panels), sharex=True, sharey="row", squeeze=False, height_ratios=(5, 2)
+        2,
+        len(panels),
+        sharex=True,
+        sharey="row" if one_scale else False,
+        squeeze=False,
+        height_ratios=(5, 2),
     )
     for (top, bottom), panel in zip(grid.T, panels, strict=True):
         for method in dict.fromkeys(row["method"] for row in panel.rows):
@@ -62,9 +75,11 @@ def sweep_figure(panels: Sequence[Panel], x: str, label: str) -> Figure:
         bottom.set_xlabel(AXES[x])
         if x != "wear":
             bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
-    top, bottom = grid[:, 0]
-    top.set(ylabel=label, ylim=(0, None))
-    highest = max(bottom.get_ylim()[1], 5.0)
-    bottom.set(ylabel="Not con-\nverged (%)", ylim=(-0.08 * highest, highest))
-    legend_above(figure, top)
+    highest = max(grid[1, 0].get_ylim()[1], 5.0)
+    for top, bottom in grid.T:
+        top.set_ylim(bottom=0)
+        bottom.set_ylim(-0.08 * highest, highest)
+    grid[0, 0].set_ylabel(f"{label},\nconverged runs")
+    grid[1, 0].set_ylabel("Not converged\n(% of runs)")
+    legend_above(figure, grid[0, 0])
     return figure

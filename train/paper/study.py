@@ -13,7 +13,7 @@ from storage_env.compiled import Floats, Integers
 from storage_env.costs import PAPER_WEAR
 from storage_env.market import draw_books
 from storage_env.theory.dynamics.open_method import Runs, run_open
-from storage_env.theory.dynamics.schedule import make_schedule
+from storage_env.theory.dynamics.schedule import ITERATIONS, make_schedule
 from storage_env.theory.equilibrium import solve_books
 from storage_env.theory.greedy_readings import greedy_books
 
@@ -80,8 +80,15 @@ class Study:
             self._plays[method, point] = self._play(method, self.books(point))
         return self._plays[method, point]
 
-    def run(self, books: Books, form: str, weight: float | str, small_step: float = 0.0) -> Runs:
-        schedule = make_schedule(books.sellers.shape[2], form, weight, seed=self.seed)
+    def run(
+        self,
+        books: Books,
+        form: str,
+        weight: float | str,
+        small_step: float = 0.0,
+        limit: int = ITERATIONS,
+    ) -> Runs:
+        schedule = make_schedule(books.sellers.shape[2], form, weight, limit, self.seed)
         return run_open(books, schedule, MIDPOINT, small_step=small_step)
 
     def _play(self, method: str, books: Books) -> Play:

@@ -26,7 +26,7 @@ def utility_by_sellers(study: Study) -> Table:
 def iterations(study: Study) -> Table:
     rows = _sweep(study, map(Point, SIZES), DYNAMICS, lambda play, _: iteration_columns(play))
     panels = [Panel("Mean, K = 5", rows, "iterations"), Panel("Median", rows, "median_iterations")]
-    figure = sweep_figure(panels, "n_sellers", "Iterations to equilibrium")
+    figure = sweep_figure(panels, "n_sellers", "Iterations", one_scale=False)
     return Table("Figure 6: iterations against N", rows, figure)
 
 

@@ -42,12 +42,17 @@ def run_open(
     n_markets, n_sellers = offers.shape
     history = np.empty((schedule.iterations + 1, n_sellers))
     results = np.empty((4, n_markets), np.int64)
+    clearances, tolerances = precision(books, tolerance)
     _run_each(
         *books[:3],
         np.ascontiguousarray(np.argsort(books.seller_order, axis=1)),
-        *schedule[:4],
+        schedule.turns,
+        schedule.weights,
+        schedule.parallel,
+        schedule.random,
         pricing,
-        *precision(books, tolerance),
+        clearances,
+        tolerances,
         small_step,
         books.scratch(),
         history,

@@ -10,6 +10,7 @@ from storage_env.auction import pricing_code
 from storage_env.books import CAPACITY, Books
 from storage_env.clearing import clear_books, sorted_offers
 from storage_env.compiled import Floats
+from storage_env.limits import MAX_SLOTS, require_at_most
 from storage_env.market import Market, books_of
 from storage_env.theory.dynamics.direct_method import run_direct
 from storage_env.theory.dynamics.endings import cycle_period, end_of, is_equilibrium
@@ -95,6 +96,8 @@ def run_dynamics(
     if iterations is None:
         iterations = PRIVATE_ITERATIONS if private else ITERATIONS
     schedule = make_schedule(market.n_sellers, form, weight, iterations, seed)
+    kept = schedule.iterations * (market.n_sellers + market.n_buyers)
+    require_at_most(kept, MAX_SLOTS, "iterations × traders", "Give fewer iterations.")
     opening = books.sellers[0, CAPACITY] if start is None else sorted_offers(books, start)
     clearance, allowed = (float(values[0]) for values in precision(books, tolerance))
     if private:

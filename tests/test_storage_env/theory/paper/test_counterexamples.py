@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 
 from storage_env import Market, MarketDistribution, clear, deviation_gains, nash_equilibrium
-from storage_env.theory import audit_misreports, choose_weight, greedy_sales, run_dynamics
+from storage_env.theory import (
+    audit_misreports,
+    choose_weight,
+    greedy_sales,
+    joint_profit_offers,
+    run_dynamics,
+)
 
 STALLS = Market(asks=[10, 20, 30], capacities=[100] * 3, bids=[60, 50, 25], demands=[20, 30, 60])
 
@@ -33,15 +39,13 @@ def test_theorem_1_holds_because_no_offers_are_always_an_equilibrium(markets):
 
 
 def test_theorem_1s_proof_needs_properties_that_utility_lacks():
-    def utility(offer):
-        return clear(STALLS, [offer, 40, 100]).utilities[0]
-
-    # Not quasi-concave: it falls between two higher values.
-    assert [utility(offer) for offer in (10, 11, 20)] == pytest.approx([200, 77, 50])
-    assert utility(9) == 0
+    # Not quasi-concave: it dips between two higher values.
+    market = Market(asks=[10, 20], capacities=[200, 200], bids=[60, 50], demands=[60, 60])
+    assert [clear(market, [a, 200]).utilities[0] for a in (25, 60, 150)] == [312.5, -300, 0]
     # Not upper semi-continuous: at a cliff it is below its limit from one side.
-    assert clear(STALLS, [20, 30 - 1e-6, 100]).utilities[1] == pytest.approx(187.5)
-    assert clear(STALLS, [20, 30, 100]).utilities[1] == 0
+    short, on = (clear(STALLS, [15, a, 100]).utilities for a in (35 - 1e-9, 35))
+    assert short == pytest.approx([0, 200, 0], abs=1e-6)
+    assert on == pytest.approx([262.5, 0, 0])
 
 
 @pytest.mark.parametrize("form", ["sequential", "parallel"])
@@ -55,7 +59,7 @@ def test_theorem_2_the_steps_vanish_at_a_cliff_that_is_no_equilibrium():
     drifts = []
     for tolerance in (1e-2, 1e-4):
         trace = run_dynamics(STALLS, tolerance=tolerance)
-        assert trace.offers[-1, :2].sum() == pytest.approx(50, abs=0.01)
+        assert trace.offers[-1] == pytest.approx([15, 35, 100], abs=0.01)
         assert trace.gains.max(axis=1).min() > 100
         drifts.append(np.abs(trace.offers[-1] - trace.offers[100]).max())
     # What motion is left is the clearance's doing: exact responses would stay there for ever.
@@ -65,5 +69,4 @@ def test_theorem_2_the_steps_vanish_at_a_cliff_that_is_no_equilibrium():
 def test_greedy_can_beat_every_outcome_of_the_auction():
     market = Market(asks=[10, 11], capacities=[100, 100], bids=[60, 20], demands=[50, 20])
     assert greedy_sales(market).utilities.sum() == pytest.approx(25**2 / 2 + 24.5**2 / 2)
-    found = nash_equilibrium(market)
-    assert clear(market, found.offers).utilities.sum() == pytest.approx(5.5**2 / 2, abs=0.1)
+    assert clear(market, joint_profit_offers(market)).utilities.sum() == pytest.approx(5.5**2 / 2)

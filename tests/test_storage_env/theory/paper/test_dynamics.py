@@ -221,6 +221,7 @@ def test_bisection_goes_down_after_a_success_and_up_after_a_failure():
         ({"weight": "best"}, "or 'random'"),
         ({"iterations": 0}, "iterations is 0"),
         ({"iterations": 10**9}, "past the limit"),
+        ({"iterations": 10**6}, "iterations × traders"),
         ({"start": [1, 2]}, "length 2"),
         ({"start": [1, 2, 300]}, "above that seller's capacity"),
         ({"method": "secret"}, "Unknown method"),
