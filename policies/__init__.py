@@ -4,8 +4,21 @@ The names in `__all__` are the public interface. The modules behind them are not
 """
 
 from policies.acting import act
+from policies.battery_evaluation import BatteryEvaluation, evaluate_battery
+from policies.battery_tuning import tune_threshold
 from policies.evaluation import Evaluation, Scores, evaluate
 from policies.loading import load
 from storage_env.envs.players import Agent, Policy
 
-__all__ = ["Agent", "Evaluation", "Policy", "Scores", "act", "evaluate", "load"]
+__all__ = [
+    "Agent",
+    "BatteryEvaluation",
+    "Evaluation",
+    "Policy",
+    "Scores",
+    "act",
+    "evaluate",
+    "evaluate_battery",
+    "load",
+    "tune_threshold",
+]

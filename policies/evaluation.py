@@ -122,7 +122,7 @@ def evaluate(
     if isinstance(markets, int | np.integer):
         game = MarketGame(int(markets), **options)
     else:
-        game = MarketGame(markets=[markets] if isinstance(markets, Market) else markets, **options)
+        game = MarketGame(markets=markets, **options)
     entropy = checks.whole_number("seed", seed, least=0)
     game.reset(
         np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=[EVALUATION_STREAM]))

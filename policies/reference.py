@@ -10,7 +10,7 @@ from storage_env.static.game import DEFAULT_WEIGHT, MarketGame
 
 @dataclass(frozen=True)
 class Inertia:
-    """The paper's update from full capacity: `weight` × own offer + (1 − `weight`) × best response."""
+    """The paper's update from full capacity: w × own offer + (1 − w) × best response."""
 
     weight: float = DEFAULT_WEIGHT
 

@@ -6,6 +6,16 @@ The names in `__all__` are the public interface. The modules behind them are not
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from storage_env.battery.builtin import load_scenario
+from storage_env.battery.forms import (
+    battery_aec_env,
+    battery_env,
+    battery_sb3_env,
+    battery_unit_env,
+    battery_vector_env,
+)
+from storage_env.battery.scenario import Scenario
+from storage_env.battery.unit import Unit
 from storage_env.clearing import Outcome, clear
 from storage_env.market import Market, MarketDistribution, NoTradeWarning
 from storage_env.registration import register
@@ -24,10 +34,18 @@ __all__ = [
     "MarketDistribution",
     "NoTradeWarning",
     "Outcome",
+    "Scenario",
+    "Unit",
+    "battery_aec_env",
+    "battery_env",
+    "battery_sb3_env",
+    "battery_unit_env",
+    "battery_vector_env",
     "best_response",
     "clear",
     "deviation_gains",
     "env",
+    "load_scenario",
     "nash_equilibria",
     "nash_equilibrium",
     "parallel_env",

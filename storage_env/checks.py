@@ -26,6 +26,7 @@ def no_unknown_options(unknown: Collection[str], taker: Callable[..., Any]) -> N
     for name in unknown:
         parameters = inspect.signature(taker).parameters.values()
         known = [option.name for option in parameters if option.kind is option.KEYWORD_ONLY]
+        known = known or [option.name for option in parameters]
         near = difflib.get_close_matches(name, known, n=1)
         hint = f" Did you mean {near[0]!r}?" if near else ""
         raise ValueError(f"Unknown option {name!r}.{hint} The options are {', '.join(known)}.")
@@ -47,11 +48,21 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     return float(value)
 
 
+def generator(seed: Any) -> np.random.Generator:
+    """NumPy's generator for `seed`."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"seed is {seed!r:.40}. Give a whole number of at least 0.") from None
+
+
 def vector(
     name: str, values: Any, *, length: int | None = None, of: str = "", signed: bool = False
 ) -> Floats:
     """A fresh, flat array of finite numbers; with `length`, one for each of that many `of`."""
     try:
+        if isinstance(values, np.ndarray) and values.dtype.kind in "cmM":
+            raise TypeError(f"it holds {values.dtype}")
         array = np.array(values, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a flat list of numbers: {error}.") from None

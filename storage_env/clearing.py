@@ -10,7 +10,7 @@ from storage_env.auction import prices, pricing_code, settle
 from storage_env.books import ASK, BID, CAPACITY, DEMAND, Books
 from storage_env.compiled import Floats, Integers, kernel
 from storage_env.costs import utility
-from storage_env.market import Market, books_of
+from storage_env.market import Market, book_of
 
 # An offer this little above capacity is a float32 copy of the capacity, not a mistake.
 FLOAT32_SLACK = 1.0 + 2e-7
@@ -46,7 +46,7 @@ def clear(market: Market, offers: ArrayLike, pricing: str = "midpoint") -> Outco
             sellers get the marginal ask and buyers pay the marginal bid. "uniform": the midpoint,
             and the marginal sellers and buyers trade too.
     """
-    books = books_of(market)
+    books = book_of(market)
     sales = np.empty((3, books.sellers.shape[2]))
     purchases = np.empty((2, books.buyers.shape[2]))
     sell, buy, ask, bid, volume, surplus = clear_book(

@@ -1,7 +1,8 @@
 """A market, and the distribution that the paper draws its markets from."""
 
+import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -75,6 +76,9 @@ class Market:
         cls, n_sellers: int = 6, n_buyers: int = 5, seed: Seed = None, **ranges: Any
     ) -> "Market":
         """Draw a market as the paper does. `ranges` are other fields of `MarketDistribution`."""
+        checks.no_unknown_options(
+            ranges.keys() - inspect.get_annotations(MarketDistribution), MarketDistribution
+        )
         return MarketDistribution(n_sellers, n_buyers, **ranges).sample(1, seed)[0]
 
     @property
@@ -179,7 +183,7 @@ class MarketDistribution:
         n_markets = checks.whole_number("n_markets", n_markets)
         traders = n_markets * max(self.n_sellers, self.n_buyers)
         require_at_most(traders, MAX_SLOTS, "The number of traders to draw", "Draw fewer markets.")
-        books = draw_books(self, n_markets, np.random.default_rng(seed))
+        books = draw_books(self, n_markets, checks.generator(seed))
         return [market_of(books, index) for index in range(n_markets)]
 
     @cached_property
@@ -203,18 +207,36 @@ def draw_books(distribution: MarketDistribution, count: int, rng: np.random.Gene
     return sort_books(sellers, bids, demands, curves)
 
 
+def book_of(market: Market) -> Books:
+    """One market as the kernels read it: a batch of one."""
+    if not isinstance(market, Market):
+        raise ValueError(
+            f"Expected a Market, not the {type(market).__name__} {market!r:.40}. "
+            "Make one with Market(...), Market.sample() or read_market(path)."
+        )
+    return market._books
+
+
 def books_of(markets: Market | Iterable[Market]) -> Books:
     """A market, or markets of one size, as the kernels read them."""
-    if isinstance(markets, Market):
-        return markets._books
-    listed = list(markets) if isinstance(markets, Iterable) else [markets]
-    for market in listed:
-        if not isinstance(market, Market):
-            raise ValueError(
-                f"Expected a Market, not {type(markets).__name__} holding {market!r:.40}. "
-                "Make one with Market(...), Market.sample() or read_market(path)."
-            )
-    return stack_books([market._books for market in listed])
+    if isinstance(markets, str) or not isinstance(markets, Iterable):
+        return book_of(markets)  # type: ignore[arg-type]
+    return stack_books([book_of(market) for market in markets])
+
+
+def warn_if_barren(distribution: MarketDistribution, margin_trades: bool) -> None:
+    """Warn if not even the most favourable market of `distribution` could trade."""
+    n, k = distribution.n_sellers, distribution.n_buyers
+
+    def near(ends: Sequence[float], count: int) -> Floats:
+        return ends[0] + (ends[1] - ends[0]) * 1e-6 * np.minimum(np.arange(1, count + 1), 2)
+
+    sellers, buyers = np.zeros((5, n)), np.zeros((3, k))
+    sellers[ASK], sellers[CAPACITY] = near(distribution.asks, n), distribution.capacities[1]
+    buyers[BID], buyers[DEMAND] = near(distribution.bids[::-1], k), near(distribution.demands, k)
+    if found := obstacle(sellers, buyers, margin_trades):
+        message = f"These markets can never trade: {OBSTACLES[found]}"
+        warnings.warn(message, NoTradeWarning, stacklevel=4)
 
 
 def market_of(books: Books, index: int) -> Market:
@@ -235,6 +257,6 @@ def _check_size(n_sellers: int, n_buyers: int) -> None:
 def _names(name: str, names: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
     if names is None:
         return None
-    if isinstance(names, str) or len(names) != count:
+    if isinstance(names, str) or not isinstance(names, Sized) or len(names) != count:
         raise ValueError(f"{name} must be a list of {count} names, one for each trader.")
     return tuple(map(str, names))

@@ -6,10 +6,16 @@ import pettingzoo
 # id: the module of its forms, then the parallel and the AEC form.
 MULTI_AGENT = {
     "storage_env/Market-v0": ("storage_env.static.forms", "parallel_env", "env"),
+    "storage_env/Battery-v0": ("storage_env.battery.forms", "battery_env", "battery_aec_env"),
 }
 # id: the module of its forms, then the single and the vector form.
 SINGLE_AGENT = {
     "storage_env/Seller-v0": ("storage_env.static.forms", "seller_env", "sellers_env"),
+    "storage_env/BatteryUnit-v0": (
+        "storage_env.battery.forms",
+        "battery_unit_env",
+        "battery_units_env",
+    ),
 }
 
 

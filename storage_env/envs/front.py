@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from storage_env import checks
 from storage_env.envs.game import Game
 from storage_env.rendering.renderer import RENDER_MODES, Renderer
 
 # A game's own attributes that can be read from any environment that serves it.
-SHOWN = ("market", "markets", "offers", "scenario", "observation_names", "state_names")
+SHOWN = (
+    *("observation_names", "state_names"),
+    *("market", "markets", "offers"),
+    *("scenario", "days", "stored", "reward_scales"),
+)
 
 
 class Front:
@@ -47,7 +52,7 @@ class Front:
     def _reset_game(self, seed: int | None, options: Mapping[str, Any] | None) -> np.ndarray:
         """Start an episode, and return its first observations."""
         if seed is not None or self._rng is None:
-            self._rng = np.random.default_rng(seed)
+            self._rng = checks.generator(seed)
         self.game.reset(self._rng, options)
         self._show()
         return self.game.observe(self.game.seats)

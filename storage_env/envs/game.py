@@ -38,6 +38,8 @@ class Game(ABC):
     state_space: spaces.Box
     action_space: spaces.Box | spaces.Discrete
     move_shape: tuple[int, ...] = ()
+    rules: tuple[str, ...] = ()
+    """The names that `rule` knows."""
     default_rule: str
     """The opponents that a single learner meets unless it is given others."""
     time: int = -1

@@ -10,7 +10,7 @@ from storage_env import checks
 from storage_env.compiled import Floats, Integers, Singles
 from storage_env.envs.front import SHOWN
 from storage_env.envs.game import Game
-from storage_env.envs.players import Lineup
+from storage_env.envs.players import Lineup, Rule
 from storage_env.rendering.curves import Curves
 
 
@@ -26,6 +26,12 @@ class AmongOpponents(Game):
         self._opponents = Lineup(
             whole.default_rule if opponents is None else opponents, self._others
         )
+        for policy, _ in self._opponents.teams:
+            if isinstance(policy, Rule) and whole.rules and policy.name not in whole.rules:
+                raise ValueError(
+                    f"Unknown opponent {policy.name!r}. Use one of {str(whole.rules)[1:-1]}, or "
+                    "pass what policies.load(name) returns."
+                )
         self.agents = [whole.agents[seat]]
         self.name, self.n_markets, self.length = whole.name, whole.n_markets, whole.length
         self.info_names, self.move_shape = whole.info_names, whole.move_shape

@@ -49,10 +49,7 @@ class Agent:
         observations = game.observe(seats, self.observation)
         rows, space = observations.reshape(-1, observations.shape[2]), game.space_of(self.action)
         if hasattr(self.model, "predict"):
-            predict = _predictor(self.model)
-            actions = predict(rows)
-            if np.shape(actions)[:1] != (len(rows),):  # It knows only single observations.
-                actions = [predict(row) for row in rows]
+            actions = _predict_all(_predictor(self.model), rows)
         else:
             actions = [self.model(row) for row in rows]
         values = checked_actions(
@@ -70,6 +67,17 @@ def _predictor(model: Any) -> Callable[[np.ndarray], Any]:
         return answer[0] if isinstance(answer, tuple) else answer
 
     return predict
+
+
+def _predict_all(predict: Callable[[np.ndarray], Any], rows: np.ndarray) -> Any:
+    """One call if the model takes batches, and otherwise one for each observation."""
+    # A model for single observations that is given a square batch can answer in the right shape
+    # with the wrong numbers, so such a batch gets a spare row.
+    batch = np.concatenate([rows, rows[:1]]) if len(rows) == rows.shape[1] else rows
+    actions = predict(batch)
+    if np.shape(actions)[:1] == (len(batch),):
+        return actions[: len(rows)]
+    return [predict(row) for row in rows]
 
 
 def as_policy(player: Any) -> Policy:

@@ -62,7 +62,7 @@ class VectorMarketEnv(Slots, VectorEnv):
     ) -> None:
         super().__init__(game, render_mode)
         spellings = {mode.value: name for name, mode in AUTORESET_MODES.items()}
-        asked = getattr(autoreset_mode, "value", autoreset_mode)
+        asked = str(getattr(autoreset_mode, "value", autoreset_mode))
         mode = checks.one_of("autoreset_mode", spellings.get(asked, asked), AUTORESET_MODES)
         self.metadata["autoreset_mode"] = AUTORESET_MODES[mode]
         self._same_step = mode == "same_step"

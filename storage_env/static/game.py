@@ -7,13 +7,13 @@ import numpy as np
 from gymnasium import spaces
 
 from storage_env import checks
-from storage_env.auction import pricing_code
+from storage_env.auction import margin_trades, pricing_code
 from storage_env.books import ASK, BID, CAPACITY, DEMAND, Books
 from storage_env.compiled import Floats, Integers, Singles
 from storage_env.envs.game import Game, episode_length, require_batch_fits
 from storage_env.envs.threads import MAX_THREADS, in_threads
 from storage_env.limits import MAX_ROUNDS
-from storage_env.market import Market, MarketDistribution, market_of
+from storage_env.market import Market, MarketDistribution, market_of, warn_if_barren
 from storage_env.rendering.curves import Curves
 from storage_env.static import actions as modes
 from storage_env.static import observations as fields
@@ -33,7 +33,7 @@ class MarketGame(Game):
 
     name = "market_v0"
     info_names = INFO_NAMES
-    default_rule = "inertia"
+    rules, default_rule = RULES, "inertia"
 
     def __init__(
         self,
@@ -45,7 +45,7 @@ class MarketGame(Game):
         n_buyers: int | None = None,
         rounds: int | None = None,
         market: Market | None = None,
-        markets: Iterable[Market] | None = None,
+        markets: Market | Iterable[Market] | None = None,
         distribution: MarketDistribution | None = None,
         pricing: str = "midpoint",
         observation: str = "open",
@@ -73,6 +73,8 @@ class MarketGame(Game):
         self.observation_space = fields.box_of(self.observation_names)
         self.state_space = fields.box_of(self.state_names)
         self.action_space = self.space_of()
+        if source.distribution is not None:
+            warn_if_barren(source.distribution, margin_trades(self._pricing))
 
     @property
     def books(self) -> Books:

@@ -25,17 +25,17 @@ class MarketSource:
         n_sellers: int | None,
         n_buyers: int | None,
         market: Market | None,
-        markets: Iterable[Market] | None,
+        markets: Market | Iterable[Market] | None,
         distribution: MarketDistribution | None,
     ) -> None:
         if sum(source is not None for source in (market, markets, distribution)) > 1:
             raise ValueError("Give only one of market, markets and distribution.")
-        given = None if markets is None else list(markets)
+        given = None if markets is None else _listed(markets)
         if n_markets is None:
             n_markets = len(given) if given else 1
         require_batch_fits(n_markets, 1, 1)
         self.n_markets = n_markets
-        self._fixed: Episode | None = None
+        self.distribution: MarketDistribution | None = None
         sizes = {"n_sellers": n_sellers, "n_buyers": n_buyers}
         asked: dict[str, Any] = {name: size for name, size in sizes.items() if size is not None}
         if market is None and given is None:
@@ -44,7 +44,7 @@ class MarketSource:
                     f"distribution is {distribution!r:.40}. Give a MarketDistribution."
                 )
             drawn = dataclasses.replace(distribution or MarketDistribution(), **asked)
-            self._distribution = drawn
+            self.distribution = drawn
             self.size = (drawn.n_sellers, drawn.n_buyers)
             self.largest_capacity = float(drawn.capacities[1])
             price = np.abs([*drawn.asks, *drawn.bids]).max()
@@ -64,11 +64,9 @@ class MarketSource:
     def next(self, rng: np.random.Generator, options: Mapping[str, Any]) -> Episode:
         """The reset options "market" and "markets" replace the usual ones for one episode."""
         if options.get("market") is None and options.get("markets") is None:
-            return self._fixed or (
-                draw_books(self._distribution, self.n_markets, rng),
-                self._scales,
-                [],
-            )
+            if self.distribution is not None:
+                return draw_books(self.distribution, self.n_markets, rng), self._scales, []
+            return self._fixed
         episode = self._episode(options.get("market"), options.get("markets"))
         size = (episode[2][0].n_sellers, episode[2][0].n_buyers)
         if size != self.size:
@@ -79,7 +77,7 @@ class MarketSource:
         return episode
 
     def _episode(self, market: Market | None, markets: Iterable[Market] | None) -> Episode:
-        given = [market] if markets is None else list(markets)
+        given = [market] if markets is None else _listed(markets)
         books = books_of(given[:1])  # type: ignore[arg-type]
         require_batch_fits(self.n_markets, books.sellers.shape[2], 1)
         if markets is None:
@@ -91,3 +89,11 @@ class MarketSource:
             )
         books = books_of(given)  # type: ignore[arg-type]
         return books, scales_of(books), given  # type: ignore[return-value]
+
+
+def _listed(markets: Any) -> list[Market]:
+    return (
+        list(markets)
+        if isinstance(markets, Iterable) and not isinstance(markets, str)
+        else [markets]
+    )

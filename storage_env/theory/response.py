@@ -9,7 +9,7 @@ from storage_env.books import ASK, BID, CAPACITY, DEMAND, Books
 from storage_env.clearing import sorted_offers
 from storage_env.compiled import Floats, Integers, kernel
 from storage_env.limits import MAX_SOLVED_TRADERS, require_at_most
-from storage_env.market import Market, books_of
+from storage_env.market import Market, book_of
 from storage_env.theory.cliffs import best_offer
 
 # Offers stay this share of a typical trader's quantity away from a cliff: 1e-3 MWh in the paper's
@@ -29,7 +29,7 @@ def best_response(
     returned stays just inside (1e-3 MWh at the paper's size). A seller that cannot improve on its
     entry in `offers` keeps it.
     """
-    books = books_of(market)
+    books = book_of(market)
     by_ask = sorted_offers(books, offers)
     if checks.whole_number("seller", seller, least=0) >= len(by_ask):
         raise ValueError(f"seller is {seller}. Give an index from 0 to {len(by_ask) - 1}.")
@@ -45,7 +45,7 @@ def deviation_gains(market: Market, offers: ArrayLike, pricing: str = "midpoint"
 
     This is each seller's regret, and their sum is NashConv. All are zero at an equilibrium.
     """
-    books = books_of(market)
+    books = book_of(market)
     checked = books.by_seller(sorted_offers(books, offers)[None])
     return gains_of(books, checked, pricing_code(pricing))[0]
 
