@@ -1,0 +1,70 @@
+"""Hypothesis strategies for markets and offers."""
+
+import warnings
+
+import numpy as np
+from hypothesis import strategies as st
+
+from storage_env import Market, NoTradeWarning
+
+PRICINGS = ("midpoint", "two_price", "uniform")
+pricings = st.sampled_from(PRICINGS)
+seeds = st.integers(0, 2**32)
+
+
+def quiet_market(*columns, **options):
+    """A market that may well be unable to trade."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NoTradeWarning)
+        return Market(*columns, **options)
+
+
+def kinked_cubic(sold):
+    return 0.1 * sold**3 + max(sold - 2.0, 0.0)
+
+
+def awkward_book(seed, **options):
+    """Few distinct numbers, so that prices tie, steps meet, and offers, demands and wear are zero.
+
+    Half of the books are in tenths, which floats do not add up exactly.
+    """
+    rng = np.random.default_rng(seed)
+    n, k, parts = rng.integers(2, 7), rng.integers(2, 6), rng.choice([1, 10])
+    capacities = rng.integers(0, 9, n) / parts
+    costs = options or {"wear": rng.choice([0.0, 0.1, 0.5, 2.0], n)}
+    asks, bids = rng.integers(-3, 4, n), rng.integers(-1, 8, k)
+    market = quiet_market(asks, capacities, bids, rng.integers(0, 6, k) / parts, **costs)
+    return market, np.minimum(rng.integers(0, 5, n) / parts, market.capacities)
+
+
+def paper_book(seed):
+    """One of the paper's markets, at offers that are mostly small and sometimes zero."""
+    rng = np.random.default_rng(seed)
+    market = Market.sample(seed=rng)
+    return market, market.capacities * rng.random(6) ** 3 * (rng.random(6) > 0.15)
+
+
+books = seeds.map(awkward_book) | seeds.map(paper_book)
+
+
+def shuffled(market, seed):
+    """The market with both sides reordered, and the orders."""
+    rng = np.random.default_rng(seed)
+    s, b = rng.permutation(market.n_sellers), rng.permutation(market.n_buyers)
+    columns = (market.asks[s], market.capacities[s], market.bids[b], market.demands[b])
+    return quiet_market(*columns, market.wear[s]), s, b
+
+
+def in_units(market, energy, money):
+    """The market with `energy` new units in an old one, and likewise `money`."""
+    price = money / energy
+    return quiet_market(
+        market.asks * price,
+        market.capacities * energy,
+        market.bids * price,
+        market.demands * energy,
+        market.wear * price / energy,
+    )
+
+
+units = st.sampled_from([(1e3, 1.0), (1e-3, 1.0), (1.0, 100.0), (1e6, 1e-2)])
