@@ -8,6 +8,7 @@ from policies.battery_evaluation import BatteryEvaluation, evaluate_battery
 from policies.battery_tuning import tune_threshold
 from policies.evaluation import Evaluation, Scores, evaluate
 from policies.loading import load
+from policies.runs import Run, read_run
 from storage_env.envs.players import Agent, Policy
 
 __all__ = [
@@ -15,10 +16,12 @@ __all__ = [
     "BatteryEvaluation",
     "Evaluation",
     "Policy",
+    "Run",
     "Scores",
     "act",
     "evaluate",
     "evaluate_battery",
     "load",
+    "read_run",
     "tune_threshold",
 ]

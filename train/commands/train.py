@@ -1,0 +1,56 @@
+"""Train agents with Stable-Baselines3, and store the run in a folder."""
+
+import argparse
+from pathlib import Path
+
+from policies.runs import is_run, read_run
+from policies.user_code import names_code
+from train import TrainConfig, train
+from train.training.flags import add_config_flags, config_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, metavar="FOLDER", help="default: runs/GAME-ALGORITHM-…")
+    existing = parser.add_mutually_exclusive_group()
+    existing.add_argument("--resume", action="store_true", help="go on with the run in the folder")
+    existing.add_argument("--overwrite", action="store_true", help="replace the run in the folder")
+    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    add_config_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    folder = arguments.out or _folder_for(config_from(arguments))
+    stored = _stored_config(folder, arguments) if arguments.resume else None
+    try:
+        done = train(
+            config_from(arguments, stored),
+            folder,
+            resume=arguments.resume,
+            overwrite=arguments.overwrite,
+            progress=not arguments.quiet,
+        )
+    except KeyboardInterrupt:
+        if is_run(folder):
+            print(f"To go on: storage-env train --out {folder} --resume")
+        raise
+    last = {name: values[-1] for name, values in done.curve().items()}
+    scores = [f"{name} {last[name]:.4g}" for name in ("utility", "regret") if name in last]
+    print(", ".join([f"Trained {folder} for {done.steps:,} steps", *scores]) + ".")
+    print(f"To score it: storage-env benchmark {folder}")
+
+
+def _folder_for(config: TrainConfig) -> Path:
+    return Path("runs", f"{config.game}-{config.algorithm}-{config.mode}-seed{config.seed}")
+
+
+def _stored_config(folder: Path, arguments: argparse.Namespace) -> TrainConfig | None:
+    if not is_run(folder):
+        return None
+    config = TrainConfig.from_dict(read_run(folder).config)
+    asked = arguments.opponents or arguments.config
+    if config.opponents and names_code(config.opponents) and not asked:
+        raise ValueError(
+            f"The run's opponents are the code {config.opponents!r}, and a run's own word never "
+            "starts code. If you trust it, name it again with --opponents."
+        )
+    return config

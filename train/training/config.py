@@ -1,0 +1,156 @@
+"""The whole configuration of a training run."""
+
+import dataclasses
+import json
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from storage_env import checks
+from storage_env.files.text import read_text
+from train.training.defaults import defaults_for
+
+FORMAT_VERSION = 1
+CHOICES = {
+    "game": ("market", "battery"),
+    "algorithm": ("ppo", "sac", "td3"),
+    "mode": ("shared", "independent", "single"),
+    "features": ("tuned", "raw"),
+    "credit": ("counterfactual", "reward"),
+}
+WHOLE_NUMBERS = {
+    "seat": (0, 2**31),
+    "seed": (0, 2**32 - 1),
+    "steps": (1, 10**12),
+    "rollout": (1, 2**22),
+    "batch_size": (2, 2**22),
+    "epochs": (1, 1000),
+    "threads": (1, 256),
+}
+NUMBERS = {
+    "idle_share": (0.0, 1.0),
+    "learning_rate": (1e-12, 1.0),
+    "gamma": (0.0, 1.0),
+    "noise": (1e-6, 10.0),
+    "final_noise": (1e-6, 10.0),
+}
+MAX_WIDTH, MAX_DEPTH = 2048, 8
+
+
+def _option(text: str, default: Any = None) -> Any:
+    return field(default=default, metadata={"help": text})
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainConfig:
+    """What to train, and how. A field left at None gets the tuned default for the rest.
+
+    `storage-env train --help` describes each field, under the same name.
+    """
+
+    game: str = _option("the game to learn", "market")
+    algorithm: str = _option("the Stable-Baselines3 algorithm", "ppo")
+    mode: str = _option(
+        "shared: one policy plays every seat; independent: one policy for each seat; single: one "
+        "learner among fixed opponents",
+        "shared",
+    )
+    opponents: str | None = _option("in single mode, what the others play: a policy's name or run")
+    seat: int = _option("in single mode, the learner's seat", 0)
+    env: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = _option("decides the markets, the first weights and the exploration", 0)
+    steps: int | None = _option("agent-steps to train for, over all learners")
+    features: str | None = _option(
+        "tuned: features of the margin, and stepwise offers, which suit markets of any size; raw: "
+        "the environment's own observations and actions"
+    )
+    credit: str | None = _option(
+        "counterfactual: learn from what an exploring offer gains over the planned one; reward: "
+        "from the reward itself"
+    )
+    idle_share: float | None = _option(
+        "with counterfactual credit, the share of its effect on the other sellers that a seller "
+        "who sells nothing is credited with"
+    )
+    hidden: Sequence[int] | None = _option("the widths of the hidden layers")
+    learning_rate: float | None = _option("Adam's; it falls to near zero over the second half")
+    gamma: float | None = _option("the discount")
+    noise: float | None = _option("exploration's first standard deviation, in the action's units")
+    final_noise: float | None = _option("its last; the fall is geometric")
+    rollout: int | None = _option("agent-steps that a learner gathers, in whole episodes, per turn")
+    batch_size: int | None = _option("agent-steps in a gradient step")
+    epochs: int | None = _option("how many times each agent-step is learned from, on average")
+    threads: int = _option("torch's threads; the weights depend on it", 1)
+
+    def __post_init__(self) -> None:
+        for option in dataclasses.fields(self):
+            name, value = option.name, getattr(self, option.name)
+            if value is not None or option.default is not None:
+                object.__setattr__(self, name, _checked(name, value))
+        if self.mode != "single" and (self.opponents is not None or self.seat):
+            raise ValueError(f"opponents and seat need mode 'single', but mode is {self.mode!r}.")
+        if self.game == "battery" and (self.features == "tuned" or self.credit == "counterfactual"):
+            raise ValueError("The battery game takes only features 'raw' and credit 'reward'.")
+        if self.features == "tuned" and "action" in self.env:
+            raise ValueError("Tuned features have an action of their own. Use features 'raw'.")
+        if self.env.get("action") == "discrete" and self.algorithm != "ppo":
+            raise ValueError(f"{self.algorithm} needs continuous actions. Use ppo for 'discrete'.")
+
+    def resolved(self) -> "TrainConfig":
+        """The same, with every default filled in. This is what a run stores."""
+        defaults = defaults_for(self.game, self.algorithm, self.mode)
+        if "action" in self.env:
+            defaults["features"] = "raw"
+        unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
+        return dataclasses.replace(self, **unset)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, as JSON would hold them."""
+        return json.loads(json.dumps(dataclasses.asdict(self)))
+
+    @classmethod
+    def from_dict(cls, fields: Mapping[str, Any]) -> "TrainConfig":
+        checks.no_unknown_options(fields.keys() - {f.name for f in dataclasses.fields(cls)}, cls)
+        return cls(**fields)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "TrainConfig":
+        """Read TOML, whose keys are the fields, with the environment's options under [env]."""
+        text = read_text(Path(path))
+        try:
+            fields = tomllib.loads(text)
+            version = checks.whole_number("format_version", fields.pop("format_version", 1))
+            if version > FORMAT_VERSION:
+                raise ValueError(f"format_version {version} is newer than this release. Upgrade.")
+            return cls.from_dict(fields)
+        except (ValueError, RecursionError) as error:
+            raise ValueError(f"{path}: {error}") from None
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in CHOICES:
+        return checks.one_of(name, value, CHOICES[name])
+    if name in WHOLE_NUMBERS:
+        least, limit = WHOLE_NUMBERS[name]
+        whole = int(value) if isinstance(value, float) and value.is_integer() else value  # 2e6
+        return checks.whole_number(name, whole, least=least, limit=limit)
+    if name in NUMBERS:
+        return checks.number(name, value, *NUMBERS[name])
+    if name == "hidden":
+        if not isinstance(value, list | tuple) or not 0 < len(value) <= MAX_DEPTH:
+            raise ValueError(f"hidden is {value!r:.40}. Give a list of 1 to {MAX_DEPTH} widths.")
+        return tuple(checks.whole_number("A width", width, limit=MAX_WIDTH) for width in value)
+    if name == "opponents":
+        if not isinstance(value, str | os.PathLike):
+            raise ValueError(f"opponents is {value!r:.40}. Give a name that policies.load takes.")
+        return os.fspath(value)
+    try:
+        return json.loads(json.dumps(dict(value), default=os.fspath))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"env is {value!r:.60}. A run stores it, so give a dict of numbers, text and lists: "
+            "a market or a scenario as its file, and a distribution as a dict."
+        ) from None

@@ -1,0 +1,60 @@
+"""`TrainConfig` on the command line: one flag for each field."""
+
+import argparse
+import dataclasses
+import tomllib
+from typing import Any
+
+from train.training.config import CHOICES, NUMBERS, WHOLE_NUMBERS, TrainConfig
+
+FIELDS = [field for field in dataclasses.fields(TrainConfig) if field.name != "env"]
+
+
+def add_config_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("configuration", "Flags override the file.")
+    group.add_argument("--config", metavar="FILE", help="a TOML file with these flags as its keys")
+    for field in FIELDS:
+        default = "" if field.default is None else f" (default: {field.default})"
+        options: dict[str, Any] = {"help": field.metadata["help"] + default}
+        if field.name in CHOICES:
+            options["choices"] = CHOICES[field.name]
+        elif field.name in NUMBERS or field.name in WHOLE_NUMBERS:
+            options |= {"type": value_of, "metavar": "N"}
+        elif field.name == "hidden":
+            options |= {"type": int, "nargs": "+", "metavar": "N"}
+        group.add_argument(f"--{field.name.replace('_', '-')}", **options)
+    group.add_argument(
+        "--env",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="the environment's options, such as n_sellers=4 or scenario=fleet.toml",
+    )
+
+
+def config_from(arguments: argparse.Namespace, base: TrainConfig | None = None) -> TrainConfig:
+    """The flags over the file, or where no file is named, over `base`."""
+    start = TrainConfig.from_file(arguments.config) if arguments.config else base or TrainConfig()
+    given = {field.name: getattr(arguments, field.name) for field in FIELDS}
+    env = dict(start.env)
+    for setting in arguments.env:
+        name, equals, text = setting.partition("=")
+        if not equals:
+            raise ValueError(f"--env {setting} has no value. Write it as NAME=VALUE.")
+        env[name.strip()] = value_of(text)
+    return dataclasses.replace(
+        start, env=env, **{name: value for name, value in given.items() if value is not None}
+    )
+
+
+def value_of(text: str) -> Any:
+    """A number, list or table as TOML writes it; anything else is text."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)  # Such as .5
+        except ValueError:
+            return text
+    return value if isinstance(value, int | float | str | list | dict) else text

@@ -1,0 +1,75 @@
+"""Take a folder for a run, without losing what is in it."""
+
+import importlib.metadata
+import platform
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from policies.runs import DESCRIPTION, PROGRESS, WEIGHTS, Run, is_run, read_run, write_description
+from storage_env import __version__
+from train.training.config import TrainConfig
+from train.training.tasks import Task
+
+CHECKPOINT, EARLIER_CHECKPOINT = "checkpoint.safetensors", "checkpoint.earlier.safetensors"
+TENSORBOARD, LOCK, DRAFTS = "tensorboard", ".lock", ".*.partial"
+LIBRARIES = ("gymnasium", "numba", "numpy", "pettingzoo", "stable-baselines3", "torch")
+
+
+@contextmanager
+def held_run(
+    folder: Path, config: TrainConfig, task: Task, *, resume: bool, overwrite: bool
+) -> Iterator[Run]:
+    """The run in `folder`, new or resumed, which no other process trains meanwhile."""
+    if folder.exists() and not is_run(folder) and not _is_unused(folder):
+        raise ValueError(f"{folder} exists and is not a run. Give a new or an empty folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = FileLock(folder / LOCK).acquire(timeout=0)
+    except Timeout:
+        raise ValueError(f"Another process is training in {folder}. Wait for it to end.") from None
+    with lock:
+        for draft in folder.glob(DRAFTS):  # What a killed process left half-written.
+            draft.unlink()
+        if is_run(folder) and resume:
+            yield _resumed(folder, config)
+            return
+        if is_run(folder) and not overwrite:
+            raise ValueError(
+                f"{folder} already holds a run. Go on with --resume, replace it with --overwrite, "
+                "or give another folder."
+            )
+        for name in (WEIGHTS, PROGRESS, CHECKPOINT, EARLIER_CHECKPOINT):
+            (folder / name).unlink(missing_ok=True)
+        shutil.rmtree(folder / TENSORBOARD, ignore_errors=True)
+        run = Run(folder, config.to_dict(), _versions(), task.game().name, task.encoding)
+        write_description(run)
+        yield run
+
+
+def _is_unused(folder: Path) -> bool:
+    return folder.is_dir() and all(p.name == LOCK or p.match(DRAFTS) for p in folder.iterdir())
+
+
+def _resumed(folder: Path, config: TrainConfig) -> Run:
+    run = read_run(folder)
+    stored = TrainConfig.from_dict(run.config).resolved().to_dict()
+    changes = [
+        f"{name} is {stored[name]!r} there, not {value!r}"
+        for name, value in config.to_dict().items()
+        if stored[name] != value
+    ]
+    if changes:
+        raise ValueError(
+            f"Cannot resume {folder} with another configuration than its {DESCRIPTION}: "
+            f"{'; '.join(changes)}. Leave that out, or give another folder."
+        )
+    return run
+
+
+def _versions() -> dict[str, str]:
+    libraries = {name: importlib.metadata.version(name) for name in LIBRARIES}
+    return {"storage-env": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,125 @@
+"""One Stable-Baselines3 model: how it is built, scheduled, and turned into a plain network."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.utils import set_random_seed
+
+from policies.learned import Network
+from storage_env.envs.players import Policy
+from train.training.learner_env import LearnerEnv
+
+REPLAY_ROLLOUTS = 16
+# Discrete actions have no standard deviation, so the noise sets an entropy bonus instead.
+ENTROPY_PER_NOISE = 0.05
+
+
+class Learner:
+    """`config` is a resolved `TrainConfig`."""
+
+    def __init__(self, config: Any, env: LearnerEnv, index: int) -> None:
+        self.env, self._config, self._index = env, config, index
+        self.turn_steps = env.num_envs * env.game.length
+        self._seed(0)
+        self.model: Any = self._ppo() if config.algorithm == "ppo" else self._off_policy()
+        self.model.set_logger(Logger(None, []))
+
+    def network(self) -> Network:
+        """A copy of the policy's mean."""
+        policy = self.model.policy
+        if isinstance(self.model, PPO):
+            modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+        elif isinstance(self.model, SAC):
+            modules = [*policy.actor.latent_pi, policy.actor.mu]
+        else:
+            modules = list(policy.actor.mu)
+        layers = tuple(
+            (module.weight.detach().numpy().copy(), module.bias.detach().numpy().copy())
+            for module in modules
+            if isinstance(module, torch.nn.Linear)
+        )
+        return Network(layers, squashed=not isinstance(self.model, PPO))
+
+    def take_turn(self, turn: int, progress: float, others: Policy) -> None:
+        """Play a batch of episodes and learn from them. `progress` runs from 0 to 1."""
+        config = self._config
+        self._seed(turn)
+        rate = config.learning_rate * min(1.0, 2.0 * (1.0 - progress) + 0.02)
+        self.model.lr_schedule = lambda _: rate
+        self._explore(config.noise * (config.final_noise / config.noise) ** progress)
+        self.env.network, self.env.others = self.network(), others
+        self.model.set_env(self.env, force_reset=True)
+        self.model.learn(self.turn_steps, reset_num_timesteps=False, log_interval=None)
+
+    def _seed(self, turn: int) -> None:
+        """Each turn has its own seed, so a resumed run needs no stored generators."""
+        self.env.stream = np.random.default_rng([self._config.seed, self._index, turn])
+        set_random_seed(int(self.env.stream.integers(2**32)))
+        self.env.action_space.seed(int(self.env.stream.integers(2**32)))
+
+    def _explore(self, noise: float) -> None:
+        space, model = self.env.action_space, self.model
+        if not isinstance(space, spaces.Box):
+            model.ent_coef = ENTROPY_PER_NOISE * noise
+            return
+        squashed = 2.0 * noise / (space.high - space.low)
+        if isinstance(model, PPO):
+            model.policy.log_std.requires_grad_(False).fill_(math.log(noise))
+        elif isinstance(model, SAC):
+            model.target_entropy = float(np.log(squashed * math.sqrt(math.tau * math.e)).sum())
+        else:
+            model.action_noise = NormalActionNoise(np.zeros(space.shape), squashed)
+            model.target_policy_noise = float(squashed.mean())
+
+    def _ppo(self) -> PPO:
+        config, hidden = self._config, list(self._config.hidden)
+        # Undiscounted counterfactual credit is an advantage already: a critic would only add noise.
+        critic = config.credit != "counterfactual" or config.gamma > 0.0
+        batches = max(self.turn_steps // config.batch_size, 1)
+        while self.turn_steps % batches:  # A short last batch would get a full step's weight.
+            batches -= 1
+        model = PPO(
+            "MlpPolicy",
+            self.env,
+            n_steps=self.env.game.length,
+            batch_size=self.turn_steps // batches,
+            n_epochs=config.epochs,
+            gamma=config.gamma,
+            gae_lambda=0.9,
+            vf_coef=0.5 if critic else 0.0,
+            policy_kwargs=self._policy({"pi": hidden, "vf": hidden if critic else []}),
+            device="cpu",
+        )
+        if not critic:
+            model.policy.value_net.requires_grad_(False).weight.zero_()
+        return model
+
+    def _off_policy(self) -> SAC | TD3:
+        config = self._config
+        options: dict[str, Any] = {"ent_coef": "auto_0.1"} if config.algorithm == "sac" else {}
+        return (SAC if config.algorithm == "sac" else TD3)(
+            "MlpPolicy",
+            self.env,
+            buffer_size=REPLAY_ROLLOUTS * self.turn_steps,
+            learning_starts=0,
+            batch_size=config.batch_size,
+            gamma=config.gamma,
+            tau=0.02,
+            train_freq=self.env.game.length,
+            gradient_steps=max(config.epochs * self.turn_steps // config.batch_size, 1),
+            replay_buffer_kwargs={"handle_timeout_termination": False},
+            policy_kwargs=self._policy(list(config.hidden)),
+            device="cpu",
+            **options,
+        )
+
+    @staticmethod
+    def _policy(layers: Any) -> dict[str, Any]:
+        adam = {"fused": True, "eps": 1e-6}
+        return {"net_arch": layers, "activation_fn": torch.nn.ReLU, "optimizer_kwargs": adam}

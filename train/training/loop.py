@@ -1,0 +1,111 @@
+"""The training loop. Learners take turns, each against the others as they stood before any did."""
+
+import math
+import random
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils.tensorboard import SummaryWriter
+
+from policies.learned import Learned
+from policies.loading import load
+from policies.runs import WEIGHTS, Run, write_results
+from storage_env.envs.players import Lineup, Rule
+from storage_env.limits import require_at_most
+from train.terminal import progress_bar
+from train.training.checkpoints import load_checkpoint, save_checkpoint
+from train.training.config import WHOLE_NUMBERS
+from train.training.folders import TENSORBOARD
+from train.training.learner_env import LearnerEnv
+from train.training.learners import Learner
+from train.training.tasks import Task
+
+# A run is measured and saved this many times, and besides whenever this many seconds have passed.
+SAVES, SECONDS_UNSAVED = 25, 120.0
+MAX_LEARNERS = 256
+
+
+class Trainer:
+    """Making one checks the whole of `config`, a resolved `TrainConfig`, and writes nothing."""
+
+    def __init__(self, config: Any, task: Task) -> None:
+        self._config, self._task = config, task
+        self._game = game = task.game()
+        if config.seat >= len(game.agents):
+            raise ValueError(f"seat is {config.seat}. Give one from 0 to {len(game.agents) - 1}.")
+        self._seats = np.array([config.seat]) if config.mode == "single" else game.seats
+        teams = self._seats[:, None] if config.mode == "independent" else self._seats[None]
+        require_at_most(len(teams), MAX_LEARNERS, "The number of learners", "Use mode 'shared'.")
+        episode = teams.shape[1] * game.length
+        what, longest = "An episode's number of agent-steps", WHOLE_NUMBERS["rollout"][1]
+        require_at_most(episode, longest, what, "Use shorter episodes.")
+        rollout = min(config.rollout, config.steps / len(teams))
+        n_markets = max(round(rollout / episode), math.ceil(2 / episode))
+        self._opponents = load(config.opponents) if config.opponents else Rule(game.default_rule)
+        self.learners = [
+            Learner(config, LearnerEnv(config, task, team, n_markets), index)
+            for index, team in enumerate(teams)
+        ]
+        game.reset(np.random.default_rng(0))
+        Lineup(self._lineup(), game.seats).decide(game, game.seats)  # Can the opponents play?
+
+    def run(self, run: Run, shown: bool) -> None:
+        """Train from the run's checkpoint, or from the start, to its end."""
+        log = load_checkpoint(run.folder, self.learners)
+        if log:
+            write_results(run, self._policy().networks, log)
+        elif (run.folder / WEIGHTS).exists() and run.finished:
+            return
+        turn_steps = sum(learner.turn_steps for learner in self.learners)
+        turns = math.ceil(self._config.steps / turn_steps)
+        first, spent = (int(log[-1]["steps"]) // turn_steps, log[-1]["seconds"]) if log else (0, 0)
+        if first >= turns:
+            return
+        saved_at = time.monotonic()
+        board = SummaryWriter(str(run.folder / TENSORBOARD), purge_step=first * turn_steps + 1)
+        with board, progress_bar(shown=shown) as bar:
+            line = bar.add_task("training", total=turns, completed=first)
+            for turn in range(first + 1, turns + 1):
+                others = Lineup(self._lineup(), self._game.seats)
+                for learner in self.learners:
+                    learner.take_turn(turn, (turn - 1) / turns, others)
+                bar.advance(line)
+                due = turn * SAVES // turns > (turn - 1) * SAVES // turns
+                if not due and time.monotonic() - saved_at < SECONDS_UNSAVED:
+                    continue
+                scores = self._task.measure(self._lineup(), self._seats)
+                spent, saved_at = spent + time.monotonic() - saved_at, time.monotonic()
+                log.append({"steps": turn * turn_steps, "seconds": round(spent, 2), **scores})
+                save_checkpoint(run.folder, self.learners, log)
+                write_results(run, self._policy().networks, log)
+                for name, value in scores.items():
+                    board.add_scalar(name, value, turn * turn_steps)
+                board.flush()
+                status = f"utility {scores['utility']:.4g}, regret {scores['regret']:.3g}"
+                bar.update(line, description=status)
+
+    def _policy(self) -> Learned:
+        networks = tuple(learner.network() for learner in self.learners)
+        return Learned(self._game.name, self._task.encoding, networks)
+
+    def _lineup(self) -> list[Any]:
+        policy, learning = self._policy(), set(self._seats.tolist())
+        return [policy if seat in learning else self._opponents for seat in self._game.seats]
+
+
+@contextmanager
+def own_globals(threads: int) -> Iterator[None]:
+    """Stable-Baselines3 draws from the global generators. The caller gets them back unchanged."""
+    before = random.getstate(), np.random.get_state(), torch.get_num_threads()
+    torch.set_num_threads(threads)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        random.setstate(before[0])
+        np.random.set_state(before[1])
+        torch.set_num_threads(before[2])

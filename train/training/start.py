@@ -1,0 +1,45 @@
+"""Training's front door. Importing it loads no torch."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from storage_env.extras import needs_extra
+from train.training.config import TrainConfig
+
+if TYPE_CHECKING:
+    from policies.runs import Run
+
+
+def train(
+    config: TrainConfig,
+    folder: str | PathLike[str],
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> "Run":
+    """Train, and store the run in `folder`. It needs the `train` extra.
+
+    Args:
+        resume: Go on with the run in `folder`, if there is one. It ends with the very weights that
+            an unbroken run would have.
+        overwrite: Replace the run in `folder`, if there is one.
+        progress: Show a progress bar.
+    """
+    if not isinstance(config, TrainConfig):
+        raise ValueError(f"config is {config!r:.40}. Give a TrainConfig.")
+    if resume and overwrite:
+        raise ValueError("resume keeps a run, and overwrite replaces it. Give only one.")
+    with needs_extra("train", "Training"):
+        from train.training.folders import held_run
+        from train.training.loop import Trainer, own_globals
+        from train.training.tasks import task_for
+
+    config = config.resolved()
+    task = task_for(config)
+    with own_globals(config.threads):
+        trainer = Trainer(config, task)
+        with held_run(Path(folder), config, task, resume=resume, overwrite=overwrite) as run:
+            trainer.run(run, progress)
+    return run
