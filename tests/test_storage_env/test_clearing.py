@@ -194,7 +194,7 @@ def test_bad_offers(wrap, offers, message):
 
 def test_bad_market_or_pricing():
     market = Market.sample(seed=0)
-    with pytest.raises(ValueError, match="Unknown pricing 'vcg'. Use one of 'midpoint'"):
+    with pytest.raises(ValueError, match=r"Unknown pricing 'vcg'. Use one of 'midpoint'"):
         clear(market, market.capacities, "vcg")
     for wrong in ("market.csv", [market, market], None):
         with pytest.raises(ValueError, match="Expected a Market"):

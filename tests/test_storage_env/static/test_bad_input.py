@@ -65,7 +65,7 @@ def test_bad_vector_options(options, message):
 
 def test_an_unknown_opponent_is_refused_before_the_first_step():
     with pytest.raises(
-        ValueError, match="Unknown opponent 'nsah'. Use one of 'inertia', .*policies.load"
+        ValueError, match=r"Unknown opponent 'nsah'. Use one of 'inertia', .*policies.load"
     ):
         storage_env.seller_env(opponents="nsah")
 
