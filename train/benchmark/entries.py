@@ -1,0 +1,169 @@
+"""Turn what the user names into the rows of a benchmark, with one row for all seeds of a run."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from policies import Policy
+from policies.loading import NAMED, resolve
+from policies.runs import Run, is_run, read_run, run_of
+from storage_env.limits import require_at_most
+from train.benchmark.suites import TUNED
+from train.terminal import printable
+
+MAX_ENTRIES = 200
+RESERVED = {*NAMED, TUNED}
+# How far below a named folder runs are looked for: a sweep's are at settings/seed.
+DEPTH = 3
+_SEED = re.compile(r"[-_.,]*seed[-_=]?\d+", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One policy for each training seed."""
+
+    name: str
+    policies: Sequence[Policy]
+    built_in: bool = False
+
+    @property
+    def runs(self) -> list[Run]:
+        return [run for policy in self.policies if (run := run_of(policy))]
+
+    @property
+    def learned_from_solver(self) -> bool:
+        """A policy or its model declares this, with an attribute of the same name."""
+        sources = [*self.policies, *(getattr(p, "model", None) for p in self.policies)]
+        return any(getattr(source, "learned_from_solver", False) for source in sources)
+
+
+def entries_of(players: Any) -> list[Entry]:
+    """`players` is one, a list, or a mapping from names. Lists may hold such mappings too."""
+    unnamed, named = [], dict[str, list[Any]]()
+    for item in _listed(players):
+        if isinstance(item, Mapping):
+            for name, seeds in item.items():
+                named.setdefault(_checked(name, seeds), []).extend(_listed(seeds))
+        else:
+            unnamed.append(item)
+    entries = _entries(unnamed)
+    for name, seeds in named.items():
+        entries += _named(name, seeds)
+    require_at_most(len(entries), MAX_ENTRIES, "The number of policies", "Benchmark fewer at once.")
+    return list(_told_apart(entries))
+
+
+def settings_of(run: Run) -> dict[str, Any]:
+    """A run's configuration, less its seed."""
+    return {key: value for key, value in run.config.items() if key != "seed"}
+
+
+def _listed(players: Any) -> list[Any]:
+    several = isinstance(players, Sequence | Iterator) and not isinstance(players, str)
+    return list(players) if several else [players]
+
+
+def _checked(name: Any, seeds: Any) -> str:
+    if not isinstance(name, str) or not name.strip():
+        raise ValueError(f"A policy is named {name!r}. Give it a name with some text in it.")
+    if name in RESERVED and _listed(seeds) != [name]:
+        raise ValueError(f"{name!r} is the name of a built-in policy. Give yours another.")
+    return name
+
+
+def _named(name: str, seeds: list[Any]) -> list[Entry]:
+    """Objects under one name are its seeds. Runs must also agree in their settings."""
+    found = _entries(seeds)
+    if not found:
+        raise ValueError(f"The list for {name!r} is empty. Give it a policy for each seed.")
+    if len(found) > 1 and any(entry.runs for entry in found):
+        return [Entry(f"{name}: {entry.name}", entry.policies) for entry in found]
+    return [Entry(name, [policy for entry in found for policy in entry.policies], name in NAMED)]
+
+
+def _entries(players: Iterable[Any]) -> list[Entry]:
+    entries, folders = dict[Any, Entry](), dict[Path, Path]()
+    for player in players:
+        player = player.folder if isinstance(player, Run) else player
+        spelled = isinstance(player, str | os.PathLike)
+        built_in = isinstance(player, str) and player in NAMED
+        if spelled and not built_in and os.fspath(player) and os.path.isdir(player):  # noqa: PTH112
+            folders |= {folder.resolve(): folder for folder in _runs_in(Path(player))}
+        elif spelled:
+            entries[os.fspath(player)] = Entry(os.fspath(player), [resolve(player)], built_in)
+        else:
+            name = getattr(player, "__name__", type(player).__name__)
+            entries[id(player)] = Entry(name, [resolve(player)])
+    return [*entries.values(), *_grouped(map(read_run, folders.values()))]
+
+
+def _runs_in(folder: Path) -> list[Path]:
+    found, level = [], [folder]
+    for _ in range(DEPTH + 1):
+        found += [path for path in level if is_run(path)]
+        level = [c for path in level if path not in found for c in sorted(path.glob("[!.]*/"))]
+    if not found:
+        raise ValueError(
+            f"{folder} is not a run, and holds none. Give a folder that `storage-env train` or "
+            "`storage-env sweep` made."
+        )
+    return found
+
+
+def _grouped(runs: Iterable[Run]) -> list[Entry]:
+    groups = []
+    for alike in _split(runs, lambda run: json.dumps(settings_of(run), sort_keys=True)):
+        # A seed that comes twice is a copy or a rerun, not a replicate. Folders tell them apart.
+        for near in [alike] if _distinct(alike) else _split(alike, _without_seed):
+            groups += [near] if _distinct(near) else [[run] for run in near]
+    by_seed = [sorted(group, key=lambda run: run.seed) for group in groups]
+    return [Entry(_group_name(group), [run.policy() for run in group]) for group in by_seed]
+
+
+def _split(runs: Iterable[Run], key: Callable[[Run], str]) -> list[list[Run]]:
+    groups: dict[str, list[Run]] = {}
+    for run in runs:
+        groups.setdefault(key(run), []).append(run)
+    return list(groups.values())
+
+
+def _distinct(runs: list[Run]) -> bool:
+    return len({run.seed for run in runs}) == len(runs)
+
+
+def _without_seed(run: Run) -> str:
+    path = run.folder.as_posix()
+    return _SEED.sub("", path) if _SEED.search(path) else re.sub(rf"0*{run.seed}$", "", path)
+
+
+def _group_name(runs: list[Run]) -> str:
+    """What the folders have in common. Only the last two levels of a path are of interest."""
+    paths = [run.folder.as_posix() for run in runs]
+    if len(runs) > 1:
+        paths = [_SEED.sub("", path) for path in paths]
+    shared = os.path.commonprefix(paths)  # noqa: RUF071 (a name's stem, not a folder)
+    if len(set(paths)) > 1:  # Such as ppo-10 and ppo-11, or ppo/s0 and ppo/s1.
+        shared = re.sub(r"([-_/.=]s)?\d*$", "", shared)
+    parts = [part.strip("-_.,=") for part in shared.split("/")]
+    return "/".join([part for part in parts if part][-2:]) or str(runs[0].config.get("algorithm"))
+
+
+def _told_apart(entries: list[Entry]) -> Iterator[Entry]:
+    """Distinct, printable names. Only the built-in policy itself may have a built-in name."""
+    taken = set(RESERVED)
+    yield from {entry.name: entry for entry in entries if entry.built_in}.values()
+    for entry in entries:
+        if not entry.built_in:
+            taken.add(name := unused(entry.name, taken))
+            yield Entry(name, entry.policies)
+
+
+def unused(name: str, taken: set[str]) -> str:
+    """`name` made printable, with a number after it if it is `taken`."""
+    stem = printable(name)
+    candidates = (stem, *(f"{stem} #{count}" for count in range(2, len(taken) + 2)))
+    return next(candidate for candidate in candidates if candidate not in taken)

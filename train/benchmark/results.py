@@ -1,0 +1,149 @@
+"""What a benchmark found. Every output is written from these records alone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+from storage_env import checks
+
+Study = Literal["self-play", "seats", "cross-play"]
+Window = Literal["last", "episode"]
+GameName = Literal["market", "battery"]
+KEY = ("suite", "study", "policy", "opponents", "window", "metric", "baseline")
+HEADLINE_WINDOW: dict[str, Window] = {"market": "last", "battery": "episode"}
+
+
+@dataclass(frozen=True)
+class Score:
+    """One figure with its 95% interval. None stands for undefined.
+
+    Attributes:
+        opponents: Who plays the other seats; empty in self-play.
+        window: The last round, or the whole episode.
+        baseline: For the metric "difference", the policy whose utility is subtracted.
+        per_seed: The figure for each training seed.
+    """
+
+    suite: str
+    study: Study
+    policy: str
+    opponents: str
+    window: Window
+    metric: str
+    baseline: str
+    value: float | None
+    low: float | None
+    high: float | None
+    per_seed: list[float | None]
+
+
+@dataclass(frozen=True)
+class Absence:
+    """A policy that could not play a suite, or with `study`, one part of it."""
+
+    suite: str
+    policy: str
+    reason: str
+    study: Study | None = None
+    opponents: str = ""
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """One training seed. `curve` has the columns of its log, with None for gaps."""
+
+    folder: str
+    seed: int
+    finished: bool
+    curve: dict[str, list[float | None]]
+
+
+@dataclass(frozen=True)
+class PolicyRecord:
+    """A row of the tables: one policy, or several that differ only in their training seed."""
+
+    name: str
+    seeds: int
+    learned_from_solver: bool
+    config: dict[str, Any]
+    runs: list[RunRecord]
+
+
+@dataclass(frozen=True)
+class SuiteRecord:
+    """A suite as it was played.
+
+    Attributes:
+        cases, full_size: How many markets or days were played, and how many the suite has.
+        digest: Identifies the markets or days played.
+        policies: Who was entered, references first.
+        references: For each reference, what it knows that a learner may not; else empty.
+        uncertified, equilibria: How many of the reference's equilibria have no certificate, and
+            how many it played.
+        notes: What a reader must know, such as whose data this is.
+    """
+
+    name: str
+    game: GameName
+    description: str
+    cases: int
+    full_size: int
+    digest: str
+    policies: list[str]
+    references: dict[str, str]
+    uncertified: int
+    equilibria: int
+    notes: list[str]
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """Everything that `benchmark` measured."""
+
+    versions: dict[str, str]
+    resamples: int
+    suites: list[SuiteRecord]
+    policies: list[PolicyRecord]
+    scores: list[Score]
+    absences: list[Absence]
+
+    def score(
+        self,
+        policy: str,
+        metric: str,
+        suite: str | None = None,
+        *,
+        study: str = "self-play",
+        opponents: str = "",
+        window: str | None = None,
+        baseline: str = "",
+    ) -> Score:
+        """One figure; by default from the first suite, and its headline window."""
+        known = {record.name: record for record in self.suites}
+        suite = checks.one_of("suite", self.suites[0].name if suite is None else suite, known)
+        window = window or HEADLINE_WINDOW[known[suite].game]
+        key = (suite, study, policy, opponents, window, metric, baseline)
+        if reason := self.reason(suite, policy, study, opponents):
+            raise ValueError(f"{policy!r} could not play {suite}: {reason}")
+        near = list(self.index)
+        for depth, part in enumerate(KEY):
+            checks.one_of(part, key[depth], dict.fromkeys(other[depth] for other in near))
+            near = [other for other in near if other[depth] == key[depth]]
+        return self.index[key]
+
+    def reason(self, suite: str, policy: str, study: str = "", opponents: str = "") -> str:
+        """Why `policy` could not play there; empty if it could."""
+        for absent in self.absences:
+            here = absent.study is None or (absent.study, absent.opponents) == (study, opponents)
+            if (absent.suite, absent.policy) == (suite, policy) and here:
+                return absent.reason
+        return ""
+
+    @cached_property
+    def index(self) -> dict[tuple[str, ...], Score]:
+        """The scores by (suite, study, policy, opponents, window, metric, baseline)."""
+        return {tuple(getattr(score, part) for part in KEY): score for score in self.scores}
+
+    def __repr__(self) -> str:
+        suites, policies = ([r.name for r in records] for records in (self.suites, self.policies))
+        return f"Results(suites={suites}, policies={policies}, {len(self.scores)} scores)"

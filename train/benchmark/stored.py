@@ -1,0 +1,97 @@
+"""Results as strict JSON, and back."""
+
+import dataclasses
+import json
+import math
+import typing
+from os import PathLike
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, Literal
+
+from storage_env.limits import MAX_FILE_BYTES, require_at_most
+from train.benchmark.results import Results
+
+FORMAT, FORMAT_VERSION = "storage-env benchmark", 1
+_KINDS = {str: "text", int: "a whole number", float: "a finite number", bool: "true or false"}
+
+
+def to_json(results: Results) -> str:
+    fields = {"format": FORMAT, "format_version": FORMAT_VERSION, **dataclasses.asdict(results)}
+    return json.dumps(fields, indent=1, allow_nan=False) + "\n"
+
+
+def read_results(path: str | PathLike[str]) -> Results:
+    """Read a results.json, or the one in a folder."""
+    path = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
+    fix = "Give the results.json that `storage-env benchmark --out` wrote."
+    require_at_most(path.stat().st_size, MAX_FILE_BYTES, f"The size of {path} in bytes", fix)
+    try:
+        # Given bytes, json detects UTF-8, UTF-16 and their byte-order marks.
+        fields = json.loads(path.read_bytes(), parse_constant=_refuse)
+        if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+            raise ValueError(f'"format" is not "{FORMAT}"')
+        written = _parse(int, fields.get("format_version"), "format_version")
+        if written <= FORMAT_VERSION:
+            return _consistent(_parse(Results, fields, ""))
+    except (ValueError, RecursionError, OverflowError) as error:
+        raise ValueError(f"{path} is not a benchmark's results: {error}. {fix}") from None
+    raise ValueError(
+        f"{path} has format_version {written}, and this storage-env reads up to "
+        f"{FORMAT_VERSION}. Upgrade storage-env."
+    )
+
+
+def _refuse(constant: str) -> None:
+    raise ValueError(f"{constant} is not JSON")
+
+
+def _parse(kind: Any, value: Any, where: str) -> Any:
+    """`value` as the annotation `kind`. The records' annotations are the format's only schema."""
+    origin, parts = typing.get_origin(kind), typing.get_args(kind)
+    if kind is Any or (value is None and NoneType in parts):
+        return value
+    if origin in (UnionType, typing.Union):
+        return _parse(parts[0], value, where)
+    if origin is Literal and value in parts:
+        return value
+    if origin is list and isinstance(value, list):
+        return [_parse(parts[0], item, f"{where}[{at}]") for at, item in enumerate(value)]
+    if origin is dict and isinstance(value, dict):
+        return {key: _parse(parts[1], item, f"{where}[{key!r}]") for key, item in value.items()}
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind) and isinstance(value, dict):
+        inside = f"{where}." if where else ""
+        fields = dataclasses.fields(kind)
+        for field in fields:
+            if field.name not in value:
+                raise ValueError(f"{inside}{field.name} is missing")
+        return kind(*(_parse(f.type, value[f.name], inside + f.name) for f in fields))
+    if kind is float and type(value) in (int, float) and math.isfinite(value):
+        return float(value)
+    if kind is not float and type(value) is kind:
+        return value
+    wanted = _KINDS.get(kind, "a list" if origin is list else "an object")
+    raise ValueError(
+        f"{where} is {value!r:.40}, not {f'one of {parts}' if origin is Literal else wanted}"
+    )
+
+
+def _consistent(results: Results) -> Results:
+    """Names are what ties the records together, so one renamed by hand must be so everywhere."""
+    suites = {suite.name for suite in results.suites}
+    policies = {policy.name for policy in results.policies}
+    if not suites:
+        raise ValueError("there are no suites")
+    used = [name for suite in results.suites for name in (*suite.policies, *suite.references)]
+    for name in [s.suite for s in results.scores] + [a.suite for a in results.absences]:
+        if name not in suites:
+            raise ValueError(f"{name!r} is not among the suites")
+    for score in results.scores:
+        used += [score.policy, *filter(None, (score.opponents, score.baseline))]
+    for name in used + [absent.policy for absent in results.absences]:
+        if name not in policies:
+            raise ValueError(f"{name!r} is not among the policies")
+    for run in (run for policy in results.policies for run in policy.runs):
+        if len({len(column) for column in run.curve.values()}) > 1:
+            raise ValueError(f"the curve of {run.folder!r} has columns of different lengths")
+    return results

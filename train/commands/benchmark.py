@@ -1,0 +1,91 @@
+"""Score policies beside the reference policies on fixed suites, with 95% intervals."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from train.benchmark import Results, benchmark, print_results, read_results, write_results
+from train.benchmark.outputs import FILES, require_room
+from train.benchmark.suites import N_MARKETS, STUDIES, SUITES
+from train.terminal import printable
+
+PLAY_OPTIONS = ("suites", "studies", "markets", "days", "data_folder")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "policies",
+        nargs="*",
+        metavar="POLICY",
+        help="a run folder, a folder of runs, a built-in name, module:object or file.py:object; "
+        "NAME=POLICY names its row. Runs that differ only in their seed become one row",
+    )
+    add(
+        "--suites",
+        nargs="+",
+        metavar="SUITE",
+        help=f"some of {', '.join(SUITES)} (default: all), or battery scenario files",
+    )
+    add(
+        "--studies",
+        nargs="+",
+        choices=STUDIES,
+        help="default: all three on paper-v1 and on batteries, self-play on the other suites",
+    )
+    add("--markets", type=int, metavar="N", help=f"play only the first N of {N_MARKETS:,} markets")
+    add("--days", type=int, metavar="N", help="play only N of the test days, evenly spaced")
+    add("--data-folder", type=Path, metavar="FOLDER", help="where scenarios' data files are")
+    add("--full", action="store_true", help="print every table, not only the headline ones")
+    add("--out", type=Path, metavar="FOLDER", help=f"write {', '.join(FILES)} there")
+    add("--overwrite", action="store_true", help="replace results that are already in --out")
+    add(
+        "--from",
+        dest="source",
+        type=Path,
+        metavar="JSON",
+        help="show or write the results of an earlier benchmark, and play nothing",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.out:
+        require_room(arguments.out, overwrite=arguments.overwrite)
+    options = {name: vars(arguments)[name] for name in PLAY_OPTIONS}
+    options = {name: value for name, value in options.items() if value is not None}
+    if arguments.source is None:
+        players = [_player(word) for word in arguments.policies]
+        results = benchmark(players, progress=sys.stderr.isatty(), **options)
+    elif arguments.policies or options:
+        extra = f"--{next(iter(options)).replace('_', '-')}" if options else "the policies"
+        raise ValueError(f"--from plays nothing. Leave out either --from or {extra}.")
+    else:
+        results = read_results(arguments.source)
+    # Neither a full disk nor a closed pipe may cost the other copy of the results.
+    try:
+        if arguments.out:
+            write_results(results, arguments.out, overwrite=arguments.overwrite)
+    finally:
+        print_results(results, full=arguments.full)
+    if arguments.out:
+        print(printable(f"Wrote {', '.join(FILES)} to {arguments.out}"), file=sys.stderr)
+    if arguments.source is None:
+        _require_all_played(results)
+
+
+def _player(word: str) -> str | dict[str, str]:
+    """A sweep's folders have "=" in their names, so a path that exists is never NAME=POLICY."""
+    name, named, player = word.partition("=")
+    is_path = os.path.lexists(word) or os.path.lexists(word.rpartition(":")[0])
+    return {name: player} if named and not is_path else word
+
+
+def _require_all_played(results: Results) -> None:
+    played = {score.policy for score in results.scores}
+    for absence in results.absences:
+        if absence.policy not in played:
+            raise ValueError(
+                f"{absence.policy} could play none of these suites. On {absence.suite}: "
+                f"{absence.reason}"
+            )
