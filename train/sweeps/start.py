@@ -1,0 +1,122 @@
+"""A sweep's front door: check everything, skip what is finished, and train the rest."""
+
+import importlib.metadata
+import json
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import closing, suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from policies.runs import Run, is_run, read_run
+from storage_env import checks
+from storage_env.extras import needs_extra
+from train.sweeps.grid import plan
+from train.sweeps.local import on_processes
+from train.sweeps.on_ray import on_ray
+from train.terminal import progress_bar
+from train.training.config import TrainConfig
+
+
+class SweepError(RuntimeError):
+    """Some runs of a sweep failed. All the others are finished.
+
+    Attributes:
+        runs: The finished runs.
+        failures: Each failed run's folder, and why it failed.
+    """
+
+    def __init__(self, runs: list[Run], failures: dict[Path, str]) -> None:
+        super().__init__(runs, failures)
+        self.runs, self.failures = runs, failures
+
+    def __str__(self) -> str:
+        count = f"{len(self.failures)} of {len(self.failures) + len(self.runs)}"
+        causes = (f"{folder}: {cause}" for folder, cause in self.failures.items())
+        return "\n".join([f"{count} runs failed. Repeat the sweep to try them again.", *causes])
+
+
+def sweep(
+    config: TrainConfig,
+    folder: str | PathLike[str],
+    *,
+    seeds: Iterable[int] | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    workers: int | None = None,
+    ray: bool = False,
+    progress: bool = True,
+) -> list[Run]:
+    """Train every combination of settings with every seed, and return the runs.
+
+    Called again, it skips the finished runs and resumes the others. It needs the `train` extra.
+
+    Args:
+        config: What the runs have in common.
+        folder: Holds the runs, as in `folder/algorithm=ppo/seed=0`.
+        seeds: Default: the seed of `config`.
+        vary: The values of each setting that varies: a field of `config`, or "env.OPTION".
+        workers: How many runs train at once. Default: one for each core.
+        ray: Train on Ray, with the same results. It needs the `ray` extra.
+        progress: Show a progress bar.
+
+    Raises:
+        SweepError: Some runs failed. It is raised once all the others have finished.
+    """
+    if not isinstance(config, TrainConfig):
+        raise ValueError(f"config is {config!r:.40}. Give a TrainConfig.")
+    if workers is not None:
+        checks.whole_number("workers", workers)
+    planned = plan(config, Path(folder), [config.seed] if seeds is None else seeds, vary or {})
+    _require_trainable(planned)
+    left = [path for path in planned if not _is_finished(path)]
+    orders = [_order(path, planned[path]) for path in left]
+    endings = on_ray(orders, workers) if ray and orders else on_processes(orders, workers)
+    causes = {}
+    with progress_bar(shown=progress) as bar, closing(endings):
+        line = bar.add_task("runs", total=len(planned), completed=len(planned) - len(left))
+        for index, (status, output) in endings:
+            path = left[index]
+            if status or not _is_finished(path):
+                causes[path] = _cause(status, output)
+                bar.update(line, description=f"runs ({len(causes)} failed)")
+            elif output:
+                warnings.warn(f"{path}: {output}", stacklevel=2)
+            bar.advance(line)
+    runs = [read_run(path) for path in planned if path not in causes]
+    if causes:
+        raise SweepError(runs, {path: causes[path] for path in left if path in causes})
+    return runs
+
+
+def _require_trainable(planned: dict[Path, TrainConfig]) -> None:
+    """Refuse now what would otherwise fail hours later, or pass for a finished run."""
+    with needs_extra("train", "A sweep"):
+        importlib.metadata.version("stable-baselines3")  # Only the workers pay for importing it.
+        from train.training.folders import _resumed as resumed
+        from train.training.tasks import task_for
+
+    for config in {path.parent: config for path, config in planned.items()}.values():
+        task_for(config).game()
+    for path, config in planned.items():
+        if is_run(path):
+            resumed(path, config)
+
+
+def _is_finished(path: Path) -> bool:
+    with suppress(ValueError):  # Not begun, or with damaged weights, which resuming rebuilds.
+        return read_run(path).finished
+    return False
+
+
+def _order(path: Path, config: TrainConfig) -> str:
+    places = {"folder": str(path), "cwd": str(Path.cwd()), "home": str(Path.home())}
+    return json.dumps({"config": config.to_dict(), **places})
+
+
+def _cause(status: int, output: str) -> str:
+    if status < 0:
+        return f"Its process was ended by signal {-status}. Was memory short? {output}".strip()
+    if status:
+        return output or f"Its process ended with status {status}."
+    return "It left no finished run here. On a cluster, all nodes must share this folder."
