@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from policies.encodings import Stepwise
+from policies.features import N_CLIFFS, N_FEATURES
+from storage_env import Market, clear
+from storage_env.static.game import MarketGame
+
+
+def game_at(offers, n_markets=None, **options):
+    game = MarketGame(n_markets, **options)
+    game.reset(np.random.default_rng(0))
+    game.play(offers)
+    return game
+
+
+def margin(market, offers):
+    outcome = clear(market, offers, "uniform")
+    return outcome.marginal_ask, outcome.marginal_bid
+
+
+def test_the_cliffs_are_where_clearing_says_the_margin_moves():
+    offers = np.random.default_rng(1).uniform(5, 25, (100, 6))
+    game = game_at(offers, 100)
+    features, seen = Stepwise("open").inputs(game, game.seats), 0
+    for market, own, rows in zip(game.markets, offers, features, strict=True):
+        seller = market.asks.argmin()
+        step = np.eye(6)[seller]
+        up, down = 10 * (1 / rows[seller, N_FEATURES - N_CLIFFS :][[0, 3]] - 1)
+        for distance in (up, -down):
+            if 0.1 < own[seller] + distance < 70 and margin(market, own)[0] != market.asks.min():
+                assert margin(market, own + 0.99 * distance * step) == margin(market, own)
+                assert margin(market, own + 1.01 * distance * step) != margin(market, own)
+                seen += 1
+    assert seen > 50
+
+
+def test_features_ignore_the_order_of_sellers_and_the_units():
+    market, order = Market.sample(seed=3), [3, 0, 5, 1, 4, 2]
+    offers = np.linspace(5.0, 30.0, 6)
+    in_kwh = Market(
+        market.asks[order] / 1000,
+        market.capacities[order] * 1000,
+        market.bids / 1000,
+        market.demands * 1000,
+        wear=0.5e-6,
+    )
+    games = game_at(offers[None], market=market), game_at(offers[None, order] * 1000, market=in_kwh)
+    first, second = (Stepwise("open").inputs(game, game.seats) for game in games)
+    np.testing.assert_allclose(first[:, order], second, atol=1e-4)
+
+
+def test_an_output_of_zero_holds_the_offer_and_the_ends_are_clipped():
+    game = game_at(np.array([[1.0, 7.0, 20.0, 59.0, 20.0, 59.0]]), market=Market.sample(seed=3))
+    outputs = np.array([0.0, 0.0, 0.0, 0.0, -3.0, 3.0]).reshape(1, 6, 1)
+    moves = Stepwise("open").moves(game, game.seats, outputs)[0]
+    assert moves == pytest.approx([1.0, 7.0, 20.0, 59.0, 0.01, game.capacities[0, 5]], rel=1e-5)
+    overshoot = Stepwise("open").overshoot(game, game.seats, outputs)[0]
+    assert (overshoot > 0).tolist() == [False] * 4 + [True] * 2

@@ -1,0 +1,19 @@
+import policies
+from train.cli import main
+
+
+def test_the_demo_reports_what_evaluate_measures(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "runs/demo-1").mkdir(parents=True)
+    assert main(["demo", "--steps", "2000", "--markets", "20"]) == 0
+    rows = {line.split()[0]: line.split() for line in capsys.readouterr().out.splitlines() if line}
+    for name, policy in (("learned", "runs/demo-2"), ("Nash", "nash"), ("greedy", "greedy")):
+        row = next(words for first, words in rows.items() if first == name)
+        assert row[1] == f"{policies.evaluate(policy, 20).utility:.1f}"
+    assert (tmp_path / "runs/demo-2/demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_bad_flags_are_refused_before_training(tmp_path, capsys):
+    assert main(["demo", "--markets", "0", "--out", str(tmp_path / "run")]) == 2
+    assert "--markets is 0" in capsys.readouterr().err
+    assert not (tmp_path / "run").exists()
