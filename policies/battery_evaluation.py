@@ -13,7 +13,7 @@ from policies.evaluation import EVALUATION_STREAM
 from policies.loading import resolve
 from storage_env import checks
 from storage_env.battery.builtin import load_scenario
-from storage_env.battery.foresight import Plans, best_replies
+from storage_env.battery.foresight import Plans, best_reply
 from storage_env.battery.game import BatteryGame
 from storage_env.battery.scenario import Scenario
 from storage_env.battery.world import LIMIT
@@ -43,7 +43,7 @@ class BatteryEvaluation:
     steps: dict[str, Floats]
     initial_charges: Floats
     uncertified: int
-    _plan: Callable[[], Floats] = field(kw_only=True)
+    _plan: Callable[[int], Floats] = field(kw_only=True)
 
     @property
     def rewards(self) -> Floats:
@@ -56,7 +56,13 @@ class BatteryEvaluation:
 
         The others repeat the very offers that they made here, and do not react to the plan.
         """
-        return self._plan()
+        seats = range(len(self.scenario.units))
+        return np.stack([self.foresight_of(seat) for seat in seats], axis=1)
+
+    def foresight_of(self, seat: int) -> Floats:
+        """One unit's column of `foresight`, without the work of planning for the others."""
+        last = len(self.scenario.units) - 1
+        return self._plan(checks.whole_number("seat", seat, least=0, limit=last))
 
     @property
     def regrets(self) -> Floats:
@@ -126,7 +132,7 @@ def evaluate_battery(
         steps,
         charges,
         int(game.uncertified.sum()),
-        _plan=partial(best_replies, game.world, played, charges, bool(game.move_shape)),
+        _plan=partial(best_reply, game.world, played, charges, bool(game.move_shape)),
     )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from gymnasium import spaces
 
 from storage_env import checks
+from storage_env.battery.inlining import inlined
 from storage_env.battery.physics import break_even, reach, within_reach
 from storage_env.battery.world import Position, World, position_of
 from storage_env.compiled import Floats, Integers, kernel
@@ -26,7 +27,7 @@ def action_space(code: int, levels: int) -> spaces.Box | spaces.Discrete:
     return spaces.Box(-1.0, 1.0, (2 if code == LIMIT_PRICE else 1,), np.float32)
 
 
-@kernel
+@inlined
 def order_for(
     position: Position, action: Floats, code: int, levels: int, price_scale: float
 ) -> tuple[float, float]:

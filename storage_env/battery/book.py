@@ -2,21 +2,23 @@
 
 import numpy as np
 
-from storage_env.auction import prices, settle
+from storage_env.auction import prices, ration, terms
+from storage_env.battery.inlining import inlined
 from storage_env.battery.world import DEMAND, PRICE, SUPPLY, World
 from storage_env.compiled import Floats, kernel
 
 SELLERS, BUYERS = range(2)
-# Rows of each side. An outside trader's OWNER is −1.
-LEVEL, QUANTITY, OWNER, FILLED = range(4)
+# Rows of each side. Outside traders' OWNER is the seat after the last, and BY_SEAT is FILLED in
+# the order of the seats.
+LEVEL, QUANTITY, OWNER, FILLED, BY_SEAT = range(5)
 
 
 def empty_book(world: World) -> Floats:
     """Working space for one market's book, [sides, rows, traders]."""
-    return np.empty((2, 4, len(world.units) + len(world.ladder)))
+    return np.empty((2, 5, len(world.units) + len(world.ladder)))
 
 
-@kernel
+@inlined
 def write_book(
     world: World, row: int, offers: Floats, limits: Floats, book: Floats
 ) -> tuple[int, int]:
@@ -30,7 +32,7 @@ def write_book(
         book[SELLERS, LEVEL, rung], book[BUYERS, LEVEL, down] = level, level
         book[SELLERS, QUANTITY, rung] = world.series[row, SUPPLY]
         book[BUYERS, QUANTITY, rung] = world.series[row, DEMAND]
-        book[SELLERS, OWNER, rung], book[BUYERS, OWNER, rung] = -1.0, -1.0
+        book[SELLERS, OWNER, rung], book[BUYERS, OWNER, rung] = len(offers), len(offers)
     n_sellers = n_buyers = rungs
     for seat in range(len(offers)):
         if offers[seat] == 0.0:
@@ -48,29 +50,28 @@ def write_book(
     return n_sellers, n_buyers
 
 
-@kernel
+@inlined
 def hold_auction(
     world: World, row: int, offers: Floats, limits: Floats, book: Floats, traded: Floats
 ) -> tuple[float, float, float]:
     """Fill `traded`. Returns what sellers get, what buyers pay, and the volume."""
     n_sellers, n_buyers = write_book(world, row, offers, limits, book)
-    ask, bid, volume = settle(
+    ask, bid, volume, n_selling, n_buying = terms(
         book[SELLERS, LEVEL, :n_sellers],
         book[SELLERS, QUANTITY, :n_sellers],
         book[BUYERS, LEVEL, :n_buyers],
         book[BUYERS, QUANTITY, :n_buyers],
         world.pricing,
-        book[SELLERS, FILLED, :n_sellers],
-        book[BUYERS, FILLED, :n_buyers],
     )
+    for side in range(2):
+        count = n_selling if side == SELLERS else n_buying
+        ration(book[side, QUANTITY, :count], count, volume, book[side, FILLED])
+        for seat in range(len(traded)):
+            book[side, BY_SEAT, seat] = 0.0
+        for place in range(count):
+            book[side, BY_SEAT, np.uint64(book[side, OWNER, place])] = book[side, FILLED, place]
     for seat in range(len(traded)):
-        traded[seat] = 0.0
-    for place in range(n_sellers):
-        if book[SELLERS, OWNER, place] >= 0.0:
-            traded[int(book[SELLERS, OWNER, place])] = book[SELLERS, FILLED, place]
-    for place in range(n_buyers):
-        if book[BUYERS, OWNER, place] >= 0.0:
-            traded[int(book[BUYERS, OWNER, place])] = 0.0 - book[BUYERS, FILLED, place]
+        traded[seat] = book[SELLERS, BY_SEAT, seat] - book[BUYERS, BY_SEAT, seat]
     sell_price, buy_price = prices(ask, bid, world.pricing)
     return sell_price, buy_price, volume
 

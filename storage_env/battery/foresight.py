@@ -55,13 +55,12 @@ class Desk(NamedTuple):
     free_limits: bool
 
 
-def best_replies(world: World, others: Plans, charges: Floats, free_limits: bool) -> Floats:
-    """What each unit's plan earns, [markets, units], while the others repeat their offers."""
-    rewards = np.empty(charges.shape)
-    for seat in range(charges.shape[1]):
-        plans = Plans(others.offers.copy(), others.limits.copy())
-        rewards[:, seat] = _replan(world, 0, seat, charges, plans, free_limits)
-    return rewards
+def best_reply(
+    world: World, played: Plans, charges: Floats, free_limits: bool, seat: int
+) -> Floats:
+    """What one unit's plan earns in each market, while the others repeat their offers."""
+    plans = Plans(played.offers.copy(), played.limits.copy())
+    return _replan(world, 0, seat, charges, plans, free_limits)
 
 
 def joint_plans(world: World, time: int, free_limits: bool) -> Plans:

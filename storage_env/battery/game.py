@@ -42,6 +42,7 @@ class BatteryGame(Game):
 
     name = "battery_v0"
     info_names = INFO_NAMES
+    rules = RULES
     default_rule = "threshold"
 
     def __init__(
@@ -231,10 +232,11 @@ class BatteryGame(Game):
 
     def _play(self, actions: Floats, code: int, observations: Singles) -> Floats:
         self.require_running()
-        results = np.empty((1 + len(INFO_NAMES), self.n_markets, len(self.agents)))
+        # Side by side, since rows of 4,096 markets would all compete for one set of the cache.
+        results = np.empty((self.n_markets, len(self.agents), 1 + len(INFO_NAMES)))
         self._run(self._layout, actions, code, results, self._seats, observations)
         self.time += 1
-        return results
+        return results.transpose(2, 0, 1)
 
     def _run(self, layout: fields.Layout, actions: Floats, code: int, *outputs: Any) -> None:
         arguments = (self.world, layout, self.time, actions, code, self._levels, *outputs)

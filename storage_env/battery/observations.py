@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from storage_env.battery.inlining import inlined
 from storage_env.battery.scenario import Scenario
 from storage_env.battery.world import (
-    CAPACITY,
     COSINE,
     EXPORT,
+    PER_USABLE,
     PRICE,
     RESERVE,
     RETAIL,
@@ -23,7 +24,7 @@ from storage_env.battery.world import (
     VALUE,
     World,
 )
-from storage_env.compiled import Floats, Integers, Singles, kernel
+from storage_env.compiled import Integers, Singles, kernel
 
 CHANGING = ("charge", "surplus", "last_traded", "reservation_price")
 TIMES = ("hour_sin", "hour_cos", "time_left")
@@ -43,6 +44,7 @@ N_TRAITS, N_PRICES = len(TRAITS), len(PRICES)
 SHARES = ("charge", "time_left", "charge_efficiency", "discharge_efficiency", "self_discharge")
 DEFAULT_HISTORY, DEFAULT_HORIZON = 3, 12
 BOUND = 5.0
+LANES = 32
 
 
 class Layout(NamedTuple):
@@ -96,7 +98,7 @@ def squash(value: float) -> float:
     return value / (1.0 + abs(value) * (1.0 / BOUND))
 
 
-_squash = kernel(squash)
+_squash = inlined(squash)
 
 
 @kernel
@@ -104,41 +106,57 @@ def steps_an_hour(world: World) -> int:
     return int(1.0 / world.step_hours + 1e-9)
 
 
+def blank_prices(layout: Layout) -> Singles:
+    """Working space for `fill_observations`, padded so that the processor takes it in one gulp."""
+    count = N_PRICES + layout.history + layout.horizon
+    return np.full((2, -(-count // LANES) * LANES), np.nan, np.float32)
+
+
 @kernel
 def fill_observations(
-    world: World, layout: Layout, m: int, time: int, seats: Integers, prices: Floats, rows: Singles
+    start: int,
+    stop: int,
+    world: World,
+    layout: Layout,
+    time: int,
+    seats: Integers,
+    scratch: Singles,
+    observations: Singles,
 ) -> None:
-    """One market's observations. `prices` is working space, where NaN stands for a blank."""
-    series, row, running = world.series, world.starts[m] + time, time < world.length
-    prices[0] = series[row, RETAIL] if running and layout.has_retail else math.nan
-    prices[1] = series[row, EXPORT] if running and layout.has_retail else math.nan
-    prices[2] = world.last_prices[m]
-    prices[3] = series[row, PRICE] if running else math.nan
-    for back in range(layout.history):
-        prices[N_PRICES + back] = series[row - 1 - back, PRICE] if back < row else math.nan
-    stride = steps_an_hour(world)
-    for hour in range(layout.horizon):
-        then = time + (hour + 1) * stride
-        known = then < world.length and hour < layout.known
-        prices[N_PRICES + layout.history + hour] = world.forecasts[m, then] if known else math.nan
-    per_price = 1.0 / world.price_scale
+    """The observations of markets `start` to `stop`. A price that is NaN is seen as 0."""
+    series, units, state = world.series, world.units, world.state
+    prices, seen, forecasts = scratch[0], scratch[1], scratch[0, N_PRICES + layout.history :]
+    running, stride = time < world.length, steps_an_hour(world)
+    ahead = min(layout.horizon, layout.known, (world.length - 1 - time) // stride)
     time_left = min((world.length - time) * world.step_hours / 24.0, 1.0)
-    for at in range(len(seats)):
-        seat = seats[at]
-        reserve, value = world.units[seat, RESERVE], world.state[m, VALUE, seat]
-        usable = world.units[seat, CAPACITY] - reserve
-        per_power = 1.0 / (usable * world.step_hours)
-        rows[at, 0] = (world.state[m, STORED, seat] - reserve) / usable
-        rows[at, 1] = _squash(world.surplus[row, seat] * per_power) if running else 0.0
-        rows[at, 2] = _squash(world.state[m, TRADED, seat] * per_power)
-        rows[at, 3] = _squash(value * per_price)
-        rows[at, 4], rows[at, 5], rows[at, 6] = series[row, SINE], series[row, COSINE], time_left
-        for trait in range(N_TRAITS):
-            rows[at, FIRST_TRAIT + trait] = layout.traits[seat, trait]
-        if at > 0 and value == world.state[m, VALUE, seats[at - 1]]:
-            for column in range(FIRST_PRICE, FIRST_PRICE + len(prices)):
-                rows[at, column] = rows[at - 1, column]
-            continue
-        for column in range(len(prices)):
-            seen = _squash((prices[column] - value) * per_price)
-            rows[at, FIRST_PRICE + column] = seen if seen == seen else 0.0
+    per_price, per_hour = 1.0 / world.price_scale, 1.0 / world.step_hours
+    for m in range(start, stop):
+        row, rows = world.starts[m] + time, observations[m]
+        if running and layout.has_retail:
+            prices[0], prices[1] = series[row, RETAIL], series[row, EXPORT]
+        prices[2], prices[3] = world.last_prices[m], series[row, PRICE] if running else math.nan
+        for back in range(layout.history):
+            prices[N_PRICES + back] = series[row - 1 - back, PRICE] if back < row else math.nan
+        for hour in range(ahead):
+            forecasts[hour] = world.forecasts[m, time + (hour + 1) * stride]
+        seen_from = seen_value = math.nan
+        for at in range(len(seats)):
+            seat = seats[at]
+            value, per_usable = state[m, VALUE, seat], units[seat, PER_USABLE]
+            if value != seen_from:  # Units often share a reservation price.
+                seen_from, seen_value = value, _squash(value * per_price)
+                for column in range(len(prices)):
+                    distance = _squash((prices[column] - value) * per_price)
+                    seen[column] = distance if distance == distance else 0.0
+            per_power = per_usable * per_hour
+            rows[at, 0] = (state[m, STORED, seat] - units[seat, RESERVE]) * per_usable
+            rows[at, 1] = _squash(world.surplus[row, seat] * per_power) if running else 0.0
+            rows[at, 2] = _squash(state[m, TRADED, seat] * per_power)
+            rows[at, 3] = seen_value
+            rows[at, 4], rows[at, 5] = series[row, SINE], series[row, COSINE]
+            rows[at, 6] = time_left
+            for trait in range(N_TRAITS):
+                rows[at, FIRST_TRAIT + trait] = layout.traits[seat, trait]
+            block = rows[at, FIRST_PRICE:]
+            for column in range(len(block)):
+                block[column] = seen[column]

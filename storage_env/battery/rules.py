@@ -87,7 +87,7 @@ def greedy_offers(world: World, time: int, seats: Integers, offers: Floats) -> N
         price = world.series[world.starts[m] + time, PRICE]
         for at in range(len(seats)):
             position = position_of(world, m, time, seats[at])
-            markup = price - position.value / position.efficiency_out
+            markup = price - position.value * position.drawn
             ideal = min(markup / (2.0 * position.wear), position.output) if markup > 0.0 else 0.0
             best, earned = 0.0, result_of(position, 0.0, price).reward
             for given in (ideal, 0.0, -position.intake):

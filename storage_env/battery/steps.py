@@ -1,12 +1,10 @@
-"""One step for a batch of markets: offers, auction, batteries and observations in a single pass."""
+"""One step for a batch of markets. Offers, auction and batteries are a single compiled pass."""
 
 import math
 
-import numpy as np
-
 from storage_env.battery.actions import order_for
 from storage_env.battery.book import empty_book, hold_auction
-from storage_env.battery.observations import N_PRICES, Layout, fill_observations
+from storage_env.battery.observations import Layout, blank_prices, fill_observations
 from storage_env.battery.physics import result_of
 from storage_env.battery.world import LIMIT, OFFER, STORED, TRADED, World, position_of
 from storage_env.compiled import Floats, Integers, Singles, kernel
@@ -25,20 +23,11 @@ INFO_NAMES = (
 )
 
 
-def run_markets(start: int, stop: int, world: World, layout: Layout, *arguments: object) -> None:
-    """`play_step` with working space of its own, so that threads share none."""
-    prices = np.empty(N_PRICES + layout.history + layout.horizon)
-    play_step(start, stop, world, layout, empty_book(world), prices, *arguments)  # type: ignore[arg-type]
-
-
-@kernel
-def play_step(
+def run_markets(
     start: int,
     stop: int,
     world: World,
     layout: Layout,
-    book: Floats,
-    prices: Floats,
     time: int,
     actions: Floats,
     code: int,
@@ -49,37 +38,52 @@ def play_step(
 ) -> None:
     """Play markets `start` to `stop` if there are `actions`, then observe if there is room to.
 
-    `results` gets the rewards and then the infos.
+    Working space is made here, so that threads share none.
     """
+    if len(actions):
+        _play(start, stop, world, time, actions, code, levels, empty_book(world), results)
+        time += 1
+    if len(observations):
+        scratch = blank_prices(layout)
+        fill_observations(start, stop, world, layout, time, seats, scratch, observations)
+
+
+@kernel
+def _play(
+    start: int,
+    stop: int,
+    world: World,
+    time: int,
+    actions: Floats,
+    code: int,
+    levels: int,
+    book: Floats,
+    results: Floats,
+) -> None:
+    """`results`, [markets, units, values], gets the reward and then the infos."""
     for m in range(start, stop):
-        now = time
-        if len(actions):
-            offers, limits = world.state[m, OFFER], world.state[m, LIMIT]
-            traded = world.state[m, TRADED]
-            for seat in range(len(offers)):
-                offers[seat], limits[seat] = order_for(
-                    position_of(world, m, time, seat),
-                    actions[m, seat],
-                    code,
-                    levels,
-                    world.price_scale,
-                )
-            sell_price, buy_price, volume = hold_auction(
-                world, world.starts[m] + time, offers, limits, book, traded
+        offers, limits = world.state[m, OFFER], world.state[m, LIMIT]
+        traded = world.state[m, TRADED]
+        for seat in range(len(offers)):
+            position = position_of(world, m, time, seat)
+            offers[seat], limits[seat] = order_for(
+                position, actions[m, seat], code, levels, world.price_scale
             )
-            world.last_prices[m] = 0.5 * (sell_price + buy_price) if volume > 0.0 else math.nan
-            for seat in range(len(offers)):
-                position = position_of(world, m, time, seat)
-                price = buy_price if offers[seat] < 0.0 else sell_price
-                result = result_of(position, traded[seat], price)
-                exported = result.excess if position.export > 0.0 else 0.0
-                world.state[m, STORED, seat] = result.stored
-                results[0, m, seat], results[1, m, seat] = result.reward, offers[seat]
-                results[2, m, seat], results[3, m, seat] = traded[seat], result.stored
-                results[4, m, seat], results[5, m, seat] = price, result.cash
-                results[6, m, seat], results[7, m, seat] = result.wear, result.unmet
-                results[8, m, seat], results[9, m, seat] = exported, result.excess - exported
-                results[10, m, seat] = volume
-            now += 1
-        if len(observations):
-            fill_observations(world, layout, m, now, seats, prices, observations[m])
+        sell_price, buy_price, volume = hold_auction(
+            world, world.starts[m] + time, offers, limits, book, traded
+        )
+        world.last_prices[m] = 0.5 * (sell_price + buy_price) if volume > 0.0 else math.nan
+        for seat in range(len(offers)):
+            position, out = position_of(world, m, time, seat), results[m, seat]
+            price = buy_price if offers[seat] < 0.0 else sell_price
+            result = result_of(position, traded[seat], price)
+            exported = result.excess if position.export > 0.0 else 0.0
+            world.state[m, STORED, seat] = result.stored
+            out[0], out[1], out[2], out[3] = (
+                result.reward,
+                offers[seat],
+                traded[seat],
+                result.stored,
+            )
+            out[4], out[5], out[6], out[7] = price, result.cash, result.wear, result.unmet
+            out[8], out[9], out[10] = exported, result.excess - exported, volume

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_env.battery.clock import DAY
+from storage_env.battery.inlining import inlined
 from storage_env.battery.scenario import Scenario
-from storage_env.compiled import Floats, Integers, kernel
+from storage_env.compiled import Floats, Integers
 
 # Columns of `units`. Powers and wear are for one step, and KEPT is what self-discharge leaves.
 CAPACITY, RESERVE, MOST_IN, MOST_OUT, EFFICIENCY_IN, EFFICIENCY_OUT, KEPT, WEAR = range(8)
+# Reciprocals, since division is what a step would otherwise spend most time on.
+PER_USABLE, PER_IN, PER_OUT = range(8, 11)
 # Columns of `series`. SUPPLY and DEMAND are the energy of one rung.
 PRICE, SUPPLY, DEMAND, RETAIL, EXPORT, SINE, COSINE = range(7)
 # Rows of a market's `state`. VALUE is the reservation price; the last three are the last step's.
@@ -19,7 +22,7 @@ STORED, VALUE, OFFER, LIMIT, TRADED = range(5)
 class World(NamedTuple):
     """Step t of market m is row `starts[m] + t` of `series` and of `surplus`."""
 
-    units: Floats  # [units, 8]
+    units: Floats  # [units, 11]
     series: Floats  # [rows + 1, 7]
     surplus: Floats  # [rows, units]: solar less load, as energy
     ladder: Floats  # [rungs]: the outside traders' distances from the reference price, rising
@@ -45,7 +48,7 @@ class Position(NamedTuple):
     reserve: float
     capacity: float
     efficiency_in: float
-    efficiency_out: float
+    drawn: float  # What leaves the battery for each unit given out.
     wear: float
     retail: float
     export: float
@@ -64,6 +67,9 @@ def world_of(scenario: Scenario, n_markets: int, length: int, pricing: int) -> W
             unit.discharge_efficiency,
             (1.0 - unit.self_discharge) ** hours,
             unit.wear / hours,
+            1.0 / (unit.capacity - unit.reserve),
+            1.0 / unit.charge_efficiency,
+            1.0 / unit.discharge_efficiency,
         )
         for unit in scenario.units
     ]
@@ -92,31 +98,30 @@ def world_of(scenario: Scenario, n_markets: int, length: int, pricing: int) -> W
     )
 
 
-@kernel
+@inlined
 def position_at(world: World, m: int, time: int, seat: int, stored: float) -> Position:
     """A unit's position if it held `stored`. Self-discharge spares the reserve."""
     units, row = world.units, world.starts[m] + time
     reserve, capacity = units[seat, RESERVE], units[seat, CAPACITY]
-    efficiency_in, efficiency_out = units[seat, EFFICIENCY_IN], units[seat, EFFICIENCY_OUT]
     held = max(stored - (stored - reserve) * (1.0 - units[seat, KEPT]), reserve)
     return Position(
         stored,
         held,
         world.state[m, VALUE, seat],
         world.surplus[row, seat],
-        min(units[seat, MOST_IN], (capacity - held) / efficiency_in),
-        min(units[seat, MOST_OUT], (held - reserve) * efficiency_out),
+        min(units[seat, MOST_IN], (capacity - held) * units[seat, PER_IN]),
+        min(units[seat, MOST_OUT], (held - reserve) * units[seat, EFFICIENCY_OUT]),
         reserve,
         capacity,
-        efficiency_in,
-        efficiency_out,
+        units[seat, EFFICIENCY_IN],
+        units[seat, PER_OUT],
         units[seat, WEAR],
         world.series[row, RETAIL],
         world.series[row, EXPORT],
     )
 
 
-@kernel
+@inlined
 def position_of(world: World, m: int, time: int, seat: int) -> Position:
     """A unit's position with what it holds now."""
     return position_at(world, m, time, seat, world.state[m, STORED, seat])
