@@ -21,6 +21,15 @@ from train.benchmark.suites import BATTERY_RULES, STUDIES, TUNED
 
 KNOWLEDGE = {"myopic": "knows the whole book", "foresight": "knows the future"}
 MYOPIC, IDLE = Rule("myopic"), Rule("idle")
+# Spelled out, so that a new option with a neutral default changes no suite's digest.
+SCENARIO_FIELDS = (
+    *("prices", "supply", "demand", "spread", "rungs"),
+    *("retail_price", "export_price", "step_minutes", "forecast_noise"),
+)
+UNIT_FIELDS = (
+    *("capacity", "reserve", "powers", "charge_efficiency", "discharge_efficiency"),
+    *("self_discharge", "wear", "reservation_price", "initial_charge", "load", "solar"),
+)
 
 
 class BatteryArena:
@@ -39,23 +48,18 @@ class BatteryArena:
                 "test_from, the first day that training may not use."
             )
         game = BatteryGame(scenario=scenario, split="test", **BATTERY_RULES)
-        days, world = game.episodes.days(), game.world
+        days = game.episodes.days()
         self.name, self.n_seats, self.full_size = name, len(scenario.units), len(days)
         self.n_cases = min(n_days or len(days), len(days))
         self.description = (
-            f"Scenario {scenario.name}: {self.n_seats} batteries, tested from {days[0]} to "
-            f"{days[-1]}; money in {scenario.currency}, energy in {scenario.energy_unit}"
+            f"Test days of a fleet of {self.n_seats}, from {days[0]} to {days[-1]}; "
+            f"money in {scenario.currency}, energy in {scenario.energy_unit}"
         )
         # Evenly spaced, because the first few days would all be of one season.
         places = np.arange(self.n_cases) * len(days) // self.n_cases
         self._scenario, self._days = scenario, [days[place] for place in places]
         self._uncertified = self._solved = 0
-        stated = [(u.initial_charge, u.reservation_price) for u in scenario.units]
-        optional = np.array([*stated, (scenario.forecast_noise, 0.0)], dtype=float)
-        self.digest = digest_of(
-            *(world.units, world.series, world.surplus, world.ladder, game.episodes.starts[places]),
-            *(np.isnan(optional).astype(float), np.nan_to_num(optional)),
-        )
+        self.digest = _digest(scenario, game.episodes.starts[places])
 
     @property
     def references(self) -> Mapping[str, Policy]:
@@ -84,7 +88,7 @@ class BatteryArena:
         if len(judged):
             columns["plan"] = np.zeros(found.rewards.shape)
             for seat in judged:
-                columns["plan"][:, seat] = found.foresight[:, seat]
+                columns["plan"][:, seat] = found.foresight_of(int(seat))
         return {"episode": columns}
 
     def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
@@ -114,6 +118,15 @@ class BatteryArena:
                     f"{name} was trained with split={split!r}: it may have seen these days."
                 )
         return notes + ([self._scenario.credit] if self._scenario.credit else [])
+
+
+def _digest(scenario: Scenario, starts: Integers) -> str:
+    """Of the scenario as it is stated, not as the kernels pack it: a refactor must keep it."""
+    stated = [getattr(scenario, name) for name in SCENARIO_FIELDS]
+    stated += [getattr(unit, name) for unit in scenario.units for name in UNIT_FIELDS]
+    numbers = [np.atleast_1d(np.asarray(value, float)) for value in stated if value is not None]
+    given = np.array([value is not None for value in stated], float)
+    return digest_of(starts, np.array(scenario.span("test")), given, *numbers)
 
 
 @functools.lru_cache(maxsize=8)

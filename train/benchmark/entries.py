@@ -15,10 +15,8 @@ from storage_env.limits import require_at_most
 from train.benchmark.suites import TUNED
 from train.terminal import printable
 
-MAX_ENTRIES = 200
+MAX_ENTRIES, MAX_FOLDERS = 200, 20_000
 RESERVED = {*NAMED, TUNED}
-# How far below a named folder runs are looked for: a sweep's are at settings/seed.
-DEPTH = 3
 _SEED = re.compile(r"[-_.,]*seed[-_=]?\d+", re.IGNORECASE)
 
 
@@ -102,10 +100,18 @@ def _entries(players: Iterable[Any]) -> list[Entry]:
 
 
 def _runs_in(folder: Path) -> list[Path]:
-    found, level = [], [folder]
-    for _ in range(DEPTH + 1):
-        found += [path for path in level if is_run(path)]
-        level = [c for path in level if path not in found for c in sorted(path.glob("[!.]*/"))]
+    """At any depth: a sweep has a level for each setting. Hidden folders are passed over."""
+    found, waiting, seen = [], [folder], set[Path]()
+    while waiting:
+        path = waiting.pop()
+        if path.resolve() not in seen:  # A link may lead in a circle.
+            seen.add(path.resolve())
+            if is_run(path):
+                found.append(path)
+            else:
+                waiting += sorted(path.glob("[!.]*/"), reverse=True)
+        fix = "Name a folder nearer to the runs."
+        require_at_most(len(seen), MAX_FOLDERS, f"The number of folders in {folder}", fix)
     if not found:
         raise ValueError(
             f"{folder} is not a run, and holds none. Give a folder that `storage-env train` or "
@@ -141,15 +147,16 @@ def _without_seed(run: Run) -> str:
 
 
 def _group_name(runs: list[Run]) -> str:
-    """What the folders have in common. Only the last two levels of a path are of interest."""
+    """What the folders have in common. Of a long path, the end and a sweep's settings remain."""
     paths = [run.folder.as_posix() for run in runs]
     if len(runs) > 1:
         paths = [_SEED.sub("", path) for path in paths]
     shared = os.path.commonprefix(paths)  # noqa: RUF071 (a name's stem, not a folder)
     if len(set(paths)) > 1:  # Such as ppo-10 and ppo-11, or ppo/s0 and ppo/s1.
         shared = re.sub(r"([-_/.=]s)?\d*$", "", shared)
-    parts = [part.strip("-_.,=") for part in shared.split("/")]
-    return "/".join([part for part in parts if part][-2:]) or str(runs[0].config.get("algorithm"))
+    parts = [name for part in shared.split("/") if (name := part.strip("-_.,="))]
+    kept = [part for at, part in enumerate(parts) if "=" in part or at >= len(parts) - 2]
+    return "/".join(kept) or str(runs[0].config.get("algorithm", "runs"))
 
 
 def _told_apart(entries: list[Entry]) -> Iterator[Entry]:

@@ -105,7 +105,7 @@ class MarketArena:
         possible = int(self._equilibria.trade_possible.sum())
         return [
             f"Some offers would trade in the auction in {possible:,} of the markets.",
-            "In self-play, greedy trades bilaterally, outside the auction, and so has no regret.",
+            "In self-play, greedy trades in pairs, outside the auction: its regret is undefined.",
         ]
 
     @cached_property

@@ -21,7 +21,8 @@ class Score:
         opponents: Who plays the other seats; empty in self-play.
         window: The last round, or the whole episode.
         baseline: For the metric "difference", the policy whose utility is subtracted.
-        per_seed: The figure for each training seed.
+        per_seed: The figure for each training seed. In cross-play these are the opponents' seeds,
+            unless the policy has more.
     """
 
     suite: str

@@ -63,15 +63,14 @@ def play_matches(
     bootstrap, absences = Bootstrap(arena.n_cases, block=arena.block), []
     places: dict[tuple[Study, str, Window], dict[str, Means]] = {}
     for match in matches:
-        name = match.entry.name
+        name, (owner, pairs) = match.entry.name, _pairs(match)
         try:
-            seeds = [_play(arena, match.study, *pair) for pair in _pairs(match)]
+            seeds = [_play(arena, match.study, *pair) for pair in pairs]
         except Exception as error:
             if name in arena.references and match.among in ("", *arena.references):
                 raise
             absences.append(Absence(arena.name, name, _reason(error), match.study, match.among))
         else:
-            owner = _owner(match)
             for window, columns in seeds[0].items():
                 places.setdefault((match.study, match.among, window), {})[name] = {
                     column: bootstrap.mean(np.array([s[window][column] for s in seeds]), owner)
@@ -82,21 +81,17 @@ def play_matches(
     return scores, absences
 
 
-def _pairs(match: Match) -> list[tuple[Policy, Policy | None]]:
-    """Each seed meets the opponents' next one, so the diagonal shows play with strangers."""
-    own = match.entry.policies
-    if match.opponents is None:
-        return [(policy, None) for policy in own]
-    others = match.opponents.policies
-    if len(own) >= len(others):
-        return [(own[i], others[(i + 1) % len(others)]) for i in range(len(own))]
-    return [(own[(i - 1) % len(own)], others[i]) for i in range(len(others))]
+def _pairs(match: Match) -> tuple[str, list[tuple[Policy, Policy | None]]]:
+    """The entry whose seeds are listed and resampled, and who meets whom for each of them.
 
-
-def _owner(match: Match) -> str:
-    """Whose seeds the pairs are listed by. Results that follow one entry's seeds resample alike."""
-    more = match.opponents and len(match.opponents.policies) > len(match.entry.policies)
-    return match.among if more else match.entry.name
+    That is the opponents where they have enough, so that rows are paired on their seeds too. Each
+    seed meets the opponents' next one, so the diagonal shows play with strangers.
+    """
+    name, own = match.entry.name, match.entry.policies
+    others: Sequence[Policy | None] = match.opponents.policies if match.opponents else [None]
+    if match.opponents and len(others) >= len(own):
+        return match.among, [(own[(at - 1) % len(own)], other) for at, other in enumerate(others)]
+    return name, [(policy, others[(at + 1) % len(others)]) for at, policy in enumerate(own)]
 
 
 def _play(arena: Arena, study: Study, policy: Policy, opponents: Policy | None) -> Columns:

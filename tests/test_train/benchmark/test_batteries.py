@@ -36,11 +36,13 @@ def results():
 
 def test_the_built_in_suite_never_changes():
     arena = BatteryArena("battery-v1", load_scenario("solar"), None)
-    assert (arena.n_cases, arena.digest) == (153, "8124c3e1c47a7a30")
+    assert (arena.n_cases, arena.digest) == (153, "5cc8836708b26b93")
 
 
 def test_the_digest_follows_the_scenario():
     changes = [{}, {"prices": PRICES + 0.01}, {"forecast_noise": 0.0}, {"spread": 3.0}]
+    for option in ({"wear": 0.3}, {"initial_charge": 0.0}, {"reservation_price": 0.0}):
+        changes.append({"units": [dataclasses.replace(unit, **option) for unit in SMALL.units]})
     digests = {BatteryArena("", dataclasses.replace(SMALL, **c), None).digest for c in changes}
     assert len(digests) == len(changes)
 

@@ -14,8 +14,7 @@ format_version = 1
 name = "Mine"
 energy_unit = "MWh"
 test_from = 2001-01-03
-prices = { file = "prices.csv", column = "price", unit = "$/MWh" }
-step_minutes = 60
+prices = { file = "prices.csv", column = "price", unit = "$/MWh", step_minutes = 60 }
 [[units]]
 capacity = 4
 charge_power = 1

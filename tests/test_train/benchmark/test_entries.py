@@ -20,6 +20,7 @@ def seeds_of(players):
         ("runs/market-ppo-shared-seed{}", "runs/market-ppo-shared"),
         ("runs/sweep/algorithm=sac/seed={}", "sweep/algorithm=sac"),
         ("runs/seed={},gamma=0.5", "runs/gamma=0.5"),
+        ("runs/a=1/b=2/c=3/d=4/seed={}", "a=1/b=2/c=3/d=4"),
         ("runs/td3-{}", "runs/td3"),
         ("runs/ppo/s{}", "runs/ppo"),
         ("runs/{}", "runs"),
@@ -52,6 +53,7 @@ def test_names_never_collide_with_each_other_or_a_reference(make_run):
 
 
 def test_a_folder_without_runs_is_refused(tmp_path):
+    (tmp_path / "circle").symlink_to(tmp_path)
     with pytest.raises(ValueError, match="is not a run, and holds none"):
         entries_of(tmp_path)
 

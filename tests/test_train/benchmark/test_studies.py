@@ -123,7 +123,7 @@ def test_greedy_among_greedy_opponents_is_scored_in_the_auction(results):
 @pytest.mark.parametrize(
     ("row", "column", "pairs"),
     [
-        ("three", "three", [(0.08, 0.1), (0.1, 0.3), (0.3, 0.08)]),
+        ("three", "three", [(0.3, 0.08), (0.08, 0.1), (0.1, 0.3)]),
         ("three", "one", [(0.08, 0.12), (0.1, 0.12), (0.3, 0.12)]),
         ("one", "three", [(0.12, 0.08), (0.12, 0.1), (0.12, 0.3)]),
     ],
@@ -139,6 +139,13 @@ def test_cross_play_rotates_the_seat_and_meets_other_seeds(results, row, column,
 
     score = results.score(row, "utility", study="cross-play", opponents=column)
     assert score.per_seed == pytest.approx([utility(*pair) for pair in pairs])
+
+
+def test_cross_play_differences_are_paired_on_the_opponents_seeds(results):
+    place = {"study": "cross-play", "opponents": "three"}
+    own, other = (results.score(name, "utility", **place).per_seed for name in ("three", "one"))
+    lead = results.score("three", "difference", baseline="one", **place)
+    assert lead.per_seed == pytest.approx(np.subtract(own, other))
 
 
 def test_a_score_does_not_depend_on_the_other_entries(results):
