@@ -17,6 +17,9 @@ from storage_env.static.observations import N_OWN, OBSERVATIONS
 HIGHEST_START, LONGEST_STEP = 6.0, 3.0
 # A seller never withdraws altogether: a token offer keeps its ask in the book.
 SMALLEST_OFFER = 1e-3
+# All who trade share the room before a cliff, and step into it at once. When they are more than
+# this many, each rise is cut in proportion, or large markets would overshoot in every round.
+CROWD = 3.0
 
 
 @dataclass(frozen=True)
@@ -51,24 +54,30 @@ class Stepwise:
         observations[:, :, -1] = 0.0  # Without the clock, it plays any number of rounds.
         return observations
 
-    def moves(self, game: Game, seats: Integers, outputs: Floats) -> Floats:
-        wanted, capacity = self._aim(game, seats, outputs)
+    def moves(self, game: Game, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
+        wanted, capacity = self._aim(game, seats, inputs, outputs)
         offers = np.maximum(np.sinh(wanted), SMALLEST_OFFER)
         shares = np.divide(offers, capacity, out=np.zeros(offers.shape), where=capacity > 0.0)
         return game.moves_for(2.0 * np.cbrt(shares)[:, :, None] - 1.0, seats, "cubic")
 
-    def overshoot(self, game: Game, seats: Integers, outputs: Floats) -> Floats:
+    def overshoot(self, game: Game, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
         """How far each output aims below zero or above the capacity, where it has no effect."""
-        wanted, capacity = self._aim(game, seats, outputs)
+        wanted, capacity = self._aim(game, seats, inputs, outputs)
         return np.abs(wanted - np.clip(wanted, 0.0, np.arcsinh(capacity)))
 
-    def _aim(self, game: Game, seats: Integers, outputs: Floats) -> tuple[Floats, Floats]:
+    def _aim(
+        self, game: Game, seats: Integers, inputs: Singles, outputs: Floats
+    ) -> tuple[Floats, Floats]:
         own = game.observe(seats, "private")
         last, capacity = (
             book.PER_QUANTITY * own[:, :, field].astype(np.float64)
             for field in (book.OFFER, book.CAPACITY)
         )
-        return np.arcsinh(np.minimum(last, HIGHEST_START)) + outputs[:, :, 0], capacity
+        steps = outputs[:, :, 0]
+        if self.observation == "open":
+            crowding = np.maximum(book.below_margin(inputs) / CROWD, 1.0)
+            steps = np.where(steps > 0.0, steps / crowding, steps)
+        return np.arcsinh(np.minimum(last, HIGHEST_START)) + steps, capacity
 
 
 @dataclass(frozen=True)
@@ -92,7 +101,7 @@ class Raw:
             )
         return observations
 
-    def moves(self, game: Game, seats: Integers, outputs: Floats) -> Floats:
+    def moves(self, game: Game, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
         return game.moves_for(outputs, seats, self.action)
 
 

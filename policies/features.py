@@ -35,6 +35,11 @@ def margin_features(observations: Singles, n_sellers: int, n_buyers: int) -> Sin
     return features
 
 
+def below_margin(features: Singles) -> Singles:
+    """How many sellers come before the marginal one, [markets, seats]."""
+    return np.rint(1.0 / features[:, :, 9] - 1.0)
+
+
 @kernel
 def _fill(observations: Singles, sellers: Floats, buyers: Floats, features: Singles) -> None:
     for m in range(len(observations)):

@@ -41,7 +41,7 @@ class Network:
             return scores.argmax(axis=2)[:, :, None].astype(np.float64)
         if self.squashed:
             return space.low + 0.5 * (np.tanh(scores) + 1.0) * (space.high - space.low)
-        return np.clip(scores, space.low, space.high)
+        return np.clip(scores, space.low, space.high, out=scores)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,8 @@ class Learned:
             )
         inputs, space = self.encoding.inputs(game, seats), self.encoding.space(game)
         if len(self.networks) == 1:
-            return self.encoding.moves(game, seats, self.networks[0].outputs(inputs, space))
-        each = [self.networks[s].outputs(inputs[:, [i]], space) for i, s in enumerate(seats)]
-        return self.encoding.moves(game, seats, np.concatenate(each, axis=1))
+            outputs = self.networks[0].outputs(inputs, space)
+        else:
+            each = [self.networks[s].outputs(inputs[:, [i]], space) for i, s in enumerate(seats)]
+            outputs = np.concatenate(each, axis=1)
+        return self.encoding.moves(game, seats, inputs, outputs)

@@ -53,7 +53,18 @@ def test_features_ignore_the_order_of_sellers_and_the_units():
 def test_an_output_of_zero_holds_the_offer_and_the_ends_are_clipped():
     game = game_at(np.array([[1.0, 7.0, 20.0, 59.0, 20.0, 59.0]]), market=Market.sample(seed=3))
     outputs = np.array([0.0, 0.0, 0.0, 0.0, -3.0, 3.0]).reshape(1, 6, 1)
-    moves = Stepwise("open").moves(game, game.seats, outputs)[0]
+    inputs = Stepwise("open").inputs(game, game.seats)
+    moves = Stepwise("open").moves(game, game.seats, inputs, outputs)[0]
     assert moves == pytest.approx([1.0, 7.0, 20.0, 59.0, 0.01, game.capacities[0, 5]], rel=1e-5)
-    overshoot = Stepwise("open").overshoot(game, game.seats, outputs)[0]
+    overshoot = Stepwise("open").overshoot(game, game.seats, inputs, outputs)[0]
     assert (overshoot > 0).tolist() == [False] * 4 + [True] * 2
+
+
+@pytest.mark.parametrize(("observation", "rise"), [("open", 0.1), ("private", 0.2)])
+def test_six_trading_sellers_rise_half_as_far_and_fall_as_far(observation, rise):
+    market = Market(range(10, 17), [147.5] * 7, [60, 50], [40, 40])  # The paper's mean sizes.
+    game, encoding = game_at(np.full((1, 7), 10.0), market=market), Stepwise(observation)
+    inputs, outputs = encoding.inputs(game, game.seats), np.zeros((1, 7, 1))
+    outputs[0, :2, 0] = 0.2, -0.2
+    moves = encoding.moves(game, game.seats, inputs, outputs)[0, :2]
+    assert moves == pytest.approx(10 * np.sinh(np.arcsinh(1.0) + np.array([rise, -0.2])), rel=1e-5)

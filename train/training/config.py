@@ -101,7 +101,7 @@ class TrainConfig:
 
     def resolved(self) -> "TrainConfig":
         """The same, with every default filled in. This is what a run stores."""
-        defaults = defaults_for(self.game, self.algorithm, self.mode)
+        defaults = defaults_for(self.game, self.algorithm)
         if "action" in self.env:
             defaults["features"] = "raw"
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}

@@ -49,13 +49,16 @@ class LearnerEnv(SB3MarketEnv):
         moves = np.empty((game.n_markets, len(game.agents), *game.move_shape))
         if len(self._other_seats):
             moves[:, self._other_seats] = self.others.decide(game, self._other_seats)
-        moves[:, seats] = encoding.moves(game, seats, outputs)
-        stepwise = isinstance(encoding, Stepwise)
-        overshoot = cast(Stepwise, encoding).overshoot(game, seats, outputs) if stepwise else 0.0
+        moves[:, seats] = encoding.moves(game, seats, self._inputs, outputs)
+        overshoot: Floats | float = 0.0
+        if isinstance(encoding, Stepwise):
+            overshoot = encoding.overshoot(game, seats, self._inputs, outputs)
         credit = self._credit(moves)
         earned = game.play(moves)[0][:, seats]
         rewards = (earned if credit is None else credit) / self._money
         rewards -= OVERSHOOT_COST * overshoot**2
+        if credit is not None:  # A full offer can lose a hundred times what a fine step gains.
+            rewards = np.arcsinh(rewards)
         dones = np.full(self.num_envs, game.done)
         observations = self.reset() if game.done else self._observe()
         return observations, rewards.ravel().astype(np.float32), dones, [{}] * self.num_envs
@@ -65,7 +68,7 @@ class LearnerEnv(SB3MarketEnv):
             return None
         game, seats, planned = cast(MarketGame, self.game), self.seats, moves.copy()
         outputs = self.network.outputs(self._inputs, self._space)
-        planned[:, seats] = self._encoding.moves(game, seats, outputs)
+        planned[:, seats] = self._encoding.moves(game, seats, self._inputs, outputs)
         return counterfactual_credit(game, planned, moves[:, seats], seats, self._idle_share)
 
     def _observe(self) -> Singles:

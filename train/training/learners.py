@@ -15,7 +15,13 @@ from policies.learned import Network
 from storage_env.envs.players import Policy
 from train.training.learner_env import LearnerEnv
 
-REPLAY_ROLLOUTS = 16
+# Counterfactual credit compares with the plan of its day, so it goes stale sooner than a reward.
+REPLAY_ROLLOUTS = {"counterfactual": 4, "reward": 16}
+# With TD3's own delay of 2, the actor follows an untrained critic into the flat of its tanh.
+OWN_OPTIONS: dict[str, dict[str, Any]] = {
+    "sac": {"ent_coef": "auto_0.1"},
+    "td3": {"policy_delay": 4},
+}
 # Discrete actions have no standard deviation, so the noise sets an entropy bonus instead.
 ENTROPY_PER_NOISE = 0.05
 
@@ -102,11 +108,10 @@ class Learner:
 
     def _off_policy(self) -> SAC | TD3:
         config = self._config
-        options: dict[str, Any] = {"ent_coef": "auto_0.1"} if config.algorithm == "sac" else {}
         return (SAC if config.algorithm == "sac" else TD3)(
             "MlpPolicy",
             self.env,
-            buffer_size=REPLAY_ROLLOUTS * self.turn_steps,
+            buffer_size=REPLAY_ROLLOUTS[config.credit] * self.turn_steps,
             learning_starts=0,
             batch_size=config.batch_size,
             gamma=config.gamma,
@@ -116,7 +121,7 @@ class Learner:
             replay_buffer_kwargs={"handle_timeout_termination": False},
             policy_kwargs=self._policy(list(config.hidden)),
             device="cpu",
-            **options,
+            **OWN_OPTIONS[config.algorithm],
         )
 
     @staticmethod

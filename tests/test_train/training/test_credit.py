@@ -22,4 +22,4 @@ def test_credit_is_the_difference_of_two_clearings(pricing):
             idle = before.sold[seat] == after.sold[seat] == 0
             assert credit[m, column] == pytest.approx(0.25 * gains.sum() if idle else gains[seat])
             idle_credits += idle and gains.any()
-    assert idle_credits > 0
+    assert idle_credits > 0 or pricing == "uniform"  # There the marginal seller trades.

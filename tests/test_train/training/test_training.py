@@ -18,7 +18,14 @@ from train.training.tasks import VALIDATION_SEED, task_for
 @pytest.mark.parametrize("algorithm", ["ppo", "sac", "td3"])
 @pytest.mark.parametrize("mode", ["shared", "independent", "single"])
 def test_every_path_trains_every_network(tmp_path, game, algorithm, mode):
-    fields = {"game": game, "algorithm": algorithm, "mode": mode, "steps": 192, "rollout": 96}
+    fields = {
+        "game": game,
+        "algorithm": algorithm,
+        "mode": mode,
+        "steps": 384,
+        "rollout": 96,
+        "epochs": 2,
+    }
     config = tiny(**fields).resolved()
     first = [learner.network() for learner in Trainer(config, task_for(config)).learners]
     run = trained(tmp_path, **fields)
