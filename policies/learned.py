@@ -41,7 +41,7 @@ class Network:
             return scores.argmax(axis=2)[:, :, None].astype(np.float64)
         if self.squashed:
             return space.low + 0.5 * (np.tanh(scores) + 1.0) * (space.high - space.low)
-        return np.clip(scores, space.low, space.high, out=scores)
+        return np.clip(scores, space.low, space.high).astype(np.float64, copy=False)
 
 
 @dataclass(frozen=True, eq=False)
