@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from storage_env import clear
+from storage_env.auction import PRICINGS
 from storage_env.static.game import MarketGame
 from train.training.credit import counterfactual_credit
 
 
-@pytest.mark.parametrize("pricing", ["midpoint", "two_price", "uniform"])
+@pytest.mark.parametrize("pricing", PRICINGS)
 def test_credit_is_the_difference_of_two_clearings(pricing):
     rng, game, seats = np.random.default_rng(0), MarketGame(40, pricing=pricing), np.array([4, 1])
     game.reset(rng)

@@ -1,0 +1,37 @@
+"""docs/training.md says what the code does."""
+
+import dataclasses
+import re
+from pathlib import Path
+
+import pytest
+
+from train import TrainConfig
+from train.training.defaults import TUNED
+
+PAGE = (Path(__file__).parents[3] / "docs" / "training.md").read_text(encoding="utf-8")
+
+
+def cells(start):
+    line = next(line for line in PAGE.splitlines() if line.startswith(f"| {start} |"))
+    return [cell.strip(" `") for cell in line.split("|")[2:-1]]
+
+
+@pytest.mark.parametrize(("game", "algorithm"), TUNED)
+def test_the_table_of_defaults(game, algorithm):
+    config = TrainConfig(game=game, algorithm=algorithm).resolved()
+    for name, cell in zip(cells("Tuned for"), cells(f"{game}, {algorithm}"), strict=True):
+        numbers = tuple(float(part.replace(",", "")) for part in cell.split(" × "))
+        assert getattr(config, name) == (numbers if name == "hidden" else numbers[0])
+
+
+def test_every_field_has_a_row():
+    first_cells = "".join(re.findall(r"^\|[^|]*", PAGE, re.MULTILINE))
+    assert not [f.name for f in dataclasses.fields(TrainConfig) if f"`{f.name}`" not in first_cells]
+
+
+def test_the_example_file_is_read(tmp_path):
+    (tmp_path / "c.toml").write_text(re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1])
+    env = {"n_sellers": 4, "distribution": {"asks": [20, 40]}}
+    expected = TrainConfig(algorithm="td3", steps=500_000, env=env)
+    assert TrainConfig.from_file(tmp_path / "c.toml") == expected
