@@ -7,6 +7,10 @@ from train.benchmark.metrics import CASES, EQUILIBRIUM, METRICS, SEATS, SELF_PLA
 from train.benchmark.results import Results, Score, SuiteRecord, Window
 
 UNDEFINED, ABSENT = "n/a", "cannot play"
+ROTATION = (
+    "Each market or day is played once, with the row's seat in rotation, so the diagonal is a "
+    "smaller sample than self-play."
+)
 
 
 @dataclass(frozen=True)
@@ -107,9 +111,10 @@ class _Grid:
 
     def table(self, title: str, study: str, places: list[tuple[str, Column]], top: bool) -> Table:
         header = [column.label for _, column in places]
+        rows, notes = [], []
         if study == "cross-play":
             header = [_label(name, self._tags(name, brief=True)) for name, _ in places]
-        rows, notes = [], []
+            notes.append(ROTATION)
         for name in self.suite.policies:
             why = [self.results.reason(self.suite.name, name, study, among) for among, _ in places]
             if all(why):
