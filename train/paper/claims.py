@@ -1,11 +1,12 @@
 """Each claim of the paper beside its measurement. Verdicts follow from the intervals alone."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
 from storage_env.auction import MIDPOINT
+from storage_env.theory.dynamics.schedule import ITERATIONS
 from storage_env.theory.misreporting import audit_books
 from storage_env.theory.multiplicity import RESOLUTION
 from storage_env.theory.response import CLEARANCE, precision
@@ -77,12 +78,15 @@ def _iterations(study: Study) -> list[Row]:
         measured, median = iteration_columns(play).values()
         claim, text = f"{reported} {method} iterations at N = {n}", f"{measured}, median {median:g}"
         rows.append(_claim(claim, text, matches(reported, measured), play))
-    sequential, parallel = study.play("sequential"), study.play("parallel")
-    both = sequential.converged & parallel.converged
-    extra = (np.asarray(parallel.iterations) - np.asarray(sequential.iterations))[both]
-    text = f"{mean(extra)} more on average, but fewer in {percent(extra < 0)} %"
-    claim = "Parallel needs more iterations, N = 6"
-    return [*rows, _claim(claim, text, all_positive([mean(extra)]), sequential, parallel)]
+    sequential = study.play("sequential")
+    for method, claim in (("parallel", "needs more iterations"), ("classical", "needs as many")):
+        other = study.play(method)
+        both = sequential.converged & other.converged
+        extra = (np.asarray(other.iterations) - np.asarray(sequential.iterations))[both]
+        text = f"{mean(extra)} more on average; fewer in {percent(extra < 0)} %"
+        verdict = all_positive([mean(extra)]) if method == "parallel" else matches(0.0, mean(extra))
+        rows.append(_claim(f"{method.title()} {claim}, N = 6", text, verdict, sequential, other))
+    return rows
 
 
 def _trends(study: Study) -> list[Row]:
@@ -112,7 +116,8 @@ def _shapes(study: Study) -> list[Row]:
     level, most = (study.play("greedy", point) for point in (Point(6, 6), Point(6, SIZES[-1])))
     growth = lead(most.utility, level.utility)
     text = f"{growth} % more at K = {SIZES[-1]} than at 6"
-    peak = _claim("Greedy's utility peaks near K = N = 6", text, matches(0.0, growth), level, most)
+    verdict = FAILS if growth.low > 0.0 else UNCLEAR
+    peak = _claim("Greedy's utility peaks near K = N = 6", text, verdict, level, most)
     plays = {wear: study.play("nash", Point(wear=wear)) for wear in (WEARS[0], WEARS[-1])}
     both = np.logical_and(*(play.converged for play in plays.values()))
     light, heavy = (
@@ -124,17 +129,16 @@ def _shapes(study: Study) -> list[Row]:
 
 
 def _offers(study: Study) -> list[Row]:
-    points = [Point(n) for n in SIZES]
-    plays, rows = [study.play("sequential", point) for point in points], []
-    measures = {
-        "Offers are above greedy's at every N": trading_offers,
-        "Sales are above greedy's at every N": lambda play: play.sold.mean(axis=1),
-    }
-    for claim, measure in measures.items():
+    points, rows = [Point(n) for n in SIZES], []
+    greedy = [study.play("greedy", point) for point in points]
+    measures = {"offers": trading_offers, "sales": lambda play: play.sold.mean(axis=1)}
+    for (name, measure), method in product(measures.items(), ("sequential", "parallel")):
+        plays = [study.play(method, point) for point in points]
         found = [
-            lead(measure(play)[play.converged], measure(study.play("greedy", at))[play.converged])
-            for at, play in zip(points, plays, strict=True)
+            lead(measure(play)[play.converged], measure(baseline)[play.converged])
+            for play, baseline in zip(plays, greedy, strict=True)
         ]
+        claim = f"{method.title()} {name} are above greedy's at every N"
         text = f"from {min(found)} to {max(found)} %"
         rows.append(_claim(claim, text, all_positive(found), *plays))
     sequential, parallel = study.play("sequential"), study.play("parallel")
@@ -168,7 +172,7 @@ def _proofs(study: Study) -> list[Row]:
             *plays,
         ),
         _claim(
-            "Theorem 2: some weight converges",
+            f"Theorem 2: some weight converges, in {ITERATIONS:,} iterations",
             f"lowering finds none in {percent(stuck)} % of markets",
             FAILS if stuck.any() else UNCLEAR,
         )

@@ -72,13 +72,15 @@ def sweep_figure(panels: Sequence[Panel], x: str, label: str, *, one_scale: bool
             if method != "greedy":
                 draw_line(bottom, rows, x, "not_converged_percent", look)
         top.set_title(panel.title)
-        bottom.set_xlabel(AXES[x])
         if x != "wear":
             bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
     highest = max(grid[1, 0].get_ylim()[1], 5.0)
     for top, bottom in grid.T:
         top.set_ylim(bottom=0)
         bottom.set_ylim(-0.08 * highest, highest)
+    # Three labels side by side would touch.
+    for bottom in grid[1] if len(panels) < 3 else grid[1, 1::2]:
+        bottom.set_xlabel(AXES[x])
     grid[0, 0].set_ylabel(f"{label},\nconverged runs")
     grid[1, 0].set_ylabel("Not converged\n(% of runs)")
     legend_above(figure, grid[0, 0])

@@ -49,7 +49,7 @@ def test_theorem_1s_proof_needs_properties_that_utility_lacks():
 
 
 @pytest.mark.parametrize("form", ["sequential", "parallel"])
-def test_theorem_2_no_weight_reaches_an_equilibrium_though_one_exists(form):
+def test_theorem_2_no_weight_soon_reaches_an_equilibrium_though_one_exists(form):
     assert nash_equilibrium(STALLS).certified
     search = choose_weight(STALLS, "lowering", form, resolution=0.01, iterations=5000)
     assert search.weight is None and len(search.weights) == 99
@@ -64,6 +64,16 @@ def test_theorem_2_the_steps_vanish_at_a_cliff_that_is_no_equilibrium():
         drifts.append(np.abs(trace.offers[-1] - trace.offers[100]).max())
     # What motion is left is the clearance's doing: exact responses would stay there for ever.
     assert drifts[0] < 0.01 and drifts[1] < drifts[0] / 50
+
+
+def test_theorem_2_the_time_to_creep_out_grows_as_the_response_becomes_exact():
+    # Below the default tolerance, the clearance from cliffs is in proportion to it.
+    coarse, fine = (
+        run_dynamics(STALLS, weight=0.01, iterations=200_000, tolerance=tolerance)
+        for tolerance in (0.05, 0.025)
+    )
+    assert coarse.end == fine.end == "equilibrium" and coarse.iterations > 50_000
+    assert fine.iterations == pytest.approx(2 * coarse.iterations, rel=0.01)
 
 
 def test_greedy_can_beat_every_outcome_of_the_auction():
