@@ -44,6 +44,8 @@ def tune_threshold(
     scenario = load_scenario(scenario, data_folder)
     n_days = len(BatteryGame(scenario=scenario, **options).episodes.starts)
     whole = BatteryGame(n_days, scenario=scenario, **options)
+    if seat is not None:
+        checks.whole_number("seat", seat, least=0, limit=len(whole.agents) - 1)
     if opponents is not None:
         opponents = Lineup(opponents, np.delete(whole.seats, seat or 0), resolve)
     game = seated(whole, opponents, seat)

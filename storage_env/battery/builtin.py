@@ -14,11 +14,11 @@ from storage_env.costs import PAPER_WEAR
 from storage_env.market import MarketDistribution
 
 PAPER_HOURS, PAPER_SEED = 6, 0
-PAPER_RESERVE = 10.0
+PAPER_RESERVE, PAPER_OWN_USE = 10.0, 20.0
 SOLAR_DAYS = 730
 
 
-def paper_scenario(seed: int = PAPER_SEED, *, own_use: float = 20.0) -> Scenario:
+def paper_scenario(seed: int = PAPER_SEED, *, own_use: float = PAPER_OWN_USE) -> Scenario:
     """Four full units and three empty ones trade among themselves for six hours.
 
     The first hour is a market of the paper's distribution. The paper does not say what makes

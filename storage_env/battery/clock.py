@@ -1,7 +1,7 @@
 """A scenario's steps in time: their time of day, their dates, and series put onto them."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from storage_env.limits import require_at_most
 DAY = 24 * 60
 SHORTEST_STEP, LONGEST_STEP = 5, 60
 MAX_STEPS = 10_000_000
+UNDATED = datetime(2001, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,7 @@ class Clock:
 
     def __post_init__(self) -> None:
         require_at_most(self.steps, MAX_STEPS, "The number of steps", "Use longer steps.")
-        room = (datetime.max - self.start.replace(tzinfo=None)).days - 2
-        if self.start.year < 2 or self.steps * self.minutes / DAY > room:
-            raise ValueError(f"start is {self.start}. Give a time from the year 2 to 9998.")
+        _require_year(self.start, self.steps * self.minutes / DAY)
 
     @property
     def hours(self) -> float:
@@ -75,6 +74,8 @@ class Clock:
 
     def fit(self, name: str, values: Any, *, signed: bool = False) -> Floats:
         """One checked value for each step, from a number, a list, or a Series with timestamps."""
+        if isinstance(values, np.ndarray) and values.strides == (0,) and len(values):
+            values = values[0]  # One number that another scenario stretched over its own steps.
         if is_dated(values):
             fitted = self._resampled(name, values, signed)
         elif np.isscalar(values):
@@ -86,8 +87,8 @@ class Clock:
         return fitted
 
     def _wall(self, step: int) -> int:
-        time = self.time_of(step)
-        return time.toordinal() * DAY + time.hour * 60 + time.minute
+        shown = self.time_of(step)
+        return shown.toordinal() * DAY + shown.hour * 60 + shown.minute
 
     def _resampled(self, name: str, series: Any, signed: bool) -> Floats:
         """Means over time, which keep both the energy of a power and the mean of a price."""
@@ -112,7 +113,39 @@ class Clock:
         return np.bincount(step, shares * values[cuts[:-1].astype(np.int64)], self.steps)
 
 
-def step_length(minutes: Any) -> int:
+def clock_of(prices: Any, minutes: Any, start: Any) -> Clock:
+    """The steps that `prices` cover. Dated prices give the defaults, and the zone."""
+    if isinstance(start, date) and not isinstance(start, datetime):
+        start = datetime.combine(start, time())
+    if not isinstance(start, datetime | None) or start != start:
+        raise ValueError(f"start is {start!r:.40}. Give a date, or a date and time.")
+    if start is not None:
+        start = datetime.combine(start.date(), start.timetz())  # pandas' kind has fewer years.
+        _require_year(start)
+    if is_dated(prices):
+        first, seconds = spacing_of("prices", prices)
+        own = min(max(round(seconds / 60), SHORTEST_STEP), LONGEST_STEP)
+        minutes, start = _step_length(own if minutes is None else minutes), start or first
+        if zone := first.tzinfo:
+            # A zone of pytz's is tied to one season, until it is asked to localise.
+            localised = getattr(zone, "localize", lambda naive: naive.replace(tzinfo=zone))
+            start = start.astimezone(zone) if start.tzinfo else localised(start)
+        steps = int((_seconds(first) + seconds * len(prices) - _seconds(start)) // (60 * minutes))
+    else:
+        minutes = _step_length(LONGEST_STEP if minutes is None else minutes)
+        steps = len(checks.vector("prices", prices, signed=True))
+    if steps < 1:
+        raise ValueError("The prices do not cover one whole step. Give more, or start earlier.")
+    return Clock(start or UNDATED, minutes, steps)
+
+
+def _require_year(start: datetime, days: float = 0.0) -> None:
+    """Python's dates run from the year 1 to 9999, and zones need room at both ends."""
+    if start.year < 2 or days > (datetime.max - start.replace(tzinfo=None)).days - 2:
+        raise ValueError(f"start is {start}. Give a time from the year 2 to 9998.")
+
+
+def _step_length(minutes: Any) -> int:
     """`minutes`, if a step may be that long."""
     whole = checks.whole_number("step_minutes", minutes)
     if not SHORTEST_STEP <= whole <= LONGEST_STEP or DAY % whole:
@@ -130,7 +163,7 @@ def is_dated(values: Any) -> bool:
 
 def spacing_of(name: str, series: Any) -> tuple[datetime, float]:
     """A dated series' first timestamp, and the seconds from each to the next."""
-    gaps = np.diff(series.index.values) / np.timedelta64(1, "s")
+    gaps = np.asarray((series.index[1:] - series.index[:-1]).total_seconds())
     if not len(gaps) or not gaps[0] > 0 or (gaps != gaps[0]).any():
         raise ValueError(
             f"{name} needs two or more timestamps, rising evenly. Fill its gaps, such as with "
@@ -139,11 +172,5 @@ def spacing_of(name: str, series: Any) -> tuple[datetime, float]:
     return series.index[0].to_pydatetime(warn=False), float(gaps[0])
 
 
-def steps_within(series: Any, start: datetime, minutes: int) -> int:
-    """How many whole steps from `start` the dated prices cover."""
-    first, seconds = spacing_of("prices", series)
-    return int((_seconds(first) + seconds * len(series) - _seconds(start)) // (60 * minutes))
-
-
-def _seconds(time: datetime) -> float:
-    return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+def _seconds(moment: datetime) -> float:
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()

@@ -60,7 +60,7 @@ def best_reply(
 ) -> Floats:
     """What one unit's plan earns in each market, while the others repeat their offers."""
     plans = Plans(played.offers.copy(), played.limits.copy())
-    return _replan(world, 0, seat, charges, plans, free_limits)
+    return replan(world, 0, seat, charges, plans, free_limits)
 
 
 def joint_plans(world: World, time: int, free_limits: bool) -> Plans:
@@ -77,11 +77,11 @@ def joint_plans(world: World, time: int, free_limits: bool) -> Plans:
         plans.offers[:, then], plans.limits[:, then] = orders[:, :, 0], orders[:, :, 1]
     for _ in range(PASSES if shape[2] > 1 else 1):
         for seat in range(shape[2]):
-            _replan(world, time, seat, world.state[:, STORED], plans, free_limits)
+            replan(world, time, seat, world.state[:, STORED], plans, free_limits)
     return plans
 
 
-def _replan(
+def replan(
     world: World, time: int, seat: int, charges: Floats, plans: Plans, free_limits: bool
 ) -> Floats:
     """Replace the plans of `seat`, and return what they earn in each market."""
@@ -113,9 +113,8 @@ def _plan(
         for level in range(levels):
             charge = min(reserve + usable * level / (levels - 1), world.units[seat, CAPACITY])
             position = position_at(world, m, time, seat, charge)
-            desk.values[time, level] = _choose(world, m, time, seat, position, plans, desk, COARSE)[
-                0
-            ]
+            choice = _choose(world, m, time, seat, position, plans, desk, COARSE)
+            desk.values[time, level] = choice[0]
     earned = 0.0
     for time in range(first, world.length):
         _forget(desk.memory)
@@ -163,13 +162,11 @@ def _choose(
             beyond = world.series[row, PRICE] - 2.0 * sign * world.ladder[-1]
             limit = sign * min(sign * limit, sign * beyond)
         full = sign * position.surplus + world.units[seat, MOST_OUT if side == 0 else MOST_IN]
-        # Besides even sizes: what the battery cannot balance, the whole surplus, and all it can.
-        for size in range(-2, sizes + 1):
-            quantity = full * size / sizes
-            if size == 0:
-                quantity = most
-            elif size < 0:
-                quantity = sign * (position.surplus if size == -1 else overflow(position))
+        # Besides even sizes: all it can, the whole surplus, what the battery cannot balance, and
+        # the standing offer, which may lie at the edge of a cliff that even sizes would miss.
+        special = (sign * most, position.surplus, overflow(position), offers[seat])
+        for size in range(1 - len(special), sizes + 1):
+            quantity = full * size / sizes if size > 0 else sign * special[-size]
             if size > 0 and quantity >= most:
                 break
             if not 0.0 < quantity <= most:

@@ -24,7 +24,7 @@ from storage_env.battery.book import (
     write_book,
 )
 from storage_env.battery.physics import break_even, overflow, reach, result_of
-from storage_env.battery.world import MOST_IN, MOST_OUT, PRICE, Position, World, position_of
+from storage_env.battery.world import MOST_IN, MOST_OUT, PRICE, WEAR, Position, World, position_of
 from storage_env.compiled import Floats, kernel
 from storage_env.theory.cliffs import best_offer
 from storage_env.theory.response import CLEARANCE
@@ -34,8 +34,9 @@ WEIGHTS = (0.5, 0.0, 0.8, 0.25)
 ITERATIONS, ATTEMPTS = 60, 24
 # A gain counts as none below this share of (price scale × a unit's mean energy in a step).
 TOLERANCE = 1e-4
-# A site's cost is linear but for wear, which is tabulated in this many pieces.
-PIECES = 64
+# A site's cost is linear but for wear, which is tabulated. That may hide this share of the
+# tolerance, so the search is held to the rest.
+HIDDEN, MOST_PIECES = 0.2, 2**16
 # Fills the unused places of a book: nobody asks more or bids less.
 FAR = 1e300
 
@@ -65,7 +66,12 @@ class Myopic(NamedTuple):
 def myopic_equilibria(world: World, time: int) -> Myopic:
     """Each market's equilibrium with trade; failing that, one without; or else the nearest."""
     n_units, book = len(world.units), empty_book(world)
-    size = book.shape[2]
+    size, units = book.shape[2], world.units
+    energy = float(units[:, [MOST_IN, MOST_OUT]].mean())
+    tolerance = TOLERANCE * world.price_scale * energy
+    # A chord of width d lies at most τd²/4 above the parabola.
+    curvature = np.sqrt(units[:, WEAR] / max(4.0 * HIDDEN * tolerance, 1e-200))
+    pieces = int(min((units[:, MOST_OUT] * curvature).max(), MOST_PIECES)) + 1
     desk = Desk(
         book,
         np.zeros(n_units),
@@ -73,18 +79,17 @@ def myopic_equilibria(world: World, time: int) -> Myopic:
         np.zeros(n_units),
         np.zeros((5, size)),
         np.zeros((3, size)),
-        np.zeros((2, PIECES + 4)),
+        np.zeros((2, pieces + 4)),
         np.zeros(size),
         np.zeros((5, size + 1)),
     )
-    energy = float(world.units[:, [MOST_IN, MOST_OUT]].mean())
-    tolerance = TOLERANCE * world.price_scale * energy
     # The same for every market and step, so that the rule is a function of the position alone.
     shares = np.random.default_rng(0).random((ATTEMPTS, n_units))
     shares[: len(WEIGHTS)] = 1.0
     offers, gains = np.empty((len(world.starts), n_units)), np.empty(len(world.starts))
-    _search_each(world, time, desk, shares, CLEARANCE * energy, tolerance, offers, gains)
-    return Myopic(offers, gains <= tolerance, tolerance)
+    allowed = (1.0 - HIDDEN) * tolerance
+    _search_each(world, time, desk, shares, CLEARANCE * energy, allowed, offers, gains)
+    return Myopic(offers, gains <= allowed, tolerance)
 
 
 @kernel
@@ -231,9 +236,10 @@ def _tabulate(position: Position, sign: float, curve: Floats) -> int:
     # A seller discharges once its surplus is sold. A buyer does until its load is bought.
     low, high = (balanced, most) if sign > 0.0 else (overflowing, balanced)
     curve[books.KNOT, 0], curve[books.COST, 0], count = 0.0, 0.0, 1
-    for piece in range(-1, PIECES + 2):
-        knot = low + (high - low) * piece / PIECES
-        knot = overflowing if piece < 0 else most if piece > PIECES else knot
+    pieces = curve.shape[1] - 4
+    for piece in range(-1, pieces + 2):
+        knot = low + (high - low) * piece / pieces
+        knot = overflowing if piece < 0 else most if piece > pieces else knot
         if knot > curve[books.KNOT, count - 1] + 1e-9 * most:
             curve[books.KNOT, count] = knot
             curve[books.COST, count] = idle - result_of(position, sign * knot, limit).reward

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from storage_env import checks
-from storage_env.battery.clock import is_dated
+from storage_env.battery.clock import UNDATED, clock_of, is_dated
 from storage_env.battery.keys import choice_of, keys_of, text_of, under
-from storage_env.battery.scenario import ENERGY_UNITS, MAX_UNITS, UNDATED, Scenario, as_date
+from storage_env.battery.scenario import ENERGY_UNITS, MAX_UNITS, Scenario, as_date
 from storage_env.battery.sources import Sources
 from storage_env.battery.unit import Unit
 from storage_env.files.text import FilePath, decode, naming, read_bytes
@@ -39,13 +39,17 @@ def read_scenario(path: FilePath, data_folder: FilePath | None = None) -> Scenar
             text_of(settings, "currency"),
             settings.get("start", UNDATED),
         )
-        for key in ("prices", "retail_price", "export_price", "supply", "demand"):
+        with under("prices"):
+            prices = settings["prices"] = sources.price(settings["prices"])
+        if "end" in settings:
+            prices = settings["prices"] = _until(prices, as_date("end", settings.pop("end")))
+        clock = clock_of(prices, settings.get("step_minutes"), settings.get("start"))
+        sources = dataclasses.replace(sources, start=clock.start)
+        for key in ("retail_price", "export_price", "supply", "demand"):
             if key in settings:
                 with under(key):
                     read = sources.power if key in ("supply", "demand") else sources.price
                     settings[key] = read(settings[key])
-        if "end" in settings:
-            settings["prices"] = _until(settings["prices"], as_date("end", settings.pop("end")))
         units = _units(settings, sources)
         return Scenario(units, **settings)
 

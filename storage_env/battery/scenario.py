@@ -10,15 +10,7 @@ from typing import Any
 import numpy as np
 
 from storage_env import checks
-from storage_env.battery.clock import (
-    LONGEST_STEP,
-    SHORTEST_STEP,
-    Clock,
-    is_dated,
-    spacing_of,
-    step_length,
-    steps_within,
-)
+from storage_env.battery.clock import Clock, clock_of
 from storage_env.battery.unit import Unit
 from storage_env.limits import MAX_MAGNITUDE, require_at_most
 
@@ -28,7 +20,6 @@ MAX_UNITS, MAX_RUNGS, MAX_UNIT_STEPS = 2_000, 1_000, 2**27
 MAX_NOISE = 100.0
 # Unless told otherwise, each side of the outside market is this many times the units' power.
 DEFAULT_DEPTH = 2.5
-UNDATED = datetime(2001, 1, 1)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,25 +94,7 @@ class Scenario:
     @cached_property
     def clock(self) -> Clock:
         """The steps' times."""
-        minutes, start = self.step_minutes, self.start
-        if isinstance(start, date) and not isinstance(start, datetime):
-            start = datetime.combine(start, time())
-        if not isinstance(start, datetime | None):
-            raise ValueError(f"start is {start!r:.40}. Give a date, or a date and time.")
-        if is_dated(self.prices):
-            first, seconds = spacing_of("prices", self.prices)
-            own = min(max(round(seconds / 60), SHORTEST_STEP), LONGEST_STEP)
-            minutes, start = step_length(own if minutes is None else minutes), start or first
-            if first.tzinfo:
-                zone = first.tzinfo
-                start = start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
-            steps = steps_within(self.prices, start, minutes)
-        else:
-            minutes = step_length(LONGEST_STEP if minutes is None else minutes)
-            steps = len(checks.vector("prices", self.prices, signed=True))
-        if steps < 1:
-            raise ValueError("The prices do not cover one whole step. Give more, or start earlier.")
-        return Clock(start or UNDATED, minutes, steps)
+        return clock_of(self.prices, self.step_minutes, self.start)
 
     @cached_property
     def price_scale(self) -> float:

@@ -1,5 +1,6 @@
 """The data files that a scenario names: series and fleets, converted to the scenario's units."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -17,6 +18,7 @@ from storage_env.files.table import Table, read_table
 from storage_env.limits import MAX_MAGNITUDE, require_at_most
 
 POWER_UNITS = {unit.removesuffix("h"): size for unit, size in ENERGY_UNITS.items()}
+STATED_UNIT = re.compile(r"(?<![a-z])[kmg]wh?(?![a-z])", re.IGNORECASE)
 TABLE_OPTIONS = ("sheet", "encoding", "separator", "decimal")
 SERIES_OPTIONS = ("timezone", "where", "time", "dayfirst", "stamp", "missing", *TABLE_OPTIONS)
 SERIES_KEYS = ("file", "column", "unit", "scale", "step_minutes", *SERIES_OPTIONS)
@@ -57,7 +59,8 @@ class Sources:
                 f'{self.currency!r}. Write a unit such as "{self.currency}/MWh", and convert '
                 "other money with scale."
             )
-        return self._series(source) / self._size(energy, ENERGY_UNITS)
+        size = self._size(energy, ENERGY_UNITS)
+        return self._series(source) / size
 
     def power(self, entry: Any) -> Any:
         """A series of mean power, from a file of power or of each interval's energy."""
@@ -71,7 +74,7 @@ class Sources:
     def fleet(self, entry: Any) -> dict[int, dict[str, Any]]:
         """The settings of one unit for each row of a table, by the row's number."""
         source = keys_of(entry, FLEET_KEYS, ["file", "capacity"])
-        columns = {}
+        columns, stated = {}, {}
         for key, units in FLEET_COLUMNS.items():
             if key in source:
                 with under(key):
@@ -79,9 +82,13 @@ class Sources:
                     column = keys_of(source[key], [*needed, "scale"], needed)
                     size = self._size(column["unit"], units) if units else 1.0
                     columns[key] = text_of(column, "column"), size * _scale(column)
+                    stated[key] = column
         options = {key: text_of(source, key) for key in TABLE_OPTIONS if key in source}
         headers = [header for header, _ in columns.values()]
         table = read_table(self._path(source), headers, **options).where(source.get("where"))
+        for key, (header, _) in columns.items():
+            with under(key):
+                _require_same_unit(table.header(header), stated[key])
         dropping = choice_of("missing", source.get("missing", "error"), ["error", "drop"]) == "drop"
         values = {key: table.numbers(h, allow_missing=True) * s for key, (h, s) in columns.items()}
         complete = ~np.isnan(list(values.values())).any(axis=0)
@@ -115,6 +122,7 @@ class Sources:
             options["missing"] = choice_of("missing", options["missing"], fills)
         column = text_of(source, "column") if "column" in source else None
         series = read_series(self._path(source), column, **options) * _scale(source)
+        _require_same_unit(str(series.name), source)
         if is_dated(series) == ("step_minutes" in source):
             raise ValueError(
                 "the file has timestamps, which give its step. Remove step_minutes here."
@@ -152,6 +160,18 @@ def _inline(entry: Any) -> Any:
     for value in entry if isinstance(entry, list) else [entry]:
         checks.number("a value", value, -MAX_MAGNITUDE, MAX_MAGNITUDE)
     return entry
+
+
+def _require_same_unit(header: str, source: dict[str, Any]) -> None:
+    """A header that names another unit than the scenario does would be out by a thousand."""
+    named = STATED_UNIT.findall(header)
+    if len(named) != 1 or "scale" in source or "unit" not in source:
+        return
+    if named[0].lower() != source["unit"].rpartition("/")[2].strip().lower():
+        raise ValueError(
+            f"unit is {source['unit']!r}, but the column {header!r:.80} says {named[0]}. Correct "
+            "unit, or add scale = 1 if the header is wrong."
+        )
 
 
 def _scale(source: dict[str, Any]) -> float:
