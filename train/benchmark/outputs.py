@@ -11,6 +11,7 @@ from train.benchmark.latex import to_latex
 from train.benchmark.results import KEY, Results
 from train.benchmark.stored import to_json
 from train.benchmark.tables import ABSENT, Table, method_of, notes_of, size_of, tables_of
+from train.spreadsheets import inert
 from train.terminal import print_table, printable
 
 CSV_COLUMNS = (
@@ -76,14 +77,8 @@ def to_csv(results: Results) -> str:
         for role in ("opponents", "baseline"):
             if record.get(role) in policies:
                 row[f"{role}_learned_from_solver"] = policies[record[role]].learned_from_solver
-        writer.writerow({k: _inert(v) if isinstance(v, str) else v for k, v in row.items()})
+        writer.writerow({k: inert(v) if isinstance(v, str) else v for k, v in row.items()})
     return text.getvalue()
-
-
-def _inert(text: str) -> str:
-    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
-    text = printable(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def _to_html(results: Results) -> str:

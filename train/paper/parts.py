@@ -7,7 +7,7 @@ from pathlib import Path
 from storage_env import __version__
 from storage_env.files.atomic import write_atomically
 from storage_env.rendering.style import house_style, save_figure
-from train.paper import audit, claims, convergence, example, information, outcomes, sweeps
+from train.paper import audit, charge, claims, convergence, example, information, outcomes, sweeps
 from train.paper.study import Study
 from train.paper.tables import Table, to_csv
 
@@ -21,6 +21,9 @@ PARTS: dict[str, Callable[[Study], Table]] = {
     "offers": sweeps.offers,
     "utility_by_wear": sweeps.utility_by_wear,
     "utility_by_buyers": sweeps.utility_by_buyers,
+    "charge": charge.charge,
+    "charge_limits": charge.charge_limits,
+    "roles": charge.roles,
     "leads": outcomes.leads,
     "endings": convergence.endings,
     "stopping": convergence.stopping,

@@ -1,10 +1,13 @@
 import csv
 import json
+import pkgutil
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from storage_env import clear, nash_equilibrium
+from storage_env import clear, nash_equilibrium, theory
 from storage_env.market import market_of
 from storage_env.theory import greedy_sales, run_dynamics
 from train.cli import main
@@ -14,7 +17,7 @@ from train.paper.study import Point, Study
 MARKETS, SEED = 12, 1
 FIGURES = (
     *("convergence", "mean_convergence", "auction", "utility_by_sellers", "iterations"),
-    *("offers", "utility_by_wear", "utility_by_buyers", "private"),
+    *("offers", "utility_by_wear", "utility_by_buyers", "private", "charge", "charge_limits"),
 )
 
 
@@ -114,3 +117,12 @@ def test_bad_arguments_are_named_before_any_work(words, message, tmp_path, capsy
     assert main(["paper", "--out", str(tmp_path / "out"), *words]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_the_table_of_equations_names_real_functions():
+    page = (Path(__file__).parents[3] / "docs" / "paper.md").read_text("utf-8")
+    table = page.split("## From the paper to the code")[1].split("\n## ")[0]
+    names = re.findall(r"`(\w[\w.]*)(?:\(\w+=\))?`", table[table.index("|") :])
+    assert len(names) > 25
+    for name in set(names) - {"Trace.end"}:
+        pkgutil.resolve_name(f"storage_env.{'theory.' * (name in theory.__all__)}{name}")

@@ -1,0 +1,1 @@
+"""What `storage-env simulate` writes: each step as CSV, and a plot."""
