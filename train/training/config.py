@@ -121,7 +121,8 @@ class TrainConfig:
         """Read TOML, whose keys are the fields, with the environment's options under [env]."""
         text = read_text(Path(path))
         try:
-            fields = tomllib.loads(text)
+            if not (fields := tomllib.loads(text)):
+                raise ValueError("The file holds no settings. For the defaults, name no file.")
             version = checks.whole_number("format_version", fields.pop("format_version", 1))
             if version > FORMAT_VERSION:
                 raise ValueError(f"format_version {version} is newer than this release. Upgrade.")

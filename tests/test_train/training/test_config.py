@@ -92,7 +92,12 @@ def test_a_bad_field_is_named(fields, message):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("seed = 1\nsteps = \n", "line 2"), ("format_version = 2", "newer"), ("env = 3", "env is 3")],
+    [
+        ("", "no settings"),
+        ("seed = 1\nsteps = \n", "line 2"),
+        ("format_version = 2", "newer"),
+        ("env = 3", "env is 3"),
+    ],
 )
 def test_a_bad_file_is_named(tmp_path, text, message):
     (tmp_path / "a.toml").write_text(text)
