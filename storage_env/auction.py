@@ -3,10 +3,15 @@
 import math
 
 from storage_env import checks
-from storage_env.compiled import Floats, kernel
+from storage_env.compiled import Floats, inlined, kernel, unsigned
 
 PRICINGS = ("midpoint", "two_price", "uniform")
 MIDPOINT, TWO_PRICE, UNIFORM = range(3)
+# One market's asks, offers, bids and demands.
+Book = tuple[Floats, Floats, Floats, Floats]
+# How far matching has come: the last seller and buyer matched, the next two, and the supply and
+# demand before those.
+Progress = tuple[int, int, int, int, float, float]
 
 
 def pricing_code(pricing: str) -> int:
@@ -35,6 +40,27 @@ def rounding(n_traders: int) -> float:
     return 1e-12 + 2.3e-16 * n_traders
 
 
+@inlined
+def _match_next(book: Book, progress: Progress) -> tuple[Progress, bool]:
+    """Match until a seller or a buyer runs out. Also says whether anything was left to do."""
+    asks, offers, bids, demands = book
+    matched_seller, matched_buyer, seller, buyer, supplied, demanded = progress
+    i, k = unsigned(seller), unsigned(buyer)
+    if not (seller < len(asks) and buyer < len(bids) and asks[i] <= bids[k]):
+        return progress, False
+    offer, wanted = offers[i], demands[k]
+    if offer <= 0.0:
+        return (matched_seller, matched_buyer, seller + 1, buyer, supplied, demanded), True
+    if wanted <= 0.0:
+        return (matched_seller, matched_buyer, seller, buyer + 1, supplied, demanded), True
+    slack = 1.0 + rounding(len(asks) + len(bids))
+    supply, demand = supplied + offer, demanded + wanted
+    # Negated, so that one side moves on even at a NaN.
+    sold_out, served = not supply > demand * slack, not demand > supply * slack
+    supplied, demanded = supply if sold_out else supplied, demand if served else demanded
+    return (seller, buyer, seller + sold_out, buyer + served, supplied, demanded), True
+
+
 @kernel
 def find_margin(
     asks: Floats, offers: Floats, bids: Floats, demands: Floats, shift: float
@@ -43,26 +69,27 @@ def find_margin(
 
     `shift` moves the supply curve to the right, to ask how near the margin is to moving.
     """
-    slack = 1.0 + rounding(len(asks) + len(bids))
-    seller = buyer = 0
-    marginal_seller = marginal_buyer = -1
-    supplied, demanded = shift, 0.0
-    while seller < len(asks) and buyer < len(bids) and asks[seller] <= bids[buyer]:
-        if offers[seller] <= 0.0:
-            seller += 1
-        elif demands[buyer] <= 0.0:
-            buyer += 1
-        else:
-            marginal_seller, marginal_buyer = seller, buyer
-            supply, demand = supplied + offers[seller], demanded + demands[buyer]
-            if supply <= demand * slack:
-                seller, supplied = seller + 1, supply
-            if demand <= supply * slack:
-                buyer, demanded = buyer + 1, demand
-    return marginal_seller, marginal_buyer
+    progress, going = (-1, -1, 0, 0, shift, 0.0), True
+    while going:
+        progress, going = _match_next((asks, offers, bids, demands), progress)
+    return progress[0], progress[1]
 
 
-@kernel
+@inlined
+def find_four_margins(a: Book, b: Book, c: Book, d: Book) -> tuple[tuple[int, int], ...]:
+    """`find_margin` four times. In one book each match waits for the last; four books overlap."""
+    in_a = in_b = in_c = in_d = (-1, -1, 0, 0, 0.0, 0.0)
+    going = True
+    while going:
+        in_a, a_going = _match_next(a, in_a)
+        in_b, b_going = _match_next(b, in_b)
+        in_c, c_going = _match_next(c, in_c)
+        in_d, d_going = _match_next(d, in_d)
+        going = a_going | b_going | c_going | d_going
+    return in_a[:2], in_b[:2], in_c[:2], in_d[:2]
+
+
+@inlined
 def count_trading(limits: Floats, marginal: int, pricing: int) -> int:
     """How many of one side's sorted traders trade. Those at one price stand or fall together."""
     count = marginal
@@ -75,7 +102,7 @@ def count_trading(limits: Floats, marginal: int, pricing: int) -> int:
     return count
 
 
-@kernel
+@inlined
 def total(quantities: Floats, count: int) -> float:
     """The sum of the first `count` quantities."""
     result = 0.0
@@ -84,7 +111,7 @@ def total(quantities: Floats, count: int) -> float:
     return result
 
 
-@kernel
+@inlined
 def equal_cut(quantities: Floats, count: int, target: float) -> float:
     """The least cut (the paper's β) that brings the first `count` quantities down to `target`.
 
@@ -109,7 +136,17 @@ def terms(
     asks: Floats, offers: Floats, bids: Floats, demands: Floats, pricing: int
 ) -> tuple[float, float, float, int, int]:
     """The marginal ask and bid, the volume, and how many sellers and buyers share it."""
-    seller, buyer = find_margin(asks, offers, bids, demands, 0.0)
+    margin = find_margin(asks, offers, bids, demands, 0.0)
+    return terms_at((asks, offers, bids, demands), margin, pricing)
+
+
+@inlined
+def terms_at(
+    book: Book, margin: tuple[int, int], pricing: int
+) -> tuple[float, float, float, int, int]:
+    """`terms`, once the margin is known."""
+    asks, offers, bids, demands = book
+    seller, buyer = margin
     if seller < 0:
         return 0.0, 0.0, 0.0, 0, 0
     n_selling, n_buying = count_trading(asks, seller, pricing), count_trading(bids, buyer, pricing)
@@ -119,7 +156,7 @@ def terms(
     return asks[seller], bids[buyer], volume, n_selling, n_buying
 
 
-@kernel
+@inlined
 def ration(quantities: Floats, count: int, volume: float, traded: Floats) -> None:
     """Share `volume` among the first `count` traders of one side (the paper's Q)."""
     cut = equal_cut(quantities, count, volume)

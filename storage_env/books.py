@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.compiled import Floats, Integers
+from storage_env.compiled import Floats, Integers, kernel, unsigned
 
 # Rows of a book's `sellers`. A seller with a cost curve owns columns CURVE_START to CURVE_END.
 ASK, CAPACITY, WEAR, CURVE_START, CURVE_END = range(5)
@@ -13,6 +13,8 @@ ASK, CAPACITY, WEAR, CURVE_START, CURVE_END = range(5)
 BID, DEMAND, CUMULATIVE = range(3)
 # Rows of `curves`.
 KNOT, COST = range(2)
+# Up to this many traders, comparing every pair is quicker than sorting.
+FEW = 16
 
 
 class Books(NamedTuple):
@@ -36,6 +38,12 @@ class Books(NamedTuple):
         """Put one value for each buyer of each market back into the caller's order."""
         return _unsort(values, self.buyer_order)
 
+    def places(self) -> Integers:
+        """Each seller's place in the book: the inverse of `seller_order`."""
+        places = np.empty_like(self.seller_order)
+        _invert(self.seller_order, places)
+        return places
+
     def scratch(self) -> Floats:
         """Working space for the kernels that respond to one of these books."""
         return np.empty((5, max(self.sellers.shape[2], self.buyers.shape[2]) + 1))
@@ -57,15 +65,54 @@ def sort_books(sellers: Floats, bids: Floats, demands: Floats, curves: Floats) -
 
     Ties are broken by the traders' other numbers, so the caller's order leaves no trace.
     """
-    seller_order = np.lexsort((sellers[:, WEAR], sellers[:, CAPACITY], sellers[:, ASK]))
-    buyer_order = np.lexsort((demands, -bids))
-    markets = np.arange(len(bids))[:, None]
+    seller_order = _order(sellers[:, ASK], sellers[:, CAPACITY], sellers[:, WEAR])
+    buyer_order = _order(-bids, demands)
     buyers = np.empty((len(bids), 3, bids.shape[1]))
-    buyers[:, BID] = bids[markets, buyer_order]
-    buyers[:, DEMAND] = demands[markets, buyer_order]
-    np.cumsum(buyers[:, DEMAND], axis=1, out=buyers[:, CUMULATIVE])
-    by_ask = np.ascontiguousarray(sellers[markets, :, seller_order].transpose(0, 2, 1))
-    return Books(by_ask, buyers, curves, seller_order, buyer_order)
+    books = Books(np.empty(sellers.shape), buyers, curves, seller_order, buyer_order)
+    sellers, bids, demands = map(np.ascontiguousarray, (sellers, bids, demands))
+    _arrange(sellers, bids, demands, books)
+    return books
+
+
+def _order(prices: Floats, *tie_breakers: Floats) -> Integers:
+    """For each market, its traders from the lowest of `prices` up."""
+    order = np.empty(prices.shape, np.int64)
+    if prices.shape[1] <= FEW and _order_without_ties(np.ascontiguousarray(prices), order):
+        return order
+    return np.ascontiguousarray(np.lexsort((*tie_breakers[::-1], prices)), np.int64)
+
+
+@kernel
+def _order_without_ties(prices: Floats, order: Integers) -> bool:
+    """Fill `order`, unless two traders of a market share a price."""
+    count = prices.shape[1]
+    for m in range(len(prices)):
+        places = 0
+        for trader in range(count):
+            place = 0
+            for other in range(count):
+                place += prices[m, other] < prices[m, trader]
+            order[m, unsigned(place)] = trader
+            places += place
+        if 2 * places != count * (count - 1):
+            return False
+    return True
+
+
+@kernel
+def _arrange(sellers: Floats, bids: Floats, demands: Floats, books: Books) -> None:
+    for m in range(len(sellers)):
+        for place in range(sellers.shape[2]):
+            seller = unsigned(books.seller_order[m, place])
+            for row in range(5):
+                books.sellers[m, row, place] = sellers[m, row, seller]
+        demanded = 0.0
+        for place in range(bids.shape[1]):
+            buyer = unsigned(books.buyer_order[m, place])
+            demanded += demands[m, buyer]
+            books.buyers[m, BID, place] = bids[m, buyer]
+            books.buyers[m, DEMAND, place] = demands[m, buyer]
+            books.buyers[m, CUMULATIVE, place] = demanded
 
 
 def stack_books(books: Sequence[Books]) -> Books:
@@ -95,3 +142,10 @@ def _unsort(values: Floats, order: Integers) -> Floats:
     restored = np.empty(order.shape)
     restored[np.arange(len(order))[:, None], order] = values
     return restored
+
+
+@kernel
+def _invert(order: Integers, places: Integers) -> None:
+    for m in range(len(order)):
+        for place in range(order.shape[1]):
+            places[m, order[m, place]] = place

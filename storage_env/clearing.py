@@ -16,7 +16,8 @@ from storage_env.market import Market, book_of
 FLOAT32_SLACK = 1.0 + 2e-7
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+# Not frozen: making a frozen dataclass takes longer than the auction does.
+@dataclass(slots=True, eq=False)
 class Outcome:
     """One auction's result. Arrays are in the market's order; prices are None without trade."""
 
@@ -49,17 +50,8 @@ def clear(market: Market, offers: ArrayLike, pricing: str = "midpoint") -> Outco
     books = book_of(market)
     sales = np.empty((3, books.sellers.shape[2]))
     purchases = np.empty((2, books.buyers.shape[2]))
-    sell, buy, ask, bid, volume, surplus = clear_book(
-        books.sellers[0],
-        books.buyers[0],
-        books.curves,
-        books.seller_order[0],
-        books.buyer_order[0],
-        sorted_offers(books, offers),
-        pricing_code(pricing),
-        sales,
-        purchases,
-    )
+    by_ask, code = sorted_offers(books, offers), pricing_code(pricing)
+    sell, buy, ask, bid, volume, surplus = _clear_book(*books, 0, by_ask, code, sales, purchases)
     if volume == 0.0:
         return Outcome(sales[0], purchases[0], sales[1], None, None, None, None, 0.0, 0.0)
     return Outcome(sales[0], purchases[0], sales[1], sell, buy, ask, bid, volume, surplus)
@@ -67,59 +59,60 @@ def clear(market: Market, offers: ArrayLike, pricing: str = "midpoint") -> Outco
 
 def sorted_offers(books: Books, offers: ArrayLike) -> Floats:
     """A caller's offers for one market, checked and put in the book's order."""
-    order, capacities = books.seller_order[0], books.sellers[0, CAPACITY]
-    by_ask = np.empty(len(order))
-    quick = isinstance(offers, np.ndarray) and offers.shape == order.shape
-    given = np.array(offers, np.float64) if quick and offers.dtype.kind == "f" else None  # type: ignore[union-attr]
-    if given is None or _sort_offers(given, order, capacities, by_ask) >= 0:
-        given = checks.vector("offers", offers, length=len(order), of="sellers")
-        if (at := _sort_offers(given, order, capacities, by_ask)) >= 0:
-            raise ValueError(
-                f"offers[{order[at]}] is {given[order[at]]:g}, above that seller's capacity of "
-                f"{capacities[at]:g}. Offer at most the capacity."
-            )
+    sellers, order = books.sellers, books.seller_order
+    by_ask = np.empty(order.shape[1])
+    quick = type(offers) is np.ndarray and offers.shape == by_ask.shape and offers.dtype.kind == "f"
+    if quick and _sort_offers(offers.astype(np.float64), order, sellers, by_ask) < 0:  # type: ignore[union-attr]
+        return by_ask
+    given = checks.vector("offers", offers, length=len(by_ask), of="sellers")
+    if (at := _sort_offers(given, order, sellers, by_ask)) >= 0:
+        raise ValueError(
+            f"offers[{order[0, at]}] is {given[order[0, at]]:g}, above that seller's capacity of "
+            f"{sellers[0, CAPACITY, at]:g}. Offer at most the capacity."
+        )
     return by_ask
 
 
 @kernel
-def _sort_offers(offers: Floats, order: Integers, capacities: Floats, by_ask: Floats) -> int:
+def _sort_offers(offers: Floats, order: Integers, sellers: Floats, by_ask: Floats) -> int:
     """Fill `by_ask`. Returns the place in the book of an offer out of range, or −1."""
-    for place in range(len(order)):
-        offer = offers[order[place]]
-        if not 0.0 <= offer <= capacities[place] * FLOAT32_SLACK:
+    for place in range(len(offers)):
+        offer, capacity = offers[order[0, place]], sellers[0, CAPACITY, place]
+        if not 0.0 <= offer <= capacity * FLOAT32_SLACK:
             return place
-        by_ask[place] = min(offer, capacities[place])
+        by_ask[place] = min(offer, capacity)
     return -1
 
 
 @kernel
-def clear_book(
-    sellers: Floats,
-    buyers: Floats,
+def _clear_book(
+    all_sellers: Floats,
+    all_buyers: Floats,
     curves: Floats,
     seller_order: Integers,
     buyer_order: Integers,
+    m: int,
     offers: Floats,
     pricing: int,
     sales: Floats,
     purchases: Floats,
 ) -> tuple[float, float, float, float, float, float]:
-    """Clear sorted `offers`. Returns both prices, the margin, the volume and buyers' surplus.
+    """Clear market `m` at sorted `offers`: both prices, the margin, volume and buyers' surplus.
 
     The rows of `sales` get the quantities sold and the utilities, and the first of `purchases`
     the quantities bought, in the caller's order. The last row of each is scratch space.
     """
-    sold, bought = sales[2], purchases[1]
+    sellers, buyers, sold, bought = all_sellers[m], all_buyers[m], sales[2], purchases[1]
     ask, bid, volume = settle(
         sellers[ASK], offers, buyers[BID], buyers[DEMAND], pricing, sold, bought
     )
     sell_price, buy_price = prices(ask, bid, pricing)
     for place in range(len(sold)):
-        sales[0, seller_order[place]] = sold[place]
-        sales[1, seller_order[place]] = utility(sellers, curves, place, sell_price, sold[place])
+        sales[0, seller_order[m, place]] = sold[place]
+        sales[1, seller_order[m, place]] = utility(sellers, curves, place, sell_price, sold[place])
     surplus = 0.0
     for place in range(len(bought)):
-        purchases[0, buyer_order[place]] = bought[place]
+        purchases[0, buyer_order[m, place]] = bought[place]
         surplus += (buyers[BID, place] - buy_price) * bought[place]
     return sell_price, buy_price, ask, bid, volume, surplus
 
@@ -162,12 +155,13 @@ def _clear_each(
     totals: Floats,
 ) -> None:
     for m in range(len(offers)):
-        totals[0, m], totals[1, m], _, _, totals[2, m], totals[3, m] = clear_book(
-            sellers[m],
-            buyers[m],
+        totals[0, m], totals[1, m], _, _, totals[2, m], totals[3, m] = _clear_book(
+            sellers,
+            buyers,
             curves,
-            seller_order[m],
-            buyer_order[m],
+            seller_order,
+            buyer_order,
+            m,
             offers[m],
             pricing,
             sales[m],

@@ -1,19 +1,25 @@
-"""The one decorator that turns a rule into a cached Numba kernel."""
+"""The decorators that turn a rule into a cached Numba kernel."""
 
 import functools
 import hashlib
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Integers = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
+_IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+# An index that is never negative, so that a kernel need not wrap it round.
+unsigned = cast(Callable[[Any], int], np.uint64)
 
 
 def kernel(function: Function) -> Function:
@@ -22,18 +28,40 @@ def kernel(function: Function) -> Function:
     Kernels allocate nothing: callers pass outputs and scratch space. That lets Numba drop its
     reference counting, which would cost more than a small auction does.
     """
-    # Numba refreshes a cache when the function's own file changes, but not when a kernel that it
-    # calls does. Naming the cache after all those sources keeps stale rules from being loaded.
-    imported = {getattr(value, "sources", "") for value in _imported_kernels(function)}
-    sources = _digest(function.__code__.co_filename) + "".join(sorted(imported))
-    stamp = hashlib.sha256(sources.encode()).hexdigest()[:8]
-    function.__qualname__ += f"_{stamp}"
+    return _compile(function, inline=False)
+
+
+def inlined(function: Function) -> Function:
+    """A `kernel` that is pasted into its callers: faster in a hot loop, but slower to compile."""
+    return _compile(function, inline=True)
+
+
+@intrinsic
+def copy_into(context: Any, source: Any, target: Any) -> Any:
+    """In a kernel, copy a contiguous array onto one as large. A loop is slow for short rows."""
+    if source.dtype != target.dtype or {source.layout, target.layout} != {"C"}:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arrays: Any) -> None:
+        old, new = (
+            context.make_array(kind)(context, builder, array)
+            for kind, array in zip(signature.args, arrays, strict=True)
+        )
+        cgutils.raw_memcpy(builder, new.data, old.data, new.nitems, new.itemsize)
+
+    return numba.void(source, target), generate
+
+
+def _compile(function: Function, *, inline: bool) -> Function:
+    # Numba refreshes a cache when the function's own file changes, but not when a kernel or a
+    # constant that it imports does. Naming the cache after all those sources keeps stale rules out.
+    function.__qualname__ += f"_{_stamp(function.__code__.co_filename, function.__module__)}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    options["forceinline"] = inline
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
         compiled = numba.njit(**options)(function)
-    compiled.sources = stamp
     compiled.get_call_template = _without_literals(compiled.get_call_template)
     return cast(Function, compiled)
 
@@ -43,16 +71,29 @@ def _without_literals(template: Callable[..., Any]) -> Callable[..., Any]:
     return lambda args, keywords: template(tuple(map(numba.types.unliteral, args)), keywords)
 
 
-def _imported_kernels(function: Callable[..., Any]) -> list[Any]:
-    return [
-        value
-        for value in function.__globals__.values()
-        if isinstance(value, numba.core.dispatcher.Dispatcher)
-        and value.__module__ != function.__module__
-    ]
+@functools.cache
+def _stamp(path: str, module: str) -> str:
+    """A digest of a module's source, and of the sources that it imports, however indirectly."""
+    parts, root = module.split("."), Path(path)
+    for _ in parts:
+        root = root.parent
+    digests, waiting = {}, [Path(path)]
+    while waiting:
+        if (file := waiting.pop()) not in digests:
+            digests[file], imported = _read(file, root, parts[0])
+            waiting += imported
+    return hashlib.sha256(b"".join(sorted(digests.values()))).hexdigest()[:8]
 
 
 @functools.cache
-def _digest(path: str) -> str:
-    source = Path(path)
-    return hashlib.sha256(source.read_bytes()).hexdigest() if source.is_file() else path
+def _read(file: Path, root: Path, package: str) -> tuple[bytes, list[Path]]:
+    """A file's digest, and the files of `package` and of this one that it imports from."""
+    source = file.read_bytes() if file.is_file() else b""
+    imported = []
+    for module, names in _IMPORT.findall(source.decode()):
+        if module.split(".")[0] in (package, __package__):
+            stem = root.joinpath(*module.split("."))
+            for name in re.findall(r"(\w+)(?: as \w+)?", names):
+                homes = (stem.with_suffix(".py"), stem / f"{name}.py", stem / "__init__.py")
+                imported.append(next((home for home in homes if home.is_file()), file))
+    return hashlib.sha256(source).digest(), imported

@@ -11,7 +11,7 @@ import numpy as np
 
 from storage_env import checks
 from storage_env.books import ASK, CAPACITY, COST, CURVE_END, CURVE_START, KNOT, WEAR
-from storage_env.compiled import Floats, kernel
+from storage_env.compiled import Floats, inlined, kernel
 
 CostFunction = Callable[[float], float]
 Cost = CostFunction | Sequence[CostFunction]
@@ -88,12 +88,12 @@ def _tabulate(function: CostFunction, largest: float) -> Floats:
     return np.stack([knots, costs])
 
 
-@kernel
+@inlined
 def selling_cost(sellers: Floats, curves: Floats, seller: int, quantity: float) -> float:
     """The cost of selling `quantity`: τQ², or the seller's curve."""
-    low, high = int(sellers[CURVE_START, seller]), int(sellers[CURVE_END, seller]) - 1
-    if high < low:
+    if curves.shape[1] == 0 or sellers[CURVE_END, seller] == sellers[CURVE_START, seller]:
         return sellers[WEAR, seller] * quantity * quantity
+    low, high = int(sellers[CURVE_START, seller]), int(sellers[CURVE_END, seller]) - 1
     while high - low > 1:
         middle = (low + high) // 2
         if curves[KNOT, middle] <= quantity:
@@ -103,7 +103,7 @@ def selling_cost(sellers: Floats, curves: Floats, seller: int, quantity: float) 
     return curves[COST, low] + (quantity - curves[KNOT, low]) * _slope(curves, low)
 
 
-@kernel
+@inlined
 def utility(sellers: Floats, curves: Floats, seller: int, price: float, quantity: float) -> float:
     """(p − s)Q less the cost of selling Q: the paper's U."""
     markup = price - sellers[ASK, seller]

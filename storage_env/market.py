@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from storage_env import checks
 from storage_env.books import ASK, BID, CAPACITY, DEMAND, WEAR, Books, sort_books, stack_books
-from storage_env.compiled import Floats
+from storage_env.compiled import Floats, copy_into, kernel
 from storage_env.costs import Cost, Wear, cost_rows
 from storage_env.limits import MAX_MAGNITUDE, MAX_SLOTS, MAX_TRADERS, require_at_most
 from storage_env.obstacles import OBSTACLES, obstacle
@@ -194,17 +194,26 @@ class MarketDistribution:
 def draw_books(distribution: MarketDistribution, count: int, rng: np.random.Generator) -> Books:
     """`count` markets, without the cost of an object for each."""
     n, k = distribution.n_sellers, distribution.n_buyers
-    draws = rng.random((count, 2 * n + 2 * k))
-
-    def spread(ends: tuple[float, float], start: int, length: int) -> Floats:
-        return ends[0] + (ends[1] - ends[0]) * draws[:, start : start + length]
-
+    ranges = (distribution.asks, distribution.capacities, distribution.bids, distribution.demands)
     rows, curves = distribution._cost_rows
-    sellers = np.repeat(rows[None], count, axis=0)
-    sellers[:, ASK] = spread(distribution.asks, 0, n)
-    sellers[:, CAPACITY] = spread(distribution.capacities, n, n)
-    bids, demands = spread(distribution.bids, 2 * n, k), spread(distribution.demands, 2 * n + k, k)
-    return sort_books(sellers, bids, demands, curves)
+    sellers, buyers = np.empty((count, 5, n)), np.empty((2, count, k))
+    _spread(rng.random((count, 2 * n + 2 * k)), np.array(ranges, np.float64), rows, sellers, buyers)
+    return sort_books(sellers, buyers[BID], buyers[DEMAND], curves)
+
+
+@kernel
+def _spread(draws: Floats, ranges: Floats, rows: Floats, sellers: Floats, buyers: Floats) -> None:
+    """Stretch each market's draws over the `ranges` of asks, capacities, bids and demands."""
+    n, k = sellers.shape[2], buyers.shape[2]
+    for m in range(len(draws)):
+        copy_into(rows, sellers[m])
+        for row in range(2):  # On both sides the price's row is first, and the quantity's second.
+            low, high = ranges[row, 0], ranges[row, 1]
+            for seller in range(n):
+                sellers[m, row, seller] = low + (high - low) * draws[m, row * n + seller]
+            low, high = ranges[2 + row, 0], ranges[2 + row, 1]
+            for buyer in range(k):
+                buyers[row, m, buyer] = low + (high - low) * draws[m, 2 * n + row * k + buyer]
 
 
 def book_of(market: Market) -> Books:

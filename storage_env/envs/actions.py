@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from storage_env.compiled import Floats
+from storage_env.compiled import Floats, kernel
 
 ActionSpace = spaces.Box | spaces.Discrete
 
@@ -16,23 +16,43 @@ def checked_actions(
     actions: Any, count: int, space: ActionSpace, name_of: Callable[[int], str]
 ) -> Floats:
     """`count` actions as an array [count, values]. `name_of(i)` says whose the i-th is."""
-    width = space.shape[0] if space.shape else 1
+    shape = space.shape or ()
+    width = shape[0] if shape else 1
     try:
         values = np.asarray(actions)
     except ValueError:  # Ragged: the slow path below finds whose.
         values = np.empty(0)
     regular = values.shape == (count, width) or (width == 1 and values.shape == (count,))
-    kinds = "fiu" if space.shape else "iu"
-    if regular and values.dtype.kind in kinds and not math.isnan(np.minimum.reduce(values, None)):
-        return values.astype(np.float64, order="C").reshape(count, width)
+    if regular and values.dtype.kind in ("fiu" if shape else "iu"):
+        flat = values.ravel().astype(np.float64)
+        if not _has_nan(flat):
+            return flat.reshape(count, width)
     if not isinstance(actions, Sequence | np.ndarray) or values.ndim == 0 or len(actions) != count:
         raise ValueError(
             f"The actions have shape {values.shape}. Give one for each slot, shaped "
-            f"{(count, *(space.shape or ()))}."
+            f"{(count, *shape)}."
         )
     return np.array(
         [_checked(action, space, width, name_of(i)) for i, action in enumerate(actions)]
     )
+
+
+@kernel
+def _has_nan(values: Floats) -> bool:
+    """NumPy takes a microsecond to answer this, which is a tenth of a step."""
+    found = False
+    for index in range(len(values)):
+        found |= math.isnan(values[index])
+    return found
+
+
+def checked_moves(moves: Any, shape: tuple[int, ...], source: str = "The game was given") -> Floats:
+    """`moves` as a fresh array that kernels can take. They check neither shapes nor NaN."""
+    values = np.array(moves, np.float64, order="C")
+    if values.shape != shape or _has_nan(values.ravel()):
+        fault = "NaN" if values.shape == shape else f"shape {values.shape}"
+        raise ValueError(f"{source} {fault}. Give numbers shaped {shape}.")
+    return values
 
 
 def checked_action_dict(actions: Any, agents: list[str], space: ActionSpace) -> Floats:

@@ -106,13 +106,17 @@ class Game(ABC):
         rewards, infos = self.play(self.moves_for(actions, seats))
         return self.observe(seats), rewards, infos
 
+    def info_dicts(self, infos: Floats) -> list[dict[str, float]]:
+        """A dict for each column of `infos` [names, slots]."""
+        return [dict(zip(self.info_names, row, strict=True)) for row in infos.T.tolist()]
+
     def require_started(self) -> None:
         if self.time < 0:
             raise ResetNeeded("The environment has not been reset yet. Call reset() first.")
 
     def require_running(self) -> None:
-        self.require_started()
-        if self.done:
+        if not 0 <= self.time < self.length:
+            self.require_started()
             raise ResetNeeded("The episode has ended. Call reset() to start another.")
 
 

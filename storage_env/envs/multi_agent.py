@@ -38,9 +38,8 @@ class _Agents(Front):
         return dict(zip(self.game.agents, actions, strict=True))
 
     def _infos(self, infos: Floats) -> dict[str, dict[str, float]]:
-        names, rows = self.game.info_names, infos[:, 0].T.tolist()
-        # No strict=: this is the hottest line of a step, and a keyword slows zip down.
-        return {a: dict(zip(names, row)) for a, row in zip(self.game.agents, rows)}  # noqa: B905
+        # No strict= here or in `step`: a keyword makes zip take twice as long.
+        return dict(zip(self.game.agents, self.game.info_dicts(infos[:, 0])))  # noqa: B905
 
 
 class ParallelMarketEnv(_Agents, ParallelEnv):

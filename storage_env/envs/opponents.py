@@ -8,6 +8,7 @@ from gymnasium import spaces
 
 from storage_env import checks
 from storage_env.compiled import Floats, Integers, Singles
+from storage_env.envs.actions import checked_moves
 from storage_env.envs.front import SHOWN
 from storage_env.envs.game import Game
 from storage_env.envs.players import Lineup, Rule
@@ -67,7 +68,7 @@ class AmongOpponents(Game):
 
     def play(self, moves: Floats) -> tuple[Floats, Floats]:
         everyone = np.empty((self.n_markets, len(self.whole.agents), *self.move_shape))
-        everyone[:, self.own] = moves
+        everyone[:, self.own] = checked_moves(moves, (self.n_markets, 1, *self.move_shape))
         everyone[:, self._others] = self._opponents.decide(self.whole, self._others)
         rewards, infos = self.whole.play(everyone)
         self.time += 1

@@ -8,7 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from storage_env.compiled import Floats, Integers
-from storage_env.envs.actions import checked_actions
+from storage_env.envs.actions import checked_actions, checked_moves
 from storage_env.envs.game import Game
 
 
@@ -120,16 +120,7 @@ class Lineup:
         asked[seats] = True
         for policy, team in self.teams:
             if len(playing := team[asked[team]]):
-                moves[:, playing] = _checked_moves(policy, game, playing)
+                shape = (game.n_markets, len(playing), *game.move_shape)
+                source = f"{type(policy).__name__}.decide returned"
+                moves[:, playing] = checked_moves(policy.decide(game, playing), shape, source)
         return moves[:, seats]
-
-
-def _checked_moves(policy: Policy, game: Game, seats: Integers) -> Floats:
-    moves = np.asarray(policy.decide(game, seats), dtype=np.float64)
-    wanted = (game.n_markets, len(seats), *game.move_shape)
-    if moves.shape != wanted or np.isnan(moves).any():
-        fault = f"shape {moves.shape}" if moves.shape != wanted else "NaN"
-        raise ValueError(
-            f"{type(policy).__name__}.decide returned {fault}. Return numbers shaped {wanted}."
-        )
-    return moves

@@ -38,12 +38,9 @@ class SB3MarketEnv(Slots, VecEnv):  # type: ignore[misc]
 
     def step_wait(self) -> tuple[Singles, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, rewards, values = self._step_slots(self._actions)
-        done, names = self.game.done, self.game.info_names
+        done, slots = self.game.done, range(self.num_envs)
         infos: list[dict[str, Any]]
-        if self._step_infos:
-            infos = [dict(zip(names, row, strict=True)) for row in values.T.tolist()]
-        else:
-            infos = [{} for _ in range(self.num_envs)]
+        infos = self.game.info_dicts(values) if self._step_infos else [{} for _ in slots]
         if done:
             for info, observation in zip(infos, observations, strict=True):
                 info["terminal_observation"] = observation

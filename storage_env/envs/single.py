@@ -31,8 +31,7 @@ class SingleAgentEnv(Front, gymnasium.Env):
         values = checked_actions([action], 1, game.action_space, game.agents.__getitem__)
         observations, rewards, infos = game.step(values[None])
         self._show()
-        info = dict(zip(game.info_names, infos[:, 0, 0].tolist(), strict=True))
-        return observations[0, 0], rewards.item(), game.done, False, info
+        return observations[0, 0], rewards.item(), game.done, False, game.info_dicts(infos[:, 0])[0]
 
     def action_for(self, offer: Any) -> Any:
         """The action that makes this offer, given in MWh."""

@@ -10,6 +10,7 @@ from storage_env import checks
 from storage_env.auction import margin_trades, pricing_code
 from storage_env.books import ASK, BID, CAPACITY, DEMAND, Books
 from storage_env.compiled import Floats, Integers, Singles
+from storage_env.envs.actions import checked_moves
 from storage_env.envs.game import Game, episode_length, require_batch_fits
 from storage_env.envs.threads import MAX_THREADS, in_threads
 from storage_env.limits import MAX_ROUNDS
@@ -102,7 +103,8 @@ class MarketGame(Game):
 
     def begin(self, options: Mapping[str, Any]) -> None:
         self._books, self._scales, self._given = self._source.next(self.rng, options)
-        self._places = self._books.seller_order.argsort(axis=1)
+        self._scaled = fields.scaled_books(self._books, self._scales)
+        self._places = self._books.places()
         self._offers = self._books.sellers[:, CAPACITY].copy()
         self._sold = np.zeros(self._offers.shape)
         self._last = np.zeros((self.n_markets, 2))
@@ -114,8 +116,17 @@ class MarketGame(Game):
         results = self._play(actions, self._mode, observations)
         return observations, results[0], results[1:]
 
+    def info_dicts(self, infos: Floats) -> list[dict[str, float]]:
+        # Written out, these are made three times as fast, and they are most of a single step.
+        return [
+            {"offer": offer, "sold": sold, "price": price, "volume": volume}
+            for offer, sold, price, volume in infos.T.tolist()
+        ]
+
     def play(self, moves: Floats) -> tuple[Floats, Floats]:
-        results = self._play(np.array(moves, order="C")[:, :, None], modes.MWH, _NO_OBSERVATIONS)
+        self.require_running()
+        offers = checked_moves(moves, self._offers.shape)
+        results = self._play(offers[:, :, None], modes.MWH, _NO_OBSERVATIONS)
         return results[0], results[1:]
 
     def observe(self, seats: Integers, mode: str | None = None) -> Singles:
@@ -153,7 +164,8 @@ class MarketGame(Game):
         return modes.actions_for(offers, capacities, self._mode, self._levels)
 
     def announce(self, moves: Floats, seats: Integers) -> None:
-        offers = np.clip(moves, 0.0, self.capacities[:, seats])
+        capacities = self.capacities[:, seats]
+        offers = np.clip(checked_moves(moves, capacities.shape), 0.0, capacities)
         np.put_along_axis(self._offers, self._places[:, seats], offers, axis=1)
 
     def equilibria(self, seed: int = 0) -> Equilibria:
@@ -212,6 +224,7 @@ class MarketGame(Game):
             books.curves,
             places,
             self._scales,
+            self._scaled,
             self._offers,
             self._sold,
             self._last,

@@ -5,7 +5,7 @@ from gymnasium import spaces
 
 from storage_env import checks
 from storage_env.books import ASK, BID, CAPACITY, DEMAND, Books
-from storage_env.compiled import Floats, Integers, Singles, kernel
+from storage_env.compiled import Floats, Integers, Singles, copy_into, kernel, unsigned
 from storage_env.costs import selling_cost
 from storage_env.limits import MAX_OPEN_TRADERS, require_at_most
 
@@ -67,11 +67,37 @@ def scales_of(books: Books) -> Floats:
     )
 
 
+def scaled_books(books: Books, scales: Floats) -> Singles:
+    """Each market's wear by place, then its open book. In an episode only the offers change."""
+    n_markets, _, n = books.sellers.shape
+    scaled = np.empty((n_markets, 4 * n + 2 * books.buyers.shape[2]), np.float32)
+    _scale(*books[:3], scales, scaled)
+    return scaled
+
+
+@kernel
+def _scale(
+    sellers: Floats, buyers: Floats, curves: Floats, scales: Floats, scaled: Singles
+) -> None:
+    n, k = sellers.shape[2], buyers.shape[2]
+    for m in range(len(scaled)):
+        per_price, per_quantity, book = scales[m, 0], scales[m, 1], scaled[m]
+        for place in range(n):
+            capacity = sellers[m, CAPACITY, place]
+            # τ itself, or for a cost function the τ that would cost the same at capacity.
+            cost = selling_cost(sellers[m], curves, place, capacity)
+            wear = cost / max(capacity * capacity, 1e-300)
+            book[place] = min(wear * (per_price / per_quantity), WEAR_BOUND)
+            book[n + place] = sellers[m, ASK, place] * per_price
+            book[2 * n + place] = capacity * per_quantity
+        for place in range(k):
+            book[4 * n + place] = buyers[m, BID, place] * per_price
+            book[4 * n + k + place] = buyers[m, DEMAND, place] * per_quantity
+
+
 @kernel
 def fill_observations(
-    sellers: Floats,
-    buyers: Floats,
-    curves: Floats,
+    scaled: Singles,
     places: Integers,
     scales: Floats,
     offers: Floats,
@@ -80,36 +106,19 @@ def fill_observations(
     time_left: float,
     rows: Singles,
 ) -> None:
-    """One market's observations for the sellers at `places`. The rows' width gives the mode."""
-    per_price, per_quantity = scales[0], scales[1]
-    per_wear = per_price / per_quantity
-    n, k, width = sellers.shape[1], buyers.shape[1], rows.shape[1]
-    for seat in range(len(places)):
-        place = places[seat]
-        capacity = sellers[CAPACITY, place]
-        # τ itself, or for a cost function the τ that would cost the same at capacity.
-        wear = selling_cost(sellers, curves, place, capacity) / max(capacity * capacity, 1e-300)
-        rows[seat, 0] = sellers[ASK, place] * per_price
-        rows[seat, 1] = capacity * per_quantity
-        rows[seat, 2] = min(wear * per_wear, WEAR_BOUND)
-        rows[seat, 3] = offers[place] * per_quantity
-        rows[seat, 4] = sold[place] * per_quantity
-        rows[seat, 5] = last[0] * per_price
-        rows[seat, 6] = last[1] > 0.0
-        rows[seat, 7] = time_left
-        if width > N_OWN:
-            rows[seat, N_OWN] = place / max(n - 1, 1)
-    if width == N_OWN or len(places) == 0:
-        return
-    book = rows[0, N_OWN + 1 :]
-    for place in range(n):
-        book[place] = sellers[ASK, place] * per_price
-        book[n + place] = sellers[CAPACITY, place] * per_quantity
-        book[2 * n + place] = offers[place] * per_quantity
-    for place in range(k):
-        book[3 * n + place] = buyers[BID, place] * per_price
-        book[3 * n + k + place] = buyers[DEMAND, place] * per_quantity
-    for seat in range(1, len(places)):
-        copy = rows[seat, N_OWN + 1 :]
-        for column in range(len(book)):
-            copy[column] = book[column]
+    """A batch's observations for the sellers at `places`. The rows' width gives the mode."""
+    n, per_place = unsigned(offers.shape[1]), 1.0 / max(offers.shape[1] - 1, 1)
+    asks, capacities, standing = n, n + n, n + n + n  # Where these start in a scaled book.
+    for m in range(len(rows)):
+        for place in range(n):
+            scaled[m, standing + place] = offers[m, place] * scales[m, 1]
+    for m in range(len(rows)):
+        book, price, traded = scaled[m], last[m, 0] * scales[m, 0], last[m, 1] > 0.0
+        for seat in range(places.shape[1]):
+            place, row = unsigned(places[m, seat]), rows[m, seat]
+            row[0], row[1], row[2] = book[asks + place], book[capacities + place], book[place]
+            row[3], row[4] = book[standing + place], sold[m, place] * scales[m, 1]
+            row[5], row[6], row[7] = price, traded, time_left
+            if len(row) > N_OWN:
+                row[N_OWN] = places[m, seat] * per_place
+                copy_into(book[asks:], row[N_OWN + 1 :])

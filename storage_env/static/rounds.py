@@ -1,26 +1,29 @@
-"""One round for a batch of markets, in a single pass so that each book is read only once."""
+"""One round for a batch of markets."""
 
-from storage_env.auction import prices, ration, terms
+from storage_env.auction import Book, find_four_margins, prices, ration, terms_at
 from storage_env.books import ASK, BID, CAPACITY, DEMAND
-from storage_env.compiled import Floats, Integers, Singles, kernel
+from storage_env.compiled import Floats, Integers, Singles, inlined, kernel, unsigned
 from storage_env.costs import utility
 from storage_env.static.actions import offer_for
 from storage_env.static.observations import fill_observations
 
 INFO_NAMES = ("offer", "sold", "price", "volume")
+# This many markets go through each stage together, and stay in the processor's cache meanwhile.
+BLOCK = 128
 
 
 @kernel
 def play_round(
     start: int,
     stop: int,
-    all_sellers: Floats,
-    all_buyers: Floats,
+    sellers: Floats,
+    buyers: Floats,
     curves: Floats,
     places: Integers,
     scales: Floats,
-    all_offers: Floats,
-    all_sold: Floats,
+    scaled: Singles,
+    offers: Floats,
+    sold: Floats,
     last: Floats,
     time_left: float,
     observations: Singles,
@@ -34,35 +37,86 @@ def play_round(
 
     `results` gets the rewards and then the infos. `last` keeps each market's price and volume.
     """
-    for m in range(start, stop):
-        sellers, buyers, offers, sold = all_sellers[m], all_buyers[m], all_offers[m], all_sold[m]
+    for first in range(start, stop, BLOCK):
+        block = slice(first, min(first + BLOCK, stop))
         if len(actions):
-            for seat in range(len(offers)):
-                place = places[m, seat]
-                offers[place] = offer_for(
-                    actions[m, seat, 0], sellers[CAPACITY, place], mode, levels
-                )
-            ask, bid, volume, n_selling, _ = terms(
-                sellers[ASK], offers, buyers[BID], buyers[DEMAND], pricing
+            _offer(sellers[block], places[block], actions[block], mode, levels, offers[block])
+            _clear(sellers[block], buyers[block], offers[block], pricing, sold[block], last[block])
+            _report(
+                sellers[block],
+                curves,
+                places[block],
+                offers[block],
+                sold[block],
+                last[block],
+                results,
+                first,
             )
-            ration(offers, n_selling, volume, sold)
-            price = prices(ask, bid, pricing)[0]
-            last[m, 0], last[m, 1] = price, volume
-            for seat in range(len(offers)):
-                place = places[m, seat]
-                results[0, m, seat] = utility(sellers, curves, place, price, sold[place])
-                results[1, m, seat], results[2, m, seat] = offers[place], sold[place]
-                results[3, m, seat], results[4, m, seat] = price, volume
         if len(observations):
             fill_observations(
-                sellers,
-                buyers,
-                curves,
-                places[m],
-                scales[m],
-                offers,
-                sold,
-                last[m],
+                scaled[block],
+                places[block],
+                scales[block],
+                offers[block],
+                sold[block],
+                last[block],
                 time_left,
-                observations[m],
+                observations[block],
             )
+
+
+@kernel
+def _offer(
+    sellers: Floats, places: Integers, actions: Floats, mode: int, levels: int, offers: Floats
+) -> None:
+    for m in range(len(offers)):
+        for seat in range(offers.shape[1]):
+            place = unsigned(places[m, seat])
+            capacity = sellers[m, CAPACITY, place]
+            offers[m, place] = offer_for(actions[m, seat, 0], capacity, mode, levels)
+
+
+@kernel
+def _clear(
+    sellers: Floats, buyers: Floats, offers: Floats, pricing: int, sold: Floats, last: Floats
+) -> None:
+    batch, end = (sellers, buyers, offers), len(offers)
+    for four in range((end + 3) // 4):
+        at = 4 * four
+        margins = find_four_margins(
+            _book(batch, at), _book(batch, at + 1), _book(batch, at + 2), _book(batch, at + 3)
+        )
+        for m in range(at, min(at + 4, end)):
+            ask, bid, volume, n_selling, _ = terms_at(_book(batch, m), margins[m - at], pricing)
+            ration(offers[m], n_selling, volume, sold[m])
+            last[m, 0], last[m, 1] = prices(ask, bid, pricing)[0], volume
+
+
+@inlined
+def _book(batch: tuple[Floats, Floats, Floats], index: int) -> Book:
+    """One market of the batch. The last one stands in for any past the end."""
+    sellers, buyers, offers = batch
+    m = unsigned(min(index, len(offers) - 1))
+    return sellers[m, ASK], offers[m], buyers[m, BID], buyers[m, DEMAND]
+
+
+@kernel
+def _report(
+    sellers: Floats,
+    curves: Floats,
+    places: Integers,
+    offers: Floats,
+    sold: Floats,
+    last: Floats,
+    results: Floats,
+    first: int,
+) -> None:
+    """Fill `results` for a block that starts at market `first`, in the sellers' own order."""
+    for m in range(len(offers)):
+        row, price, volume = unsigned(first + m), last[m, 0], last[m, 1]
+        for seat in range(offers.shape[1]):
+            place = unsigned(places[m, seat])
+            offer, sale = offers[m, place], sold[m, place]
+            results[0, row, seat] = utility(sellers[m], curves, place, price, sale)
+            results[1, row, seat], results[2, row, seat] = offer, sale
+            results[3, row, seat], results[4, row, seat] = price, volume

@@ -10,7 +10,7 @@ import numpy as np
 from storage_env import checks
 from storage_env.auction import find_margin, margin_trades, pricing_code, terms
 from storage_env.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, Books
-from storage_env.compiled import Floats, Integers, kernel
+from storage_env.compiled import Floats, Integers, copy_into, kernel
 from storage_env.market import Market, books_of
 from storage_env.obstacles import obstacle
 from storage_env.theory.response import largest_gain, precision, require_solvable, update_in_turn
@@ -134,7 +134,7 @@ def _search_each(
     for m in range(len(found)):
         sellers, buyers, best = all_sellers[m], all_buyers[m], found[m]
         clearance, tolerance = clearances[m], tolerances[m]
-        _copy(sellers[CAPACITY], best)
+        copy_into(sellers[CAPACITY], best)
         possible = obstacle(sellers, buyers, margin_trades(pricing)) == 0
         least, left, attempt = math.inf, iterations if possible else 0, skip
         while left > 0 and attempt < len(draws):
@@ -169,7 +169,7 @@ def _search_each(
                     solved = solved and _is_clear(sellers, buyers, offers, clearance)
                     if solved or gain < least:
                         least = gain
-                        _copy(offers, best)
+                        copy_into(offers, best)
                     if solved:
                         left = 0
                 if left == 0 or last or seen == 0.0:
@@ -200,9 +200,3 @@ def _is_clear(sellers: Floats, buyers: Floats, offers: Floats, clearance: float)
     seller, buyer = find_margin(asks, offers, bids, demands, -0.25 * clearance)
     other_seller, other_buyer = find_margin(asks, offers, bids, demands, 0.25 * clearance)
     return asks[seller] == asks[other_seller] and bids[buyer] == bids[other_buyer]
-
-
-@kernel
-def _copy(source: Floats, target: Floats) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]

@@ -87,7 +87,7 @@ def inertia_offers(
 
 def _respond(books: Books, offers: Floats, seats: Integers, pricing: int) -> Floats:
     require_solvable(books)
-    places = np.ascontiguousarray(np.argsort(books.seller_order, axis=1)[:, seats])
+    places = np.ascontiguousarray(books.places()[:, seats])
     answers = np.empty((2, *places.shape))
     by_ask, clearance = books.by_ask(offers), precision(books)[0]
     _respond_each(*books[:3], by_ask, places, pricing, clearance, books.scratch(), answers)
