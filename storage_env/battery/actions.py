@@ -4,10 +4,9 @@ import numpy as np
 from gymnasium import spaces
 
 from storage_env import checks
-from storage_env.battery.inlining import inlined
 from storage_env.battery.physics import break_even, reach, within_reach
 from storage_env.battery.world import Position, World, position_of
-from storage_env.compiled import Floats, Integers, kernel
+from storage_env.compiled import Floats, Integers, inlined, kernel
 from storage_env.limits import MAX_MAGNITUDE
 
 ACTIONS = ("share", "limit_price", "discrete")

@@ -3,9 +3,8 @@
 import numpy as np
 
 from storage_env.auction import prices, ration, terms
-from storage_env.battery.inlining import inlined
 from storage_env.battery.world import DEMAND, PRICE, SUPPLY, World
-from storage_env.compiled import Floats, kernel
+from storage_env.compiled import Floats, inlined, kernel
 
 SELLERS, BUYERS = range(2)
 # Rows of each side. Outside traders' OWNER is the seat after the last, and BY_SEAT is FILLED in

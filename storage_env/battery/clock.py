@@ -110,7 +110,8 @@ class Clock:
         cuts = np.union1d(edges, np.arange(np.ceil(edges[0]), edges[-1]))
         step = np.searchsorted(edges, cuts[:-1], side="right") - 1
         shares = np.diff(cuts) / np.diff(edges)[step]
-        return np.bincount(step, shares * values[cuts[:-1].astype(np.int64)], self.steps)
+        parts = shares * values[cuts[:-1].astype(np.int64)]
+        return np.bincount(step, parts, self.steps).astype(np.float64)
 
 
 def clock_of(prices: Any, minutes: Any, start: Any) -> Clock:

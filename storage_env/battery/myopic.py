@@ -24,8 +24,17 @@ from storage_env.battery.book import (
     write_book,
 )
 from storage_env.battery.physics import break_even, overflow, reach, result_of
-from storage_env.battery.world import MOST_IN, MOST_OUT, PRICE, WEAR, Position, World, position_of
-from storage_env.compiled import Floats, kernel
+from storage_env.battery.world import (
+    CAPACITY,
+    MOST_IN,
+    MOST_OUT,
+    PRICE,
+    WEAR,
+    Position,
+    World,
+    position_of,
+)
+from storage_env.compiled import Floats, Integers, kernel
 from storage_env.theory.cliffs import best_offer
 from storage_env.theory.response import CLEARANCE
 
@@ -36,7 +45,7 @@ ITERATIONS, ATTEMPTS = 60, 24
 TOLERANCE = 1e-4
 # A site's cost is linear but for wear, which is tabulated. That may hide this share of the
 # tolerance, so the search is held to the rest.
-HIDDEN, MOST_PIECES = 0.2, 2**16
+HIDDEN, MOST_PIECES = 0.2, 2**12
 # Fills the unused places of a book: nobody asks more or bids less.
 FAR = 1e300
 
@@ -50,7 +59,8 @@ class Desk(NamedTuple):
     traded: Floats
     sellers: Floats
     buyers: Floats
-    curve: Floats
+    curves: Floats  # [units, sides, rows, knots]
+    knots: Integers  # [units, sides]: how many are in use
     rivals: Floats
     cliffs: Floats
 
@@ -68,10 +78,11 @@ def myopic_equilibria(world: World, time: int) -> Myopic:
     n_units, book = len(world.units), empty_book(world)
     size, units = book.shape[2], world.units
     energy = float(units[:, [MOST_IN, MOST_OUT]].mean())
-    tolerance = TOLERANCE * world.price_scale * energy
-    # A chord of width d lies at most τd²/4 above the parabola.
-    curvature = np.sqrt(units[:, WEAR] / max(4.0 * HIDDEN * tolerance, 1e-200))
-    pieces = int(min((units[:, MOST_OUT] * curvature).max(), MOST_PIECES)) + 1
+    # A chord of width d lies at most τd²/4 above the parabola. This is the tolerance of one piece.
+    usable = np.minimum(units[:, MOST_OUT], units[:, CAPACITY])
+    coarsest = float((units[:, WEAR] * usable**2).max()) / (4.0 * HIDDEN)
+    tolerance = max(TOLERANCE * world.price_scale * energy, coarsest / MOST_PIECES**2)
+    pieces = math.ceil(math.sqrt(coarsest / tolerance)) if coarsest else 1
     desk = Desk(
         book,
         np.zeros(n_units),
@@ -79,7 +90,8 @@ def myopic_equilibria(world: World, time: int) -> Myopic:
         np.zeros(n_units),
         np.zeros((5, size)),
         np.zeros((3, size)),
-        np.zeros((2, pieces + 4)),
+        np.zeros((n_units, 2, 2, pieces + 4)),
+        np.zeros((n_units, 2), np.int64),
         np.zeros(size),
         np.zeros((5, size + 1)),
     )
@@ -105,6 +117,12 @@ def _search_each(
 ) -> None:
     for m in range(len(found)):
         gains[m] = math.inf
+        for seat in range(len(desk.offers)):
+            position = position_of(world, m, time, seat)
+            for side in range(2):
+                curve, sign = desk.curves[seat, side], 1.0 if side == SELLERS else -1.0
+                has_site = position.surplus != 0.0
+                desk.knots[seat, side] = _tabulate(position, sign, curve) if has_site else 0
         divide = _going_rate(world, m, time, desk)
         for attempt in range(len(shares)):
             if attempt >= len(WEIGHTS):  # Let other units sell, and others buy.
@@ -220,10 +238,9 @@ def _respond(
     desk.rivals[place] = max(sign * standing[0], 0.0)
     sellers[books.CAPACITY, place] = reach(position, selling)
     sellers[books.WEAR, place] = position.wear if selling else 0.0
-    has_site = position.surplus != 0.0
-    sellers[books.CURVE_END, place] = _tabulate(position, sign, desk.curve) if has_site else 0
+    curve, sellers[books.CURVE_END, place] = desk.curves[seat, own], desk.knots[seat, own]
     return best_offer(
-        sellers, buyers, desk.curve, desk.rivals, place, world.pricing, clearance, True, desk.cliffs
+        sellers, buyers, curve, desk.rivals, place, world.pricing, clearance, True, desk.cliffs
     )[0]
 
 

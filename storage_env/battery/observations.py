@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from storage_env.battery.inlining import inlined
 from storage_env.battery.scenario import Scenario
 from storage_env.battery.world import (
     COSINE,
@@ -24,7 +23,7 @@ from storage_env.battery.world import (
     VALUE,
     World,
 )
-from storage_env.compiled import Integers, Singles, kernel
+from storage_env.compiled import Integers, Singles, inlined, kernel
 
 CHANGING = ("charge", "surplus", "last_traded", "reservation_price")
 TIMES = ("hour_sin", "hour_cos", "time_left")

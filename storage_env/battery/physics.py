@@ -6,8 +6,8 @@ over, as far as it can. The rest is bought at retail, or exported.
 
 from typing import NamedTuple
 
-from storage_env.battery.inlining import inlined
 from storage_env.battery.world import Position
+from storage_env.compiled import inlined
 
 
 class Result(NamedTuple):

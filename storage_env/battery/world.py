@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_env.battery.clock import DAY
-from storage_env.battery.inlining import inlined
 from storage_env.battery.scenario import Scenario
-from storage_env.compiled import Floats, Integers
+from storage_env.compiled import Floats, Integers, inlined
 
 # Columns of `units`. Powers and wear are for one step, and KEPT is what self-discharge leaves.
 CAPACITY, RESERVE, MOST_IN, MOST_OUT, EFFICIENCY_IN, EFFICIENCY_OUT, KEPT, WEAR = range(8)

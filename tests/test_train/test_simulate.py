@@ -47,16 +47,7 @@ def test_a_file_by_hand(tmp_path, capsys):
     np.testing.assert_allclose(steps[columns], expected, atol=1e-6)
     printed = capsys.readouterr().out.splitlines()
     assert printed[0].startswith("$x^$ [bold]: 3 steps of 30 minutes") and printed[-1] == "Made up"
-    assert printed[-2].split() == [
-        "=1+1",
-        "2.00",
-        "2.00",
-        "160.00",
-        "0.00",
-        "160.00",
-        "160.00",
-        "0.00",
-    ]
+    assert " ".join(printed[-2].split()) == "=1+1 2.00 2.00 160.00 0.00 160.00 160.00 0.00"
     about = json.loads((tmp_path / "out/about.json").read_text())
     assert (about["format_version"], about["policy"], about["steps"]) == (1, ["greedy"], 3)
     assert imread(tmp_path / "out/plot.png").std() > 0.05

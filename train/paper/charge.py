@@ -48,12 +48,12 @@ def roles(study: Study) -> Table:
         seeds = range(study.seed, study.seed + study.markets)
         plays = [evaluate_battery("myopic", paper_scenario(at, own_use=own_use)) for at in seeds]
         traded = np.concatenate([played.steps["traded"] for played in plays])
-        switched = (traded > 0.0).any(axis=1) & (traded < 0.0).any(axis=1)
+        switching = ((traded.max(axis=1) > 0.0) & (traded.min(axis=1) < 0.0)).sum(axis=1)
         rows.append(
             {
                 "own_use": own_use,
-                "any_player_switches_percent": percent(switched.any(axis=1)),
-                "every_player_switches_percent": percent(switched.all(axis=1)),
+                "any_player_switches_percent": percent(switching > 0),
+                "every_player_switches_percent": percent(switching == traded.shape[2]),
                 "four_sell_at_first_percent": percent((traded[:, 0] > 0.0).sum(axis=1) == 4),
                 "hours": traded[:, :, 0].size,
                 "uncertified_hours": sum(played.uncertified for played in plays),

@@ -37,7 +37,7 @@ def simulation_figure(played: BatteryEvaluation, policy: str) -> Figure:
     n_steps = min(len(span), MOST_HOURS * 60 // clock.minutes)
     names = [_short(name) for name in scenario.unit_names[:MOST_UNITS]]
     steps = {name: values[0, :n_steps, : len(names)] for name, values in played.steps.items()}
-    hours = np.arange(n_steps + 1) * clock.hours
+    hours = np.linspace(0.0, n_steps * clock.hours, n_steps + 1)
     heights = (2.0, max(2.0, 0.15 * len(names)), 0.4 + 0.16 * len(names))
     figure = Figure(figsize=(9.0, sum(heights) + 1.0))
     prices, charges, roles = figure.subplots(3, sharex=True, height_ratios=heights)
