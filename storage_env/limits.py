@@ -13,4 +13,4 @@ MAX_MAGNITUDE = 1e12
 def require_at_most(value: float, limit: float, what: str, fix: str) -> None:
     """Refuse `value` past `limit`, naming the limit and the way out."""
     if value > limit:
-        raise ValueError(f"{what} is {value:,}, past the limit of {limit:,}. {fix}")
+        raise ValueError(f"{what} is {value:,}, past the limit of {limit:,.0f}. {fix}")

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Sequence, Sized
 from dataclasses import dataclass
 from functools import cached_property
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -51,9 +52,10 @@ class Market:
         seller_names: Sequence[str] | None = None,
         buyer_names: Sequence[str] | None = None,
     ) -> None:
+        # Counted before they are copied. What has no length is refused just below.
+        _check_size(length_hint(asks, 1), length_hint(bids, 1))
         asks = checks.vector("asks", asks, signed=True)
         bids = checks.vector("bids", bids, signed=True)
-        _check_size(len(asks), len(bids))
         held = checks.vector("capacities", capacities, length=len(asks), of="asks")
         demands = checks.vector("demands", demands, length=len(bids), of="bids")
         kept = checks.per_seller("reserve", reserve, len(asks))
@@ -181,8 +183,7 @@ class MarketDistribution:
     def sample(self, n_markets: int, seed: Seed = None) -> list[Market]:
         """Draw markets. The first ones are the same however many are drawn."""
         n_markets = checks.whole_number("n_markets", n_markets)
-        traders = n_markets * max(self.n_sellers, self.n_buyers)
-        require_at_most(traders, MAX_SLOTS, "The number of traders to draw", "Draw fewer markets.")
+        require_books_fit(n_markets, self.n_sellers, self.n_buyers)
         books = draw_books(self, n_markets, checks.generator(seed))
         return [market_of(books, index) for index in range(n_markets)]
 
@@ -230,7 +231,16 @@ def books_of(markets: Market | Iterable[Market]) -> Books:
     """A market, or markets of one size, as the kernels read them."""
     if isinstance(markets, str) or not isinstance(markets, Iterable):
         return book_of(markets)  # type: ignore[arg-type]
-    return stack_books([book_of(market) for market in markets])
+    books = [book_of(market) for market in markets]
+    if books:
+        require_books_fit(len(books), books[0].sellers.shape[2], books[0].buyers.shape[2])
+    return stack_books(books)
+
+
+def require_books_fit(n_markets: int, n_sellers: int, n_buyers: int) -> None:
+    """Refuse a batch past the limit, before its books are made."""
+    what = f"The number of {'buyers' if n_buyers > n_sellers else 'sellers'} in a batch"
+    require_at_most(n_markets * max(n_sellers, n_buyers), MAX_SLOTS, what, "Use fewer markets.")
 
 
 def warn_if_barren(distribution: MarketDistribution, margin_trades: bool) -> None:

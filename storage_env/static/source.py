@@ -10,7 +10,7 @@ from storage_env import checks
 from storage_env.books import CAPACITY, Books
 from storage_env.compiled import Floats
 from storage_env.envs.game import require_batch_fits
-from storage_env.market import Market, MarketDistribution, books_of, draw_books
+from storage_env.market import Market, MarketDistribution, books_of, draw_books, require_books_fit
 from storage_env.static.observations import scales_for, scales_of
 
 Episode = tuple[Books, Floats, list[Market]]
@@ -46,6 +46,7 @@ class MarketSource:
             drawn = dataclasses.replace(distribution or MarketDistribution(), **asked)
             self.distribution = drawn
             self.size = (drawn.n_sellers, drawn.n_buyers)
+            require_books_fit(n_markets, *self.size)
             self.largest_capacity = float(drawn.capacities[1])
             price = np.abs([*drawn.asks, *drawn.bids]).max()
             quantity = max(drawn.capacities[1], drawn.demands[1])
@@ -79,7 +80,7 @@ class MarketSource:
     def _episode(self, market: Market | None, markets: Iterable[Market] | None) -> Episode:
         given = [market] if markets is None else _listed(markets)
         books = books_of(given[:1])  # type: ignore[arg-type]
-        require_batch_fits(self.n_markets, books.sellers.shape[2], 1)
+        require_books_fit(self.n_markets, books.sellers.shape[2], books.buyers.shape[2])
         if markets is None:
             given *= self.n_markets
         if len(given) != self.n_markets:

@@ -30,6 +30,7 @@ def best_response(
     entry in `offers` keeps it.
     """
     books = book_of(market)
+    require_solvable(books)
     by_ask = sorted_offers(books, offers)
     if checks.whole_number("seller", seller, least=0) >= len(by_ask):
         raise ValueError(f"seller is {seller}. Give an index from 0 to {len(by_ask) - 1}.")

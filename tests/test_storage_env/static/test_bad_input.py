@@ -7,6 +7,7 @@ import pytest
 
 import storage_env
 from storage_env import Market, MarketDistribution, NoTradeWarning
+from storage_env.auction import find_margin
 from tests import conformance
 
 FORMS = [
@@ -122,6 +123,28 @@ def test_a_bad_action_names_its_agent_and_changes_nothing(make, whose, action, m
     with pytest.raises(ValueError, match=f"The action of {whose} {message}"):
         env.step(action)
     np.testing.assert_equal(conformance.play(env, 6), conformance.play(twin, 6))
+
+
+@pytest.mark.parametrize("make", FORMS)
+@pytest.mark.parametrize("fault", ["NaN", "shape"])
+def test_the_game_itself_refuses_bad_moves_and_changes_nothing(make, fault):
+    env, twin = make(), make()
+    env.reset(seed=0), twin.reset(seed=0)
+    game = env.game
+    moves = np.ones((game.n_markets, len(game.agents) + (fault == "shape")))
+    moves[-1, -1] = np.nan if fault == "NaN" else 1.0
+    for use in (game.play, lambda moves: game.announce(moves, game.seats)):
+        with pytest.raises(ValueError, match=f"The game was given {fault}"):
+            use(moves)
+    np.testing.assert_equal(conformance.play(env, 6), conformance.play(twin, 6))
+
+
+@pytest.mark.parametrize("column", range(4))
+def test_matching_ends_even_on_nan(column):
+    book = np.array([[1.0, 2, 3], [5, 5, 5], [9, 8, 7], [4, 4, 4]])
+    book[column, 1] = np.nan
+    seller, buyer = find_margin(*book, 0.0)
+    assert 0 <= seller < 3 and 0 <= buyer < 3
 
 
 def test_actions_for_the_wrong_agents():

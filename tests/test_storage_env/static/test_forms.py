@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import storage_env
 from storage_env import Market, MarketDistribution, best_response, clear
+from storage_env.static.rounds import BLOCK
 from tests import conformance
 from tests.strategies import PRICINGS
 
@@ -164,6 +165,20 @@ def test_next_step_autoreset_spends_one_step():
     assert not (rewards.any() or ended.any() or cut_short.any() or infos)
     assert (observations[:, env.observation_names.index("time_left")] == 1).all()
     assert not np.array_equal(observations, first)
+
+
+def test_a_large_batch_plays_each_market_as_it_would_be_played_alone():
+    count = 2 * BLOCK + 3
+    many, one = storage_env.vector_env(count), storage_env.vector_env(1)
+    many.reset(seed=0), many.action_space.seed(0)
+    actions = many.action_space.sample()
+    observations, rewards, *_, infos = many.step(actions)
+    for market, slots in zip(many.markets, np.arange(6 * count).reshape(-1, 6), strict=True):
+        one.reset(options={"market": market})
+        alone = one.step(actions[slots])
+        np.testing.assert_equal((observations[slots], rewards[slots]), alone[:2])
+        outcome = storage_env.clear(market, infos["offer"][slots])
+        np.testing.assert_equal(rewards[slots], outcome.utilities)
 
 
 @pytest.mark.parametrize("threads", [2, 3, 16])
