@@ -43,8 +43,12 @@ def whole_number(name: str, value: Any, *, least: int = 1, limit: float = math.i
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float from `low` to `high`."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and math.isfinite(value) and low <= float(value) <= high):
-        raise ValueError(f"{name} is {value!r}. Give a finite number from {low:g} to {high:g}.")
+    try:
+        valid = real and math.isfinite(value) and low <= float(value) <= high
+    except OverflowError:  # A whole number too large for a float.
+        valid = False
+    if not valid:
+        raise ValueError(f"{name} is {value!r:.40}. Give a finite number from {low:g} to {high:g}.")
     return float(value)
 
 

@@ -32,7 +32,7 @@ class Curves:
         self.title = title
         self.supply = Staircase(asks, np.append(0.0, np.cumsum(offers)))
         self.demand = Staircase(bids, np.append(0.0, np.cumsum(demands)))
-        self.marginal_ask, self.marginal_bid, self.volume, _, _ = terms(
+        self.marginal_ask, self.marginal_bid, self.volume, self.n_selling, self.n_buying = terms(
             asks, offers, bids, demands, code
         )
         self.sell_price, self.buy_price = prices(self.marginal_ask, self.marginal_bid, code)

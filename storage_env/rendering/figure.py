@@ -1,11 +1,13 @@
 """An auction drawn with matplotlib."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from storage_env.rendering.curves import Curves
+from storage_env.rendering.curves import Curves, Staircase
 from storage_env.rendering.style import COLOURS, house_style
 
 SIZE = (5.0, 3.5)
@@ -17,7 +19,7 @@ def draw_curves(axes: Axes, curves: Curves, units: tuple[str, str] | None = None
         ("supply", curves.supply, "marginal ask", curves.marginal_ask, "-"),
         ("demand", curves.demand, "marginal bid", curves.marginal_bid, "--"),
     )
-    visible = []
+    visible: list[float] = []
     for colour, (name, stairs, margin, level, line) in zip(COLOURS, sides, strict=False):
         if not len(stairs.prices):
             continue
@@ -28,20 +30,34 @@ def draw_curves(axes: Axes, curves: Curves, units: tuple[str, str] | None = None
             steps = np.flatnonzero(stairs.prices == level)
             ends = stairs.edges[[steps[0], steps[-1] + 1]]
             label = f"{margin} {level:.4g}"
-            axes.plot(ends, [level, level], color=colour, linewidth=6, alpha=0.35, label=label)
+            style: dict[str, Any] = {"linewidth": 6, "alpha": 0.35, "solid_capstyle": "butt"}
+            axes.plot(ends, [level, level], color=colour, label=label, **style)
     if curves.volume:
         paid = sorted({curves.sell_price, curves.buy_price})
         label = f"price {' and '.join(f'{p:.4g}' for p in paid)}, volume {curves.volume:.6g}"
         axes.hlines(paid, 0.0, curves.volume, color="black", linestyle=":", label=label)
         axes.plot([curves.volume] * len(paid), paid, "o", color="black", markersize=4)
+        _shade(axes, curves.supply, curves.n_selling, curves.sell_price, COLOURS[0], "sellers")
+        _shade(axes, curves.demand, curves.n_buying, curves.buy_price, COLOURS[1], "buyers")
     if visible:
         pad = 0.06 * float(np.ptp(visible)) or 1.0
         axes.set_ylim(min(visible) - pad, max(visible) + pad)
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3, columnspacing=1.0)
+        handles = axes.get_legend_handles_labels()[0]
+        if curves.volume:  # A row each for the sellers, the buyers and the price.
+            handles = [handles[at] for at in (0, 2, 4, 1, 3, 5, 6)]
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}
+        axes.legend(handles=handles, ncols=3, columnspacing=0.9, handlelength=1.5, **place)
     axes.set_xlim(0.0, curves.width)
     axes.set_xlabel(f"Quantity ({units[0]})" if units else "Quantity")
     axes.set_ylabel(f"Price ({units[1]})" if units else "Price")
     axes.set_title(curves.title if curves.volume else f"{curves.title}: no trade")
+
+
+def _shade(axes: Axes, stairs: Staircase, count: int, price: float, colour: str, who: str) -> None:
+    """Mark the first `count` traders, who share the volume."""
+    heights = np.append(stairs.prices[:count], price)
+    style: dict[str, Any] = {"step": "post", "color": colour, "alpha": 0.12, "linewidth": 0}
+    axes.fill_between(stairs.edges[: count + 1], heights, price, label=f"{who} who trade", **style)
 
 
 def as_pixels(curves: Curves) -> np.ndarray:

@@ -36,3 +36,8 @@ ENDLESS = np.broadcast_to(1.0, HUGE)
 def test_the_limit_is_named(call, limit):
     with pytest.raises(ValueError, match=f"past the limit of {limit:,.0f}\\. "):
         call()
+
+
+def test_a_number_too_large_for_a_float_is_refused():
+    with pytest.raises(ValueError, match=r"tolerance is 1000.* Give a finite number"):
+        storage_env.nash_equilibrium(Market.sample(seed=0), tolerance=10**400)

@@ -39,6 +39,9 @@ def test_the_figure_shows_both_curves_the_margin_and_the_price():
     assert lines["marginal ask 30"] == [[40, 30], [130, 30]]
     assert lines["marginal bid 50"] == [[30, 50], [70, 50]]
     assert axes.collections[0].get_segments()[0].tolist() == [[0, 40], [30, 40]]
+    shaded = {area.get_label(): area.get_paths()[0].get_extents() for area in axes.collections}
+    assert shaded["sellers who trade"].extents.tolist() == [0, 10, 40, 40]
+    assert shaded["buyers who trade"].extents.tolist() == [0, 40, 30, 60]
 
 
 def test_frames_keep_their_size_and_follow_the_offers():
