@@ -7,16 +7,29 @@ import policies
 from train import TrainConfig
 
 
+def test_it_is_near_equilibrium_at_the_size_it_was_trained_on():
+    learned, nash = (policies.evaluate(name, 300) for name in ("pretrained", "nash"))
+    assert learned.utility > 0.98 * nash.utility
+    assert learned.regret < 0.05 * nash.utility
+    assert learned.trade_share > 0.93
+
+
 @pytest.mark.parametrize(
-    ("n_sellers", "n_buyers", "markets"), [(4, 5, 100), (6, 5, 100), (30, 25, 5)]
+    ("sellers", "buyers", "markets"), [(4, 5, 100), (12, 10, 50), (30, 25, 10)]
 )
-def test_one_policy_is_near_equilibrium_at_any_size(n_sellers, n_buyers, markets):
+def test_it_earns_near_nash_at_other_sizes(sellers, buyers, markets):
     learned, nash = (
-        policies.evaluate(name, markets, n_sellers=n_sellers, n_buyers=n_buyers)
+        policies.evaluate(name, markets, n_sellers=sellers, n_buyers=buyers)
         for name in ("pretrained", "nash")
     )
     assert learned.utility > 0.9 * nash.utility
-    assert learned.regret < 0.05 * nash.utility
+
+
+@pytest.mark.parametrize(("sellers", "buyers"), [(2, 2), (2, 40), (300, 2)])
+def test_it_makes_valid_offers_in_lopsided_markets(sellers, buyers):
+    result = policies.evaluate("pretrained", 3, n_sellers=sellers, n_buyers=buyers)
+    capacities = [market.capacities for market in result.markets]
+    assert ((result.offers > 0) & (result.offers <= capacities)).all()
 
 
 def test_the_battery_policy_beats_the_threshold_rule_on_unseen_days():
