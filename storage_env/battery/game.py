@@ -23,6 +23,7 @@ from storage_env.battery.scenario import Scenario
 from storage_env.battery.steps import INFO_NAMES, run_markets
 from storage_env.battery.world import CAPACITY, LIMIT, OFFER, RESERVE, STORED, world_of
 from storage_env.compiled import Floats, Integers, Singles
+from storage_env.envs.actions import checked_moves
 from storage_env.envs.game import Game, require_batch_fits
 from storage_env.envs.threads import MAX_THREADS, in_threads
 from storage_env.limits import require_at_most
@@ -135,6 +136,7 @@ class BatteryGame(Game):
         return observations, results[0], results[1:]
 
     def play(self, moves: Floats) -> tuple[Floats, Floats]:
+        moves = checked_moves(moves, (self.n_markets, len(self.agents), *self.move_shape))
         results = self._play(_as_rows(moves), modes.MOVE, _UNOBSERVED)
         return results[0], results[1:]
 

@@ -1,6 +1,7 @@
 """Reading a scenario from a TOML file. Its keys are the fields of `Scenario` and `Unit`."""
 
 import dataclasses
+import re
 import tomllib
 from datetime import date, datetime, time
 from os import PathLike
@@ -58,7 +59,11 @@ def _settings(data: bytes) -> dict[str, Any]:
     fix = "Put long series in files of their own."
     require_at_most(len(data), MAX_SCENARIO_BYTES, "the size in bytes", fix)
     try:
-        document = tomllib.loads(decode(data, None))
+        text = decode(data, None)
+    except ValueError as error:  # Unlike a data file, a scenario has no option for its encoding.
+        raise ValueError(re.sub(", or name its encoding.*", ".", str(error))) from None
+    try:
+        document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"this is not valid TOML: {error}. Correct it there.") from None
     # The version comes first, since a newer file may well have keys that this one does not know.

@@ -250,6 +250,9 @@ def test_a_bad_step_changes_nothing():
     state = env.state()
     with pytest.raises(ValueError, match="unit_3 is NaN"):
         env.step(actions | {"unit_3": np.array([np.nan])})
+    for moves, fault in (([[np.nan] * 6], "NaN"), ([[1.0] * 5], "shape")):
+        with pytest.raises(ValueError, match=fault):
+            env.game.play(moves)
     assert (env.state() == state).all()
     env.step(actions)
     with pytest.raises(ValueError, match="has ended"):

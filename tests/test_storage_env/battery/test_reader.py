@@ -164,6 +164,7 @@ def test_other_ways_of_saving_give_the_same_scenario(read, way):
         ("retail_price = 0.3", "", "no retail_price"),
         ("capacity = 4", "capacity = 4\nCapacity = 5", r"units\[1\]: .* given twice"),
         ("capacity = 4", "capacity = -4", r"units\[1\]: capacity is -4"),
+        pytest.param("= 4", f"= {10**400}", "capacity is 1000", id="huge"),
         ("capacity = 4", "", r"units\[1\]: the key 'capacity' is missing"),
         ('"EUR/MWh"', '"USD/MWh"', "currency is 'EUR'"),
         ('"EUR/MWh"', '"EUR/kWh"', r"Price \(EUR/MWh\)' says MWh"),
@@ -185,6 +186,11 @@ def test_other_ways_of_saving_give_the_same_scenario(read, way):
 def test_faults_are_named_with_their_place(read, old, new, message):
     with pytest.raises(ValueError, match=rf"s\.toml: .*{message}"):
         read(TEXT + FLEET, old, new)
+
+
+def test_another_code_page_is_refused_and_not_misread(read):
+    with pytest.raises(ValueError, match=r"line 2 .* Save the file as UTF-8\.$"):
+        read(TEXT.replace("Café", "Москва").encode("cp1251"))
 
 
 def test_a_huge_file_is_refused(read):
