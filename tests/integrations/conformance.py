@@ -51,5 +51,7 @@ def check_gymnasium_workers():
 if __name__ == "__main__":
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         check_game(storage_env.parallel_env, storage_env.env, storage_env.seller_env, pool)
+        battery = storage_env.battery_env, storage_env.battery_aec_env, storage_env.battery_unit_env
+        check_game(*battery, pool)
     check_gymnasium_workers()
     print("conforms")

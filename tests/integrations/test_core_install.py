@@ -1,5 +1,6 @@
 """The installation without extras: a wheel at the lowest versions, and a git URL on Python 3.13."""
 
+import json
 import shutil
 import subprocess
 import tomllib
@@ -56,3 +57,31 @@ def test_ships_every_file_of_the_packages(venv):
 def test_environments_conform(user):
     script = shutil.copy(Path(__file__).with_name("conformance.py"), user.folder)
     assert user.run("python", "-W", "error", script).stdout.endswith("conforms\n")
+
+
+def test_solve(user):
+    rows = ["seller,10,90", "seller,20,80", "seller,30,70", "buyer,60,30", "buyer,50,40"]
+    (user.folder / "market.csv").write_text("\n".join(["side,price,quantity", *rows]))
+    assert "Certified equilibrium" in user.command("solve market.csv --plot").stdout
+    assert (user.folder / "market.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_benchmark_of_reference_pretrained_and_own_policies(user):
+    (user.folder / "policies.py").write_text("def mine(observation):\n    return [-0.2]\n")
+    user.command(
+        "benchmark pretrained pretrained_battery mine=policies:mine --suites paper-v1 battery-v1 "
+        "--studies self-play --markets 20 --days 2 --out results"
+    )
+    scores = json.loads((user.folder / "results" / "results.json").read_text())["scores"]
+    scored = {(score["suite"], score["policy"]) for score in scores if score["value"]}
+    assert {("paper-v1", name) for name in ("nash", "greedy", "pretrained", "mine")} <= scored
+    assert {("battery-v1", name) for name in ("threshold", "pretrained_battery")} <= scored
+
+
+@pytest.mark.parametrize("command", ["demo", "train", "sweep"])
+def test_training_says_how_to_get_its_extra(user, command):
+    done = user.command(command, check=False)
+    assert done.returncode == 2
+    assert 'pip install ".[train]"' in done.stderr
+    assert "Traceback" not in done.stderr
+    assert sorted(path.name for path in user.folder.iterdir()) == ["policies.py", "train.py"]
