@@ -16,6 +16,7 @@ from storage_env.envs.players import Policy
 from train.training.learner_env import LearnerEnv
 
 # Counterfactual credit compares with the plan of its day, so it goes stale sooner than a reward.
+# Checkpoints hold the buffer whole, so another size needs a new version of their format.
 REPLAY_ROLLOUTS = {"counterfactual": 4, "reward": 16}
 # With TD3's own delay of 2, the actor follows an untrained critic into the flat of its tanh.
 OWN_OPTIONS: dict[str, dict[str, Any]] = {
