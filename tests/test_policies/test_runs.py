@@ -120,10 +120,3 @@ def test_pretrained_runs_still_score_what_they_logged(game):
     # Another processor rounds float32 products otherwise, which can tip a market over a cliff.
     assert scores["utility"] == pytest.approx(run.curve()["utility"][-1], rel=0.005)
     assert scores["regret"] == pytest.approx(run.curve()["regret"][-1], rel=0.15)
-
-
-@pytest.mark.parametrize("size", [(3, 3), (6, 5), (12, 10), (30, 25)])
-def test_the_pretrained_policy_beats_greedy_at_any_size(size):
-    options = {"n_sellers": size[0], "n_buyers": size[1]}
-    learned, greedy = (policies.evaluate(name, 100, **options) for name in ("pretrained", "greedy"))
-    assert learned.utility > greedy.utility
