@@ -40,7 +40,7 @@ class Network:
         if isinstance(space, spaces.Discrete):
             return scores.argmax(axis=2)[:, :, None].astype(np.float64)
         if self.squashed:
-            return space.low + 0.5 * (np.tanh(scores) + 1.0) * (space.high - space.low)
+            scores[:] = space.low + 0.5 * (np.tanh(scores) + 1.0) * (space.high - space.low)
         return np.clip(scores, space.low, space.high).astype(np.float64, copy=False)
 
 

@@ -230,7 +230,7 @@ def book_of(market: Market) -> Books:
 def books_of(markets: Market | Iterable[Market]) -> Books:
     """A market, or markets of one size, as the kernels read them."""
     if isinstance(markets, str) or not isinstance(markets, Iterable):
-        return book_of(markets)  # type: ignore[arg-type]
+        return book_of(markets)
     books = [book_of(market) for market in markets]
     if books:
         require_books_fit(len(books), books[0].sellers.shape[2], books[0].buyers.shape[2])

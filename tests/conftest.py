@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Resolved now, since some tests change the working folder.
+DOWNLOADS = Path(os.environ.get("STORAGE_ENV_DATA", "")).resolve()
 
 # No deadline: the first example pays for compiling the kernels.
 settings.register_profile(
@@ -19,9 +21,8 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def shared():
-    """The folder of published data files and worked examples beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
-    if not folder.is_dir():
-        pytest.skip("the published data files are not in ../shared")
-    return folder
+def downloads():
+    """The folder of published data files, which docs/integrations.md lists."""
+    if not os.environ.get("STORAGE_ENV_DATA"):
+        pytest.skip("STORAGE_ENV_DATA names no folder of published data files")
+    return DOWNLOADS

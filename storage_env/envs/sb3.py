@@ -14,7 +14,7 @@ with needs_extra("train", "A Stable-Baselines3 environment"):
     from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 
-class SB3MarketEnv(Slots, VecEnv):  # type: ignore[misc]
+class SB3MarketEnv(Slots, VecEnv):
     """One policy plays every slot. Step infos are empty unless `step_infos` asks for them."""
 
     def __init__(

@@ -1,5 +1,6 @@
 """Clearing and solving against pymarket, and on a real order book from OMIE (omie.es)."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from storage_env import (
 from tests.benchmarks.timing import Row, at_least, at_most, race
 
 BOOKS = 1000
-OMIE = Path(__file__).resolve().parents[3] / "shared/data/omie_curve_20090102_h1.txt"
+OMIE = Path(os.environ.get("STORAGE_ENV_DATA", ""), "omie_curve_20090102_h1.txt")
 
 
 def _their_book(market: Market, offers: np.ndarray) -> Any:
@@ -75,7 +76,7 @@ def pymarket() -> Iterator[Row]:
 def omie() -> Iterator[Row]:
     what = "`deviation_gains` for 1,100 real sellers"
     if not OMIE.is_file():
-        yield Row(what, "not run", "≤ 1 s", None, f"needs ../shared/data/{OMIE.name}")
+        yield Row(what, "not run", "≤ 1 s", None, f"needs {OMIE.name} in STORAGE_ENV_DATA")
         return
     market = read_market(OMIE, format="omie")
 

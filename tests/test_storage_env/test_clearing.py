@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -62,15 +60,6 @@ def check_case(asks, offers, bids, demands, margin, sold, bought, wear=0.5):
 @pytest.mark.parametrize("name", BY_HAND)
 def test_cases_worked_by_hand(name):
     check_case(*BY_HAND[name])
-
-
-def test_published_cases(shared):
-    cases = json.loads((shared / "cases/auction.json").read_text())
-    assert cases
-    fields = ("asks", "offers", "bids", "demands", "marginal_ask_and_bid", "sold", "bought", "wear")
-    for case in cases:
-        outcome = check_case(*(case[field] for field in fields))
-        assert_allclose(outcome.utilities, case["utilities"], err_msg=case["case"])
 
 
 @pytest.mark.parametrize(

@@ -149,8 +149,8 @@ def test_bad_input_ends_in_one_line(solve, flags, book, message):
 
 
 @pytest.fixture
-def omie(shared, solve):
-    path = shared / "data/omie_curve_20090102_h1.txt"
+def omie(downloads, solve):
+    path = downloads / "omie_curve_20090102_h1.txt"
     return lambda *flags: solve("--format", "omie", *flags, book=path)[1]
 
 

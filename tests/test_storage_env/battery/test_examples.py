@@ -12,8 +12,8 @@ from tests.batteries import of_units
 EXAMPLES = Path(__file__).parents[3] / "docs/scenarios"
 
 
-def play_all(name, shared):
-    scenario = load_scenario(EXAMPLES / f"{name}.toml", shared / "data")
+def play_all(name, downloads):
+    scenario = load_scenario(EXAMPLES / f"{name}.toml", downloads)
     played = evaluate_battery("threshold", scenario, split="all", hours="all")
     steps = {key: values[0] for key, values in played.steps.items()}
     assert len(steps["stored"]) == len(scenario.prices)
@@ -23,8 +23,8 @@ def play_all(name, shared):
     return scenario, steps
 
 
-def test_five_homes_for_a_year(shared):
-    scenario, steps = play_all("homes", shared)
+def test_five_homes_for_a_year(downloads):
+    scenario, steps = play_all("homes", downloads)
     home = scenario.units[0]
     assert steps["stored"].shape == (8760, 5)
     assert (home.load.sum(), home.solar.sum()) == pytest.approx((10_583.353, 7_212.497), abs=5e-4)
@@ -39,8 +39,8 @@ def test_five_homes_for_a_year(shared):
         ("fleet_aemo", (8928, 77.4103, -999.96, 13_918.52)),
     ],
 )
-def test_the_fleet_is_paid_to_charge_at_negative_prices(shared, name, known):
-    scenario, steps = play_all(name, shared)
+def test_the_fleet_is_paid_to_charge_at_negative_prices(downloads, name, known):
+    scenario, steps = play_all(name, downloads)
     prices = scenario.prices
     assert (len(prices), prices.mean(), prices.min(), prices.max()) == pytest.approx(
         known, abs=5e-5
@@ -48,12 +48,12 @@ def test_the_fleet_is_paid_to_charge_at_negative_prices(shared, name, known):
     assert np.count_nonzero((steps["traded"] < -0.1) & (steps["cash"] > 0)) > 100
 
 
-def test_the_whole_fleet(shared, tmp_path):
+def test_the_whole_fleet(downloads, tmp_path):
     text = (EXAMPLES / "fleet_smard.toml").read_text(encoding="utf-8")
     lines = [line for line in text.splitlines() if not line.startswith(("where", "largest"))]
     lines = [line for line in lines if "_power" not in line]
     (tmp_path / "all.toml").write_text(
         "\n".join(lines).replace("[fleet]", '[fleet]\nmissing="drop"')
     )
-    capacities = of_units(load_scenario(tmp_path / "all.toml", shared / "data"), "capacity")
+    capacities = of_units(load_scenario(tmp_path / "all.toml", downloads), "capacity")
     assert (len(capacities), capacities.sum()) == pytest.approx((169, 1819.2))

@@ -14,16 +14,16 @@ from storage_env.files.series import read_series
 from storage_env.files.table import read_table
 
 
-def test_omie(shared):
-    market = read_market(shared / "data/omie_curve_20090102_h1.txt", format="omie")
+def test_omie(downloads):
+    market = read_market(downloads / "omie_curve_20090102_h1.txt", format="omie")
     assert (len(market.asks), len(market.bids)) == (1100, 141)
     assert market.capacities.sum() == pytest.approx(64_156.7)
     assert market.demands.sum() == pytest.approx(29_911.7)
     assert 4.994 in market.asks
 
 
-def test_smard(shared):
-    path = shared / "data/smard_de_2024.csv"
+def test_smard(downloads):
+    path = downloads / "smard_de_2024.csv"
     prices = read_series(path, column="Deutschland/Luxemburg", timezone="Europe/Berlin")
     hours = pd.date_range("2023-12-31 23:00", periods=8784, freq="h")
     assert prices.index.tz_convert(None).equals(hours)
@@ -33,26 +33,26 @@ def test_smard(shared):
         read_series(path, column="Deutschland/Luxemburg")
 
 
-def test_aemo(shared):
-    prices = read_series(shared / "data/aemo_PRICE_AND_DEMAND_202410_NSW1.csv", column="RRP")
+def test_aemo(downloads):
+    prices = read_series(downloads / "aemo_PRICE_AND_DEMAND_202410_NSW1.csv", column="RRP")
     assert prices.index.equals(pd.date_range("2024-10-01", periods=8928, freq="5min"))
     assert prices.mean() == pytest.approx(77.4103, abs=5e-5)
     assert (prices.min(), prices.max()) == (-999.96, 13_918.52)
 
 
-def test_citylearn(shared):
-    home = shared / "data/citylearn_Building_1.csv"
+def test_citylearn(downloads):
+    home = downloads / "citylearn_Building_1.csv"
     load = read_series(home, column="non_shiftable_load")
     assert load.index.equals(pd.RangeIndex(8760))
     assert load.sum() == pytest.approx(10_583.353, abs=5e-4)
     watts_per_kw = read_series(home, column="solar")
     assert 4 * watts_per_kw.sum() / 1000 == pytest.approx(7_212.497, abs=5e-4)
-    tariff = read_series(shared / "data/citylearn_pricing.csv", column="electricity_pricing")
+    tariff = read_series(downloads / "citylearn_pricing.csv", column="electricity_pricing")
     assert tariff.mean() == pytest.approx(0.2731, abs=5e-5)
 
 
-def test_eia_860(shared):
-    path = shared / "data/eia860_3_4_Energy_Storage_Y2019.xlsx"
+def test_eia_860(downloads):
+    path = downloads / "eia860_3_4_Energy_Storage_Y2019.xlsx"
     fleet = read_table(path, ["Plant Name"], sheet="Operable")
     energy = fleet.numbers("Energy Capacity", allow_missing=True)
     assert (len(fleet), np.isfinite(energy).sum()) == (172, 169)
