@@ -18,6 +18,7 @@ Singles = NDArray[np.float32]
 Integers = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_CACHE_LINE = 64
 # An index that is never negative, so that a kernel need not wrap it round.
 unsigned = cast(Callable[[Any], int], np.uint64)
 
@@ -38,7 +39,11 @@ def inlined(function: Function) -> Function:
 
 @intrinsic
 def copy_into(context: Any, source: Any, target: Any) -> Any:
-    """In a kernel, copy a contiguous array onto one as large. A loop is slow for short rows."""
+    """In a kernel, copy a contiguous array onto another as large.
+
+    For short rows a loop over the items is slow, and so is a call to the C library. Pieces of a
+    fixed size compile to single moves; the last piece overlaps the one before it.
+    """
     if source.dtype != target.dtype or {source.layout, target.layout} != {"C"}:
         return None
 
@@ -47,7 +52,21 @@ def copy_into(context: Any, source: Any, target: Any) -> Any:
             context.make_array(kind)(context, builder, array)
             for kind, array in zip(signature.args, arrays, strict=True)
         )
-        cgutils.raw_memcpy(builder, new.data, old.data, new.nitems, new.itemsize)
+        itemsize = source.dtype.bitwidth // 8
+        piece = new.nitems.type(_CACHE_LINE // itemsize)
+        last = builder.sub(new.nitems, piece)
+
+        def copy(start: Any, count: Any) -> None:
+            there, here = (builder.gep(array.data, [start]) for array in (new, old))
+            cgutils.raw_memcpy(builder, there, here, count, itemsize)
+
+        with builder.if_else(cgutils.is_neg_int(builder, last)) as (short, long):
+            with short:
+                copy(last.type(0), new.nitems)
+            with long:
+                with cgutils.for_range_slice(builder, last.type(0), last, piece) as (start, _):
+                    copy(start, piece)
+                copy(last, piece)
 
     return numba.void(source, target), generate
 

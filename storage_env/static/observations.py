@@ -113,11 +113,12 @@ def fill_observations(
         for place in range(n):
             scaled[m, standing + place] = offers[m, place] * scales[m, 1]
     for m in range(len(rows)):
-        book, price, traded = scaled[m], last[m, 0] * scales[m, 0], last[m, 1] > 0.0
+        book, per_quantity = scaled[m], scales[m, 1]
+        price, traded = np.float32(last[m, 0] * scales[m, 0]), np.float32(last[m, 1] > 0.0)
         for seat in range(places.shape[1]):
             place, row = unsigned(places[m, seat]), rows[m, seat]
             row[0], row[1], row[2] = book[asks + place], book[capacities + place], book[place]
-            row[3], row[4] = book[standing + place], sold[m, place] * scales[m, 1]
+            row[3], row[4] = book[standing + place], sold[m, place] * per_quantity
             row[5], row[6], row[7] = price, traded, time_left
             if len(row) > N_OWN:
                 row[N_OWN] = places[m, seat] * per_place

@@ -86,10 +86,14 @@ def _clear(
         margins = find_four_margins(
             _book(batch, at), _book(batch, at + 1), _book(batch, at + 2), _book(batch, at + 3)
         )
-        for m in range(at, min(at + 4, end)):
-            ask, bid, volume, n_selling, _ = terms_at(_book(batch, m), margins[m - at], pricing)
-            ration(offers[m], n_selling, volume, sold[m])
-            last[m, 0], last[m, 1] = prices(ask, bid, pricing)[0], volume
+        for lane in range(4):  # The margins wait in `last`: two short loops beat one long one.
+            m = unsigned(min(at + lane, end - 1))
+            last[m, 0], last[m, 1] = margins[lane]
+    for m in range(end):
+        margin = int(last[m, 0]), int(last[m, 1])
+        ask, bid, volume, n_selling, _ = terms_at(_book(batch, m), margin, pricing)
+        ration(offers[m], n_selling, volume, sold[m])
+        last[m, 0], last[m, 1] = prices(ask, bid, pricing)[0], volume
 
 
 @inlined

@@ -1,10 +1,14 @@
-"""Cached machine code is reused, is never stale, and is optional."""
+"""Cached machine code is reused, is never stale, and is optional; and kernels copy exactly."""
 
 import os
 import subprocess
 import sys
 
+import numba
+import numpy as np
 import pytest
+
+from storage_env.compiled import copy_into
 
 SOURCES = {
     "__init__": "",
@@ -55,3 +59,12 @@ def test_kernels_run_where_no_cache_can_be_written(project):
     blocked.touch()
     assert run(project, XDG_CACHE_HOME=str(blocked)) == (210, False)
     assert not list(project.parent.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_copy_of_any_length_fills_its_target_and_nothing_else(dtype):
+    copy = numba.njit(lambda source, target: copy_into(source, target))
+    for length in range(70):
+        source, padded = np.arange(1, length + 1, dtype=dtype), np.zeros(length + 40, dtype)
+        copy(source, padded[20 : 20 + length])
+        assert padded.tolist() == [0] * 20 + source.tolist() + [0] * 20
