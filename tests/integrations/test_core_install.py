@@ -75,7 +75,7 @@ def test_benchmark_of_reference_pretrained_and_own_policies(user):
     scores = json.loads((user.folder / "results" / "results.json").read_text())["scores"]
     scored = {(score["suite"], score["policy"]) for score in scores if score["value"]}
     assert {("paper-v1", name) for name in ("nash", "greedy", "pretrained", "mine")} <= scored
-    assert {("battery-v1", name) for name in ("threshold", "pretrained_battery")} <= scored
+    assert {("battery-v1", name) for name in ("tuned_threshold", "pretrained_battery")} <= scored
 
 
 @pytest.mark.parametrize("command", ["demo", "train", "sweep"])
