@@ -29,14 +29,14 @@ def print_comparison(results: Mapping[str, Evaluation]) -> None:
         )
         for name, result in results.items()
     ]
-    title = (
-        f"\nThe last round on {len(nash.markets):,} unseen markets; utility and regret per seller"
-    )
+    title = f"The last round on {len(nash.markets):,} unseen markets; utility and regret per seller"
+    print()
     print_table(HEADER, rows, title=title)
     print(
-        "\nRegret is the most that a seller could gain by another offer, computed exactly. Greedy\n"
-        "trades outside the auction, so it has none. "
-        f"Nash is uncertified in {nash.uncertified} markets."
+        "\nRegret is the most that a seller could gain by another offer, computed exactly. It is\n"
+        "undefined for greedy, which trades outside the auction. Most markets have many\n"
+        "equilibria, so a policy with little regret can earn more than the one called Nash here.\n"
+        f"That one is uncertified in {nash.uncertified:,} of the markets."
     )
 
 

@@ -6,7 +6,9 @@ def test_the_demo_reports_what_evaluate_measures(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "runs/demo-1").mkdir(parents=True)
     assert main(["demo", "--steps", "2000", "--markets", "20"]) == 0
-    rows = {line.split()[0]: line.split() for line in capsys.readouterr().out.splitlines() if line}
+    printed = capsys.readouterr().out
+    assert "\n\nThe last round on 20 unseen markets" in printed
+    rows = {line.split()[0]: line.split() for line in printed.splitlines() if line}
     for name, policy in (("learned", "runs/demo-2"), ("Nash", "nash"), ("greedy", "greedy")):
         row = next(words for first, words in rows.items() if first == name)
         assert row[1] == f"{policies.evaluate(policy, 20).utility:.1f}"
