@@ -1,5 +1,6 @@
 """`storage-env solve`. The real order book is OMIE's (omie.es)."""
 
+import io
 import json
 from pathlib import Path
 
@@ -174,3 +175,11 @@ def test_a_real_book_has_an_equilibrium_at_a_low_wear(omie):
 def test_a_real_book_at_the_papers_wear_ends_uncertified(omie, monkeypatch):
     monkeypatch.setattr(equilibrium, "EFFORT", 3e7)
     assert "UNCERTIFIED" in omie()
+
+
+def test_a_name_that_the_terminal_cannot_show_is_spelled_out(solve, monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", terminal)
+        assert solve(book=BOOK.replace("East", "Łódź"))[0] == 0
+    assert "\\u0141ód\\u017a" in terminal.buffer.getvalue().decode("cp1252")
