@@ -6,8 +6,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from storage_env import Market, NoTradeWarning
+from storage_env.auction import PRICINGS
 
-PRICINGS = ("midpoint", "two_price", "uniform")
 pricings = st.sampled_from(PRICINGS)
 seeds = st.integers(0, 2**32)
 

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import storage_env
 from storage_env import Market, MarketDistribution, best_response, clear
+from storage_env.auction import PRICINGS
 from storage_env.static.rounds import BLOCK
 from tests import conformance
-from tests.strategies import PRICINGS
 
 MARKETS = MarketDistribution().sample(5, seed=11)
 MODES = [
