@@ -9,7 +9,7 @@ from storage_env.static.observations import fill_observations
 
 INFO_NAMES = ("offer", "sold", "price", "volume")
 # This many markets go through each stage together, and stay in the processor's cache meanwhile.
-BLOCK = 128
+BLOCK = 512
 
 
 @kernel
