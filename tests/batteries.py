@@ -66,7 +66,7 @@ def record(scenario, actions, seed=0, **options):
     env = battery_env(scenario=scenario, max_cycles=len(actions), **options)
     seen, rows = [list(env.reset(seed=seed)[0].values())], []
     for step in np.asarray(actions, float):
-        before = env.stored[0]
+        before = env.stored
         observations, rewards, _, _, infos = env.step(dict(zip(env.agents, step, strict=True)))
         seen.append(list(observations.values()))
         row = {name: [info[name] for info in infos.values()] for name in env.game.info_names}

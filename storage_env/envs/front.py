@@ -21,6 +21,8 @@ class Front:
     """Holds the game, its generator and its renderer. Comes first among an environment's bases."""
 
     metadata: dict[str, Any] = {"render_modes": list(RENDER_MODES), "render_fps": 4}  # noqa: RUF012
+    # Of SHOWN, the arrays with a row for each market that this form gives as one flat row.
+    _flat: tuple[str, ...] = ("offers", "stored")
 
     def __init__(self, game: Game, render_mode: str | None) -> None:
         self.game = game
@@ -33,7 +35,8 @@ class Front:
 
     def __getattr__(self, name: str) -> Any:
         if name in SHOWN:
-            return getattr(self.game, name)
+            value = getattr(self.game, name)
+            return value[0] if name in self._flat else value
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def state(self) -> np.ndarray:

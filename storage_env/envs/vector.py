@@ -18,6 +18,8 @@ AUTORESET_MODES = {"next_step": AutoresetMode.NEXT_STEP, "same_step": AutoresetM
 class Slots(Front):
     """A batch laid flat: slot m × agents + i is agent i of market m. All episodes end together."""
 
+    _flat = ()
+
     def __init__(self, game: Game, render_mode: str | None) -> None:
         Front.__init__(self, game, render_mode)
         self.num_envs = game.n_markets * len(game.agents)

@@ -149,7 +149,7 @@ def test_act_plays_every_form_as_evaluate_does():
         for _ in range(steps):
             env.step(act("inertia", env))
         expected = evaluate("inertia", MARKETS[0], rounds=3, sequential=sequential)
-        assert_allclose(env.offers, expected.offers, atol=1e-3)
+        assert_allclose(env.offers, expected.offers[0], atol=1e-3)
 
 
 def test_opponents_may_be_any_policy():
@@ -158,7 +158,7 @@ def test_opponents_may_be_any_policy():
     env.reset()
     env.step(env.action_for(MARKETS[0].capacities[1]))
     expected = evaluate([opponents[0], "sell_all", *opponents[1:]], MARKETS[0], rounds=1)
-    assert_array_equal(env.offers, expected.offers)
+    assert_array_equal(env.offers, expected.offers[0])
 
 
 class Misshapen:

@@ -85,3 +85,23 @@ def test_pettingzoo_registries():
     in_turns = pettingzoo.make("aec", "storage_env/Market-v0", max_cycles=2)
     assert isinstance(parallel, pettingzoo.ParallelEnv) and len(parallel.possible_agents) == 3
     assert isinstance(in_turns, pettingzoo.AECEnv) and in_turns.unwrapped.game.length == 2
+
+
+@pytest.mark.parametrize(
+    ("make", "names", "shape"),
+    [
+        (storage_env.parallel_env, ["offers"], (6,)),
+        (storage_env.env, ["offers"], (6,)),
+        (storage_env.seller_env, ["offers"], (6,)),
+        (partial(storage_env.vector_env, 1), ["offers"], (1, 6)),
+        (partial(storage_env.vector_env, 3, seat=2), ["offers"], (3, 6)),
+        (storage_env.battery_env, ["offers", "stored"], (6,)),
+        (storage_env.battery_aec_env, ["offers", "stored"], (6,)),
+        (storage_env.battery_unit_env, ["offers", "stored"], (6,)),
+        (partial(storage_env.battery_vector_env, 3), ["offers", "stored"], (3, 6)),
+    ],
+)
+def test_only_vector_forms_show_a_row_for_each_market(make, names, shape):
+    env = make()
+    env.reset(seed=0)
+    assert {getattr(env, name).shape for name in names} == {shape}

@@ -166,7 +166,7 @@ def test_actions_for_makes_the_offers():
     env.reset(seed=0)
     offers = [1.0, -2.0, 3.0, 0.0, -1.5, 0.25]
     env.step(env.actions_for(offers))
-    assert env.offers[0] == pytest.approx(offers, rel=1e-6)
+    assert env.offers == pytest.approx(offers, rel=1e-6)
 
 
 def test_splits_share_no_step_and_every_day_is_drawn():

@@ -140,7 +140,7 @@ def test_a_single_seller_meets_the_papers_update(seat):
         offers[seat] = 12.0
         observation, reward, *_ = single.step(np.array([12.0]))
         assert reward == pytest.approx(clear(MARKETS[0], offers).utilities[seat])
-        assert_allclose(single.unwrapped.offers[0], offers)
+        assert_allclose(single.unwrapped.offers, offers)
         observations, rewards, *_ = many.step(np.full((5, 1), 12.0))
         assert_array_equal(observation, observations[0])
         assert reward == rewards[0]
