@@ -149,7 +149,7 @@ def test_act_plays_every_form_as_evaluate_does():
         for _ in range(steps):
             env.step(act("inertia", env))
         expected = evaluate("inertia", MARKETS[0], rounds=3, sequential=sequential)
-        assert_allclose(env.offers, expected.offers[0], atol=1e-3)
+        assert_allclose(np.ravel(env.offers), expected.offers[0], atol=1e-3)
 
 
 def test_opponents_may_be_any_policy():
