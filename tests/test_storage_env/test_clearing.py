@@ -42,8 +42,10 @@ BY_HAND = {
 }  # fmt: skip
 
 
-def check_case(asks, offers, bids, demands, margin, sold, bought, wear=0.5):
-    market = quiet_market(asks, offers, bids, demands, wear)
+@pytest.mark.parametrize("name", BY_HAND)
+def test_cases_worked_by_hand(name):
+    asks, offers, bids, demands, margin, sold, bought = BY_HAND[name]
+    market = quiet_market(asks, offers, bids, demands)
     for pricing in ("two_price", "midpoint"):
         outcome = clear(market, offers, pricing)
         assert_allclose(outcome.sold, sold, atol=1e-12)
@@ -54,12 +56,6 @@ def check_case(asks, offers, bids, demands, margin, sold, bought, wear=0.5):
         else:
             assert (outcome.marginal_ask, outcome.marginal_bid) == tuple(margin)
             assert paid == (tuple(margin) if pricing == "two_price" else (np.mean(margin),) * 2)
-    return outcome
-
-
-@pytest.mark.parametrize("name", BY_HAND)
-def test_cases_worked_by_hand(name):
-    check_case(*BY_HAND[name])
 
 
 @pytest.mark.parametrize(
