@@ -4,11 +4,11 @@ The names in `__all__` are the public interface. The modules behind them are not
 """
 
 from policies.acting import act
-from policies.battery_evaluation import BatteryEvaluation, evaluate_battery
-from policies.battery_tuning import tune_threshold
-from policies.evaluation import Evaluation, Scores, evaluate
+from policies.learned.runs import Run, read_run
 from policies.loading import load
-from policies.runs import Run, read_run
+from policies.scoring.local import BatteryEvaluation, evaluate_battery
+from policies.scoring.market import Evaluation, Scores, evaluate
+from policies.tuning import tune_threshold
 from storage_env.envs.players import Agent, Policy
 
 __all__ = [

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from storage_env.battery.game import BatteryGame
-from storage_env.battery.rules import Thresholds
-from storage_env.compiled import Floats, Integers
 from storage_env.envs.game import Game
 from storage_env.envs.players import Policy, Rule
+from storage_env.games.local.game import BatteryGame
+from storage_env.games.local.planners.simple import Thresholds
+from storage_env.support.compiled import Floats, Integers
 
 
 @dataclass(frozen=True)

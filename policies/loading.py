@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from policies import battery
+from policies.learned.runs import read_run
 from policies.reference import Greedy, Inertia, Nash
-from policies.runs import read_run
 from policies.user_code import imported, names_code
 from storage_env.envs.players import Policy, Rule, as_policy
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from storage_env import checks
-from storage_env.compiled import Floats, Integers
 from storage_env.envs.game import Game
-from storage_env.static.game import DEFAULT_WEIGHT, MarketGame
+from storage_env.games.market.game import DEFAULT_WEIGHT, MarketGame
+from storage_env.support import checks
+from storage_env.support.compiled import Floats, Integers
 
 
 @dataclass(frozen=True)

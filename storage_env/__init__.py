@@ -6,20 +6,20 @@ The names in `__all__` are the public interface. The modules behind them are not
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from storage_env.battery.builtin import load_scenario
-from storage_env.battery.forms import (
+from storage_env.auction.clearing import Outcome, clear
+from storage_env.auction.market import Market, MarketDistribution, NoTradeWarning
+from storage_env.envs.registration import register
+from storage_env.games.local.forms import (
     battery_aec_env,
     battery_env,
     battery_sb3_env,
     battery_unit_env,
     battery_vector_env,
 )
-from storage_env.battery.scenario import Scenario
-from storage_env.battery.unit import Unit
-from storage_env.clearing import Outcome, clear
-from storage_env.market import Market, MarketDistribution, NoTradeWarning
-from storage_env.registration import register
-from storage_env.static.forms import env, parallel_env, sb3_env, seller_env, vector_env
+from storage_env.games.market.forms import env, parallel_env, sb3_env, seller_env, vector_env
+from storage_env.scenarios.builtin import load_scenario
+from storage_env.scenarios.scenario import Scenario
+from storage_env.scenarios.unit import Unit
 from storage_env.theory.equilibrium import Equilibrium, nash_equilibria, nash_equilibrium
 from storage_env.theory.response import best_response, deviation_gains
 

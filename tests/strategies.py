@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from storage_env import Market, NoTradeWarning
-from storage_env.auction import PRICINGS
+from storage_env.auction.rules import PRICINGS
 
 pricings = st.sampled_from(PRICINGS)
 seeds = st.integers(0, 2**32)

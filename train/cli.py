@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from storage_env import __version__
-from storage_env.extras import MissingExtra
+from storage_env.support.extras import MissingExtra
 
 COMMANDS = {
     "demo": "train an agent, and compare it with Nash, inertia and greedy play",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from storage_env.compiled import Floats, kernel
+from storage_env.support.compiled import Floats, kernel
 
 ActionSpace = spaces.Box | spaces.Discrete
 

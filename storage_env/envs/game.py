@@ -8,10 +8,10 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from storage_env import checks
-from storage_env.compiled import Floats, Integers, Singles
-from storage_env.limits import MAX_OBSERVED_VALUES, MAX_SLOTS, require_at_most
 from storage_env.rendering.curves import Curves
+from storage_env.support import checks
+from storage_env.support.compiled import Floats, Integers, Singles
+from storage_env.support.limits import MAX_OBSERVED_VALUES, MAX_SLOTS, require_at_most
 
 
 class ResetNeeded(ValueError, gymnasium.error.ResetNeeded):

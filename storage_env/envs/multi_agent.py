@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
 
-from storage_env import checks
-from storage_env.compiled import Floats, Singles
 from storage_env.envs.actions import checked_action_dict, checked_actions
-from storage_env.envs.front import Front
+from storage_env.envs.base import Front
 from storage_env.envs.game import Game, ResetNeeded
+from storage_env.support import checks
+from storage_env.support.compiled import Floats, Singles
 
 
 class _Agents(Front):

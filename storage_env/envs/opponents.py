@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from storage_env import checks
-from storage_env.compiled import Floats, Integers, Singles
 from storage_env.envs.actions import checked_moves
-from storage_env.envs.front import SHOWN
+from storage_env.envs.base import SHOWN
 from storage_env.envs.game import Game
 from storage_env.envs.players import Lineup, Rule
 from storage_env.rendering.curves import Curves
+from storage_env.support import checks
+from storage_env.support.compiled import Floats, Integers, Singles
 
 
 class AmongOpponents(Game):

@@ -7,9 +7,9 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from storage_env.compiled import Floats, Integers
 from storage_env.envs.actions import checked_actions, checked_moves
 from storage_env.envs.game import Game
+from storage_env.support.compiled import Floats, Integers
 
 
 @runtime_checkable

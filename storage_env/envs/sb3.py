@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from storage_env.compiled import Singles
 from storage_env.envs.game import Game
 from storage_env.envs.vector import Slots
-from storage_env.extras import needs_extra
+from storage_env.support.compiled import Singles
+from storage_env.support.extras import needs_extra
 
 with needs_extra("train", "A Stable-Baselines3 environment"):
     from stable_baselines3.common.vec_env import VecEnv

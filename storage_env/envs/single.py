@@ -4,10 +4,10 @@ from typing import Any
 
 import gymnasium
 
-from storage_env.compiled import Singles
 from storage_env.envs.actions import checked_actions
-from storage_env.envs.front import Front
+from storage_env.envs.base import Front
 from storage_env.envs.game import Game
+from storage_env.support.compiled import Singles
 
 
 class SingleAgentEnv(Front, gymnasium.Env):

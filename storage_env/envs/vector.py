@@ -6,11 +6,11 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from storage_env import checks
-from storage_env.compiled import Floats, Singles
 from storage_env.envs.actions import checked_actions
-from storage_env.envs.front import Front
+from storage_env.envs.base import Front
 from storage_env.envs.game import Game
+from storage_env.support import checks
+from storage_env.support.compiled import Floats, Singles
 
 AUTORESET_MODES = {"next_step": AutoresetMode.NEXT_STEP, "same_step": AutoresetMode.SAME_STEP}
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from itertools import islice
 
-from storage_env.limits import require_at_most
+from storage_env.support.limits import require_at_most
 
 # A float is a workbook's number cell, whose decimal mark is never in doubt.
 Cell = str | float

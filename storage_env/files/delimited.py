@@ -9,7 +9,7 @@ from typing import cast
 
 from storage_env.files.cells import MAX_LINES, Row, require_few_cells
 from storage_env.files.layout import HEADER_DEPTH, find_header
-from storage_env.limits import require_at_most
+from storage_env.support.limits import require_at_most
 
 # In order of preference: a comma may be a decimal mark, and the others never are.
 _SEPARATORS = "\t;|,"

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from storage_env.costs import Wear
+from storage_env.auction.costs import Wear
+from storage_env.auction.market import Market
 from storage_env.files.cells import fold, is_missing, listing, quote, words
 from storage_env.files.table import Table, read_table
 from storage_env.files.text import FilePath, naming
-from storage_env.limits import MAX_TRADERS, require_at_most
-from storage_env.market import Market
+from storage_env.support.limits import MAX_TRADERS, require_at_most
 
 # The columns that mark the header row.
 _COLUMNS = {

@@ -24,7 +24,7 @@ from storage_env.files.layout import data_rows, find_header, has_figures, matche
 from storage_env.files.numbers import currency, parse_number, shown_decimal
 from storage_env.files.text import FilePath, decode, naming, read_bytes
 from storage_env.files.workbook import is_workbook, sheet_rows
-from storage_env.limits import MAX_MAGNITUDE, require_at_most
+from storage_env.support.limits import MAX_MAGNITUDE, require_at_most
 
 
 @dataclass(frozen=True, eq=False)

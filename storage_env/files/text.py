@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from storage_env.limits import MAX_FILE_BYTES, require_at_most
+from storage_env.support.limits import MAX_FILE_BYTES, require_at_most
 
 FilePath = str | os.PathLike[str]
 

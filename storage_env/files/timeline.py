@@ -11,7 +11,7 @@ from storage_env.files.table import Table
 from storage_env.files.time_columns import TimeColumns
 from storage_env.files.timestamps import DAY, header_zone, utc_offset
 from storage_env.files.wall_times import WallTimes
-from storage_env.limits import MAX_ROUNDS, require_at_most
+from storage_env.support.limits import MAX_ROUNDS, require_at_most
 
 Seconds = NDArray[np.int64]
 _NEVER = np.iinfo(np.int64).min  # How NumPy stores "not a time".

@@ -11,7 +11,7 @@ from typing import Any
 
 from storage_env.files.cells import Cell, Row, fold, listing, require_few_cells
 from storage_env.files.layout import HEADER_DEPTH, find_header
-from storage_env.limits import MAX_FILE_BYTES, require_at_most
+from storage_env.support.limits import MAX_FILE_BYTES, require_at_most
 
 _MAX_SHEET_ROWS = 2**20  # The format's own limit.
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from storage_env.auction import prices, pricing_code, terms
-from storage_env.compiled import Floats
+from storage_env.auction.rules import prices, pricing_code, terms
+from storage_env.support.compiled import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from storage_env import checks
 from storage_env.rendering.curves import Curves
 from storage_env.rendering.text import as_text
+from storage_env.support import checks
 
 RENDER_MODES = ("ansi", "rgb_array", "human")
 SECONDS_A_FRAME = 0.25

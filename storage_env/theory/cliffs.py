@@ -11,7 +11,9 @@ own, and can beat both of its sides. We call it a knife edge.
 
 import math
 
-from storage_env.auction import (
+from storage_env.auction.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND
+from storage_env.auction.costs import ideal_quantity, utility
+from storage_env.auction.rules import (
     count_trading,
     equal_cut,
     margin_trades,
@@ -19,9 +21,7 @@ from storage_env.auction import (
     rounding,
     terms,
 )
-from storage_env.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND
-from storage_env.compiled import Floats, kernel
-from storage_env.costs import ideal_quantity, utility
+from storage_env.support.compiled import Floats, kernel
 
 # Rows of the scratch space: the others' cumulative supply, the offers at which each level of asks
 # leaves the match and each level of bids joins it, and the first trader of each level.

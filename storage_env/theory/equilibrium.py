@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env import checks
-from storage_env.auction import find_margin, margin_trades, pricing_code, terms
-from storage_env.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, Books
-from storage_env.compiled import Floats, Integers, copy_into, kernel
-from storage_env.market import Market, books_of
-from storage_env.obstacles import obstacle
+from storage_env.auction.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, Books
+from storage_env.auction.market import Market, books_of
+from storage_env.auction.obstacles import obstacle
+from storage_env.auction.rules import find_margin, margin_trades, pricing_code, terms
+from storage_env.support import checks
+from storage_env.support.compiled import Floats, Integers, copy_into, kernel
 from storage_env.theory.response import largest_gain, precision, require_solvable, update_in_turn
 
 # The paper's weight first, then others, all from full capacity. Restarts cycle through them too.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from storage_env.books import ASK, BID, CAPACITY, DEMAND, Books
-from storage_env.clearing import Outcomes
-from storage_env.compiled import Floats, kernel
-from storage_env.costs import ideal_quantity, selling_cost
+from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND, Books
+from storage_env.auction.clearing import Outcomes
+from storage_env.auction.costs import ideal_quantity, selling_cost
+from storage_env.support.compiled import Floats, kernel
 
 
 def greedy_trades(books: Books) -> Outcomes:

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from storage_env import checks
-from storage_env.auction import MIDPOINT
-from storage_env.books import ASK, BID, CAPACITY, DEMAND, Books
-from storage_env.clearing import clear_books
-from storage_env.compiled import Floats, kernel
-from storage_env.costs import ideal_quantity, utility
-from storage_env.market import Market, books_of
+from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND, Books
+from storage_env.auction.clearing import clear_books
+from storage_env.auction.costs import ideal_quantity, utility
+from storage_env.auction.market import Market, books_of
+from storage_env.auction.rules import MIDPOINT
+from storage_env.support import checks
+from storage_env.support.compiled import Floats, kernel
 from storage_env.theory.greedy import greedy_trades
 from storage_env.theory.optima import HALVINGS
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from storage_env.auction import prices, pricing_code, settle
-from storage_env.books import ASK, BID, DEMAND, Books
-from storage_env.clearing import sorted_offers
-from storage_env.compiled import Floats, kernel
-from storage_env.costs import utility
-from storage_env.limits import require_at_most
-from storage_env.market import Market, books_of
+from storage_env.auction.books import ASK, BID, DEMAND, Books
+from storage_env.auction.clearing import sorted_offers
+from storage_env.auction.costs import utility
+from storage_env.auction.market import Market, books_of
+from storage_env.auction.rules import prices, pricing_code, settle
+from storage_env.support.compiled import Floats, kernel
+from storage_env.support.limits import require_at_most
 from storage_env.theory.cliffs import INDIFFERENCE
 
 # The work grows with the cube of this.

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from storage_env import checks
-from storage_env.auction import pricing_code
-from storage_env.books import Books
-from storage_env.clearing import Outcomes, clear_books
-from storage_env.compiled import Floats
-from storage_env.market import Market, books_of
+from storage_env.auction.books import Books
+from storage_env.auction.clearing import Outcomes, clear_books
+from storage_env.auction.market import Market, books_of
+from storage_env.auction.rules import pricing_code
+from storage_env.support import checks
+from storage_env.support.compiled import Floats
 from storage_env.theory.equilibrium import WEIGHTS, Equilibria, Equilibrium, solve_books
 from storage_env.theory.response import CLEARANCE, precision
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from storage_env.auction import count_trading, margin_trades, prices, pricing_code, total
-from storage_env.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, Books
-from storage_env.clearing import Outcome, Outcomes
-from storage_env.compiled import Floats, kernel
-from storage_env.costs import ideal_quantity, utility
-from storage_env.market import Market, books_of
+from storage_env.auction.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, Books
+from storage_env.auction.clearing import Outcome, Outcomes
+from storage_env.auction.costs import ideal_quantity, utility
+from storage_env.auction.market import Market, books_of
+from storage_env.auction.rules import count_trading, margin_trades, prices, pricing_code, total
+from storage_env.support.compiled import Floats, kernel
 from storage_env.theory.response import precision, require_solvable
 
 # Enough to bring a bracket of prices down to the rounding of its ends.

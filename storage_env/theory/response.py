@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from storage_env import checks
-from storage_env.auction import pricing_code
-from storage_env.books import ASK, BID, CAPACITY, DEMAND, Books
-from storage_env.clearing import sorted_offers
-from storage_env.compiled import Floats, Integers, kernel
-from storage_env.limits import MAX_SOLVED_TRADERS, require_at_most
-from storage_env.market import Market, book_of
+from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND, Books
+from storage_env.auction.clearing import sorted_offers
+from storage_env.auction.market import Market, book_of
+from storage_env.auction.rules import pricing_code
+from storage_env.support import checks
+from storage_env.support.compiled import Floats, Integers, kernel
+from storage_env.support.limits import MAX_SOLVED_TRADERS, require_at_most
 from storage_env.theory.cliffs import best_offer
 
 # Offers stay this share of a typical trader's quantity away from a cliff: 1e-3 MWh in the paper's

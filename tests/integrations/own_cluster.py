@@ -10,7 +10,7 @@ from pathlib import Path
 import ray
 from filelock import FileLock
 
-from policies.runs import read_run
+from policies.learned.runs import read_run
 from train import TrainConfig
 from train.sweeps import sweep
 

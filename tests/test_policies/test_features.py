@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from policies.encodings import Stepwise
-from policies.features import N_CLIFFS, N_FEATURES
+from policies.learned.encodings import Stepwise
+from policies.learned.features import N_CLIFFS, N_FEATURES
 from storage_env import Market, clear
-from storage_env.static.game import MarketGame
+from storage_env.games.market.game import MarketGame
 
 
 def game_at(offers, n_markets=None, **options):

@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 
 from storage_env import Market, MarketDistribution, clear
-from storage_env.auction import pricing_code
-from storage_env.clearing import clear_books
-from storage_env.market import books_of
+from storage_env.auction.clearing import clear_books
+from storage_env.auction.market import books_of
+from storage_env.auction.rules import pricing_code
 from tests import oracle
 from tests.strategies import (
     PRICINGS,

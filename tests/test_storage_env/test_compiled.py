@@ -8,18 +8,18 @@ import numba
 import numpy as np
 import pytest
 
-from storage_env.compiled import copy_into
+from storage_env.support.compiled import copy_into
 
 SOURCES = {
     "__init__": "",
     "rates": "RATE = 2",
     "relay": "from project.rates import RATE",
-    "inner": "from storage_env.compiled import kernel\n@kernel\ndef fee(): return 10",
+    "inner": "from storage_env.support.compiled import kernel\n@kernel\ndef fee(): return 10",
     "outer": """from project import inner
 from project.relay import (
     RATE as rate,
 )
-from storage_env.compiled import kernel
+from storage_env.support.compiled import kernel
 @kernel
 def bill(x): return rate * x + inner.fee()""",
 }

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import storage_env
-from storage_env import Market, MarketDistribution, limits
+from storage_env import Market, MarketDistribution
+from storage_env.support import limits
 
 HUGE = 10**11
 CROWD = Market.sample(20_000, 5_001, seed=0)

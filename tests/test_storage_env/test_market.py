@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 
 from storage_env import Market, MarketDistribution, NoTradeWarning, clear, nash_equilibrium
-from storage_env.clearing import clear_books
-from storage_env.market import books_of
+from storage_env.auction.clearing import clear_books
+from storage_env.auction.market import books_of
 from tests.strategies import awkward_book, kinked_cubic, pricings, quiet_market, seeds
 
 BOOK = {"asks": [20, 10, 30], "capacities": [80, 90, 70], "bids": [50, 60], "demands": [40, 30]}

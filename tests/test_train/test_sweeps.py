@@ -12,7 +12,7 @@ from unittest.mock import MagicMock
 import pytest
 from filelock import FileLock
 
-from policies.runs import WEIGHTS, read_run
+from policies.learned.runs import WEIGHTS, read_run
 from train import TrainConfig, train
 from train.cli import main
 from train.sweeps import on_ray, sweep

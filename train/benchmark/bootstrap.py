@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from storage_env.compiled import Floats
+from storage_env.support.compiled import Floats
 
 RESAMPLES, CONFIDENCE = 2000, 0.95
 FEWEST_BLOCKS = 4

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from policies import Policy
+from policies.learned.runs import Run, is_run, read_run, run_of
 from policies.loading import NAMED, resolve
-from policies.runs import Run, is_run, read_run, run_of
-from storage_env.limits import require_at_most
+from storage_env.support.limits import require_at_most
 from train.benchmark.suites import TUNED
-from train.terminal import printable
+from train.reports.terminal import printable
 
 MAX_ENTRIES, MAX_FOLDERS = 200, 20_000
 RESERVED = {*NAMED, TUNED}

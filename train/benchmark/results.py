@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-from storage_env import checks
+from storage_env.support import checks
 
 Study = Literal["self-play", "seats", "cross-play"]
 Window = Literal["last", "episode"]

@@ -11,19 +11,20 @@ from typing import Any
 import numpy as np
 from rich.markup import escape
 
-from policies.runs import Run
-from storage_env import __version__, checks
-from storage_env.battery.builtin import load_scenario
-from storage_env.battery.scenario import Scenario
-from train.benchmark.arena import Arena
-from train.benchmark.batteries import BatteryArena
+from policies.learned.runs import Run
+from storage_env import __version__
+from storage_env.scenarios.builtin import load_scenario
+from storage_env.scenarios.scenario import Scenario
+from storage_env.support import checks
+from train.benchmark.arenas.arena import Arena
+from train.benchmark.arenas.local import BatteryArena
+from train.benchmark.arenas.market import MarketArena
 from train.benchmark.bootstrap import RESAMPLES
 from train.benchmark.entries import Entry, entries_of, settings_of, unused
-from train.benchmark.markets import MarketArena
 from train.benchmark.results import PolicyRecord, Results, RunRecord, Study, SuiteRecord
 from train.benchmark.studies import admit, defined, matches_of, play_matches
 from train.benchmark.suites import BATTERY_SUITES, N_MARKETS, STUDIES, SUITES
-from train.terminal import progress_bar
+from train.reports.terminal import progress_bar
 
 CURVE_POINTS = 200
 

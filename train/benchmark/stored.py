@@ -9,7 +9,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal
 
-from storage_env.limits import MAX_FILE_BYTES, require_at_most
+from storage_env.support.limits import MAX_FILE_BYTES, require_at_most
 from train.benchmark.results import Results
 
 FORMAT, FORMAT_VERSION = "storage-env benchmark", 1

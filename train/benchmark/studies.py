@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from policies import Policy
-from storage_env.compiled import Floats, Integers
-from train.benchmark.arena import Arena, Columns, Means
+from storage_env.support.compiled import Floats, Integers
+from train.benchmark.arenas.arena import Arena, Columns, Means
 from train.benchmark.bootstrap import Bootstrap, Mean
 from train.benchmark.entries import Entry
 from train.benchmark.results import Absence, Score, Study, Window
-from train.terminal import printable
+from train.reports.terminal import printable
 
 LONGEST_REASON = 400
 NOBODY = np.arange(0)

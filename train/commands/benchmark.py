@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 from train.benchmark import Results, benchmark, print_results, read_results, write_results
-from train.benchmark.outputs import FILES, require_room
+from train.benchmark.output.writing import FILES, require_room
 from train.benchmark.suites import N_MARKETS, STUDIES, SUITES
-from train.terminal import printable
+from train.reports.terminal import printable
 
 PLAY_OPTIONS = ("suites", "studies", "markets", "days", "data_folder")
 

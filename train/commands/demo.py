@@ -5,10 +5,10 @@ import itertools
 from pathlib import Path
 
 from policies import evaluate
-from storage_env import checks
 from storage_env.rendering.style import house_style, save_figure
+from storage_env.support import checks
 from train import TrainConfig, train
-from train.comparison import comparison_figure, print_comparison
+from train.reports.comparison import comparison_figure, print_comparison
 
 STEPS, MARKETS, MAX_MARKETS = 3_000_000, 1000, 100_000
 REFERENCES = {"Nash": "nash", "inertia": "inertia", "greedy": "greedy"}

@@ -4,11 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from storage_env import checks
+from storage_env.support import checks
 from train.paper.parts import PARTS, write_about, write_part
 from train.paper.study import Study
 from train.paper.tables import show
-from train.terminal import printable, progress_bar
+from train.reports.terminal import printable, progress_bar
 
 MARKETS, QUICK_MARKETS, MAX_MARKETS = 1000, 50, 100_000
 NAMES = (*PARTS,)

@@ -11,16 +11,16 @@ import numpy as np
 
 from policies import BatteryEvaluation, evaluate_battery
 from storage_env import __version__, load_scenario
-from storage_env.auction import PRICINGS
-from storage_env.battery.actions import ACTIONS
-from storage_env.battery.episodes import Episodes
-from storage_env.battery.scenario import SPLITS
+from storage_env.auction.rules import PRICINGS
+from storage_env.batteries.episodes import Episodes
 from storage_env.files.atomic import write_atomically
-from storage_env.limits import require_at_most
+from storage_env.games.local.actions import ACTIONS
 from storage_env.rendering.style import house_style, save_figure
-from train.simulation.plot import simulation_figure
-from train.simulation.steps import span_of, steps_table
-from train.terminal import print_table, printable
+from storage_env.scenarios.scenario import SPLITS
+from storage_env.support.limits import require_at_most
+from train.reports.simulation_plot import simulation_figure
+from train.reports.simulation_steps import span_of, steps_table
+from train.reports.terminal import print_table, printable
 
 FORMAT_VERSION = 1
 FILES = ("steps.csv", "about.json", "plot.png")

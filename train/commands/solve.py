@@ -6,9 +6,10 @@ import re
 import warnings
 from pathlib import Path
 
-from storage_env import Market, NoTradeWarning, checks, read_market
-from storage_env.auction import PRICINGS
-from train.solution import Solution, print_solution, save_plot, solve
+from storage_env import Market, NoTradeWarning, read_market
+from storage_env.auction.rules import PRICINGS
+from storage_env.support import checks
+from train.reports.solution import Solution, print_solution, save_plot, solve
 
 READER_OPTIONS = ("format", "hour", "wear", "sheet", "encoding", "separator", "decimal")
 PLOT_ENDINGS = (".png", ".pdf", ".svg")

@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from policies.runs import Run
+from policies.learned.runs import Run
+from train.reports.terminal import print_table, printable
 from train.sweeps import SweepError, sweep
-from train.terminal import print_table, printable
 from train.training.flags import add_config_flags, config_from, value_of
 
 SOME_FAILED = 1

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from policies.runs import is_run, read_run
+from policies.learned.runs import is_run, read_run
 from policies.user_code import names_code
 from train import TrainConfig, train
 from train.training.flags import add_config_flags, config_from

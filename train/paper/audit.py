@@ -1,7 +1,7 @@
 """Lemma 1 measured: who can gain by a false price, under each pricing."""
 
-from storage_env.auction import PRICINGS
-from storage_env.books import CAPACITY
+from storage_env.auction.books import CAPACITY
+from storage_env.auction.rules import PRICINGS
 from storage_env.theory.equilibrium import solve_books
 from storage_env.theory.misreporting import audit_books
 from train.paper.estimates import mean, percent

@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from policies import BatteryEvaluation, evaluate_battery
-from storage_env.battery.builtin import PAPER_OWN_USE, paper_scenario
 from storage_env.rendering.style import COLOURS
+from storage_env.scenarios.builtin import PAPER_OWN_USE, paper_scenario
 from train.paper.estimates import percent
 from train.paper.plots import COLUMN
 from train.paper.study import Study
 from train.paper.tables import Row, Table
-from train.simulation.steps import charges_of
+from train.reports.simulation_steps import charges_of
 
 TRADES = {"sold": (1.0, "v"), "bought": (-1.0, "^")}
 

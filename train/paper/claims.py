@@ -5,7 +5,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from storage_env.auction import MIDPOINT
+from storage_env.auction.rules import MIDPOINT
 from storage_env.theory.dynamics.schedule import ITERATIONS
 from storage_env.theory.misreporting import audit_books
 from storage_env.theory.multiplicity import RESOLUTION

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from storage_env.market import market_of
+from storage_env.auction.market import market_of
 from storage_env.theory import WeightSearch, choose_weight
 from storage_env.theory.dynamics.schedule import FORMS, ITERATIONS
 from storage_env.theory.dynamics.weights import SEARCHES

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.compiled import Floats
+from storage_env.support.compiled import Floats
 
 Z = NormalDist().inv_cdf(0.975)
 

@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from storage_env import Market, clear
-from storage_env.auction import MIDPOINT
-from storage_env.books import CAPACITY
-from storage_env.market import market_of
+from storage_env.auction.books import CAPACITY
+from storage_env.auction.market import market_of
+from storage_env.auction.rules import MIDPOINT
 from storage_env.rendering.curves import Curves
 from storage_env.rendering.figure import draw_curves
 from storage_env.rendering.style import COLOURS, MARKERS

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from storage_env.auction import MIDPOINT
-from storage_env.books import CAPACITY, Books
-from storage_env.clearing import clear_books
-from storage_env.compiled import Floats
-from storage_env.market import market_of
+from storage_env.auction.books import CAPACITY, Books
+from storage_env.auction.clearing import clear_books
+from storage_env.auction.market import market_of
+from storage_env.auction.rules import MIDPOINT
+from storage_env.support.compiled import Floats
 from storage_env.theory import run_dynamics
 from storage_env.theory.dynamics.open_method import open_messages, run_open
 from storage_env.theory.dynamics.private_method import run_private

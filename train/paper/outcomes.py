@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from storage_env.auction import MIDPOINT
-from storage_env.clearing import Outcomes, clear_books
-from storage_env.compiled import Floats
+from storage_env.auction.clearing import Outcomes, clear_books
+from storage_env.auction.rules import MIDPOINT
+from storage_env.support.compiled import Floats
 from storage_env.theory.greedy import greedy_trades
 from storage_env.theory.greedy_readings import READINGS
 from storage_env.theory.multiplicity import STARTS, survey

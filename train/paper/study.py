@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_env import MarketDistribution
-from storage_env.auction import MIDPOINT
-from storage_env.books import Books, sort_books
-from storage_env.clearing import clear_books
-from storage_env.compiled import Floats, Integers
-from storage_env.costs import PAPER_WEAR
-from storage_env.market import draw_books
+from storage_env.auction.books import Books, sort_books
+from storage_env.auction.clearing import clear_books
+from storage_env.auction.costs import PAPER_WEAR
+from storage_env.auction.market import draw_books
+from storage_env.auction.rules import MIDPOINT
+from storage_env.support.compiled import Floats, Integers
 from storage_env.theory.dynamics.open_method import Runs, run_open
 from storage_env.theory.dynamics.schedule import ITERATIONS, make_schedule
 from storage_env.theory.equilibrium import solve_books

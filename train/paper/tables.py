@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from train.paper.estimates import Estimate
-from train.terminal import print_table
+from train.reports.terminal import print_table
 
 Row = dict[str, Any]
 

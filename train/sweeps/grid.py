@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from storage_env.limits import require_at_most
+from storage_env.support.limits import require_at_most
 from train.training.config import TrainConfig
 
 MAX_RUNS = 10_000

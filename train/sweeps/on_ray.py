@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from storage_env.extras import needs_extra
+from storage_env.support.extras import needs_extra
 from train.sweeps import process
 from train.sweeps.local import usable_cores
 

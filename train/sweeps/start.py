@@ -9,13 +9,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from policies.runs import Run, is_run, read_run
-from storage_env import checks
-from storage_env.extras import needs_extra
+from policies.learned.runs import Run, is_run, read_run
+from storage_env.support import checks
+from storage_env.support.extras import needs_extra
+from train.reports.terminal import progress_bar
 from train.sweeps.grid import plan
 from train.sweeps.local import on_processes
 from train.sweeps.on_ray import on_ray
-from train.terminal import progress_bar
 from train.training.config import TrainConfig
 
 

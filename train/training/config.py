@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from storage_env import checks
 from storage_env.files.text import read_text
+from storage_env.support import checks
 from train.training.defaults import defaults_for
 
 FORMAT_VERSION = 1

@@ -6,11 +6,11 @@ response and no equilibrium is involved.
 
 import numpy as np
 
-from storage_env.auction import prices, pricing_code, ration, terms
-from storage_env.books import ASK, BID, DEMAND
-from storage_env.compiled import Floats, Integers, kernel
-from storage_env.costs import utility
-from storage_env.static.game import MarketGame
+from storage_env.auction.books import ASK, BID, DEMAND
+from storage_env.auction.costs import utility
+from storage_env.auction.rules import prices, pricing_code, ration, terms
+from storage_env.games.market.game import MarketGame
+from storage_env.support.compiled import Floats, Integers, kernel
 
 
 def counterfactual_credit(

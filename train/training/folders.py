@@ -9,7 +9,15 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from policies.runs import DESCRIPTION, PROGRESS, WEIGHTS, Run, is_run, read_run, write_description
+from policies.learned.runs import (
+    DESCRIPTION,
+    PROGRESS,
+    WEIGHTS,
+    Run,
+    is_run,
+    read_run,
+    write_description,
+)
 from storage_env import __version__
 from train.training.config import TrainConfig
 from train.training.tasks import Task

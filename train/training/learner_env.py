@@ -6,12 +6,12 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
-from policies.encodings import Stepwise
-from policies.learned import Network
-from storage_env.compiled import Floats, Integers, Singles
+from policies.learned.encodings import Stepwise
+from policies.learned.network import Network
 from storage_env.envs.players import Policy
 from storage_env.envs.sb3 import SB3MarketEnv
-from storage_env.static.game import MarketGame
+from storage_env.games.market.game import MarketGame
+from storage_env.support.compiled import Floats, Integers, Singles
 from train.training.config import TrainConfig
 from train.training.credit import counterfactual_credit
 from train.training.tasks import Task

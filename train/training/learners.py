@@ -11,7 +11,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.utils import set_random_seed
 
-from policies.learned import Network
+from policies.learned.network import Network
 from storage_env.envs.players import Policy
 from train.training.learner_env import LearnerEnv
 

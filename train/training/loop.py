@@ -11,12 +11,12 @@ import numpy as np
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from policies.learned import Learned
+from policies.learned.network import Learned
+from policies.learned.runs import WEIGHTS, Run, write_results
 from policies.loading import load
-from policies.runs import WEIGHTS, Run, write_results
 from storage_env.envs.players import Lineup, Rule
-from storage_env.limits import require_at_most
-from train.terminal import progress_bar
+from storage_env.support.limits import require_at_most
+from train.reports.terminal import progress_bar
 from train.training.checkpoints import load_checkpoint, save_checkpoint
 from train.training.config import WHOLE_NUMBERS
 from train.training.folders import TENSORBOARD

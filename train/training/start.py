@@ -4,11 +4,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from storage_env.extras import needs_extra
+from storage_env.support.extras import needs_extra
 from train.training.config import TrainConfig
 
 if TYPE_CHECKING:
-    from policies.runs import Run
+    from policies.learned.runs import Run
 
 
 def train(

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from policies.battery_evaluation import evaluate_battery
-from policies.encodings import Encoding, Raw, Stepwise
-from policies.evaluation import evaluate
-from storage_env import MarketDistribution, checks
-from storage_env.battery.builtin import load_scenario
-from storage_env.battery.game import BatteryGame
-from storage_env.books import ASK, BID, DEMAND
-from storage_env.compiled import Floats, Integers
-from storage_env.static.game import MarketGame
+from policies.learned.encodings import Encoding, Raw, Stepwise
+from policies.scoring.local import evaluate_battery
+from policies.scoring.market import evaluate
+from storage_env import MarketDistribution
+from storage_env.auction.books import ASK, BID, DEMAND
+from storage_env.games.local.game import BatteryGame
+from storage_env.games.market.game import MarketGame
+from storage_env.scenarios.builtin import load_scenario
+from storage_env.support import checks
+from storage_env.support.compiled import Floats, Integers
 from train.training.config import TrainConfig
 
 # The log's markets are neither trained on nor those of a benchmark.

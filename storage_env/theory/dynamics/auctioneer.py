@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from storage_env.auction import equal_cut, prices, terms
-from storage_env.compiled import Floats, Integers, kernel
+from storage_env.auction.rules import equal_cut, prices, terms
+from storage_env.support.compiled import Floats, Integers, kernel
 
 
 class Auctioneer:

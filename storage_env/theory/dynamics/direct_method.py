@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from storage_env.books import ASK, Books
-from storage_env.compiled import Floats
-from storage_env.limits import require_at_most
+from storage_env.auction.books import ASK, Books
+from storage_env.support.compiled import Floats
+from storage_env.support.limits import require_at_most
 from storage_env.theory.cliffs import best_offer
 from storage_env.theory.dynamics.own_data import own_data
 from storage_env.theory.dynamics.schedule import Schedule

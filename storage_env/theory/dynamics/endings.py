@@ -2,7 +2,7 @@
 
 import math
 
-from storage_env.compiled import Floats, kernel
+from storage_env.support.compiled import Floats, kernel
 from storage_env.theory.cliffs import best_offer
 
 ENDS = ("equilibrium", "cycle", "out_of_iterations")

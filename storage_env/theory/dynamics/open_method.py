@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.books import CAPACITY, Books
-from storage_env.compiled import Floats, Integers, kernel
+from storage_env.auction.books import CAPACITY, Books
+from storage_env.support.compiled import Floats, Integers, kernel
 from storage_env.theory.dynamics.endings import cycle_period, distance, is_equilibrium
 from storage_env.theory.dynamics.schedule import Schedule
 from storage_env.theory.response import precision, require_solvable, update_in_turn

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from storage_env.books import CURVE_END, CURVE_START, Books
-from storage_env.compiled import Floats, Integers
+from storage_env.auction.books import CURVE_END, CURVE_START, Books
+from storage_env.support.compiled import Floats, Integers
 
 
 def own_data(books: Books, places: Integers) -> tuple[Floats, Floats]:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from storage_env import checks
-from storage_env.books import ASK, BID, DEMAND, Books
-from storage_env.compiled import Floats
-from storage_env.limits import require_at_most
+from storage_env.auction.books import ASK, BID, DEMAND, Books
+from storage_env.support import checks
+from storage_env.support.compiled import Floats
+from storage_env.support.limits import require_at_most
 from storage_env.theory.dynamics.auctioneer import Auctioneer
 from storage_env.theory.dynamics.isolation import OwnProcess
 from storage_env.theory.dynamics.own_data import own_data

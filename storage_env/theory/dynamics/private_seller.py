@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from storage_env.books import CAPACITY
-from storage_env.compiled import Floats, kernel
-from storage_env.costs import utility
+from storage_env.auction.books import CAPACITY
+from storage_env.auction.costs import utility
+from storage_env.support.compiled import Floats, kernel
 from storage_env.theory.response import with_inertia
 
 # The width of the Gaussian kernel, in gaps between neighbouring trials.

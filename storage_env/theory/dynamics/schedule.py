@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env import checks
-from storage_env.compiled import Floats, Integers
-from storage_env.limits import MAX_SLOTS, require_at_most
+from storage_env.support import checks
+from storage_env.support.compiled import Floats, Integers
+from storage_env.support.limits import MAX_SLOTS, require_at_most
 
 FORMS = ("sequential", "shuffled", "parallel")
 ITERATIONS = 1000

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from storage_env import checks
-from storage_env.auction import pricing_code
-from storage_env.books import CAPACITY, Books
-from storage_env.clearing import clear_books, sorted_offers
-from storage_env.compiled import Floats
-from storage_env.limits import MAX_SLOTS, require_at_most
-from storage_env.market import Market, books_of
+from storage_env.auction.books import CAPACITY, Books
+from storage_env.auction.clearing import clear_books, sorted_offers
+from storage_env.auction.market import Market, books_of
+from storage_env.auction.rules import pricing_code
+from storage_env.support import checks
+from storage_env.support.compiled import Floats
+from storage_env.support.limits import MAX_SLOTS, require_at_most
 from storage_env.theory.dynamics.direct_method import run_direct
 from storage_env.theory.dynamics.endings import cycle_period, end_of, is_equilibrium
 from storage_env.theory.dynamics.open_method import open_messages, run_open

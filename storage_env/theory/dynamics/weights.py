@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from storage_env import checks
-from storage_env.auction import pricing_code
-from storage_env.market import Market, books_of
+from storage_env.auction.market import Market, books_of
+from storage_env.auction.rules import pricing_code
+from storage_env.support import checks
 from storage_env.theory.dynamics.endings import end_of
 from storage_env.theory.dynamics.open_method import run_open
 from storage_env.theory.dynamics.schedule import ITERATIONS, make_schedule

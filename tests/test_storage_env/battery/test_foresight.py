@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from policies import evaluate_battery
 from storage_env import Scenario, Unit, battery_vector_env
-from storage_env.auction import PRICINGS
-from storage_env.battery.foresight import Plans, replan
-from storage_env.battery.game import BatteryGame
+from storage_env.auction.rules import PRICINGS
+from storage_env.games.local.game import BatteryGame
+from storage_env.games.local.planners.foresight import Plans, replan
 from tests.batteries import deep_market, scenarios
 
 

@@ -20,9 +20,9 @@ from storage_env import (
     battery_unit_env,
     battery_vector_env,
 )
-from storage_env.auction import PRICINGS
-from storage_env.battery.actions import ACTIONS
-from storage_env.battery.game import RULES
+from storage_env.auction.rules import PRICINGS
+from storage_env.games.local.actions import ACTIONS
+from storage_env.games.local.game import RULES
 from tests import conformance
 from tests.batteries import deep_market, record, shares
 

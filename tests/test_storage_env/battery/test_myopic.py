@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import policies
 from storage_env import Market, Scenario, Unit, deviation_gains
-from storage_env.auction import PRICINGS
-from storage_env.battery.builtin import paper_scenario
-from storage_env.battery.game import BatteryGame
+from storage_env.auction.rules import PRICINGS
+from storage_env.games.local.game import BatteryGame
+from storage_env.scenarios.builtin import paper_scenario
 from tests.batteries import deep_market, scenarios, units
 
 TRIES = 401

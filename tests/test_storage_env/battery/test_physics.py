@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import storage_env
 from storage_env import Market, NoTradeWarning, Scenario, Unit, clear
-from storage_env.auction import PRICINGS
+from storage_env.auction.rules import PRICINGS
 from tests.batteries import STEPS, deep_market, of_units, record, scenarios, shares
 
 seeds, pricings = st.integers(0, 2**32), st.sampled_from(PRICINGS)

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from policies import evaluate_battery
 from storage_env import load_scenario
-from storage_env.battery.reader import KEYS, UNIT_KEYS
-from storage_env.battery.sources import FLEET_KEYS, SERIES_KEYS
+from storage_env.scenarios.reader import KEYS, UNIT_KEYS
+from storage_env.scenarios.sources import FLEET_KEYS, SERIES_KEYS
 
 FILES = {
     "prices.csv": "time,Price (EUR/MWh)\n"

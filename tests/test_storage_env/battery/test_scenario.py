@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from policies import evaluate_battery
 from storage_env import Scenario, Unit, battery_env, load_scenario
-from storage_env.battery.builtin import paper_scenario
+from storage_env.scenarios.builtin import paper_scenario
 
 BERLIN, ONE = ZoneInfo("Europe/Berlin"), [Unit(1)]
 

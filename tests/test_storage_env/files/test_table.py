@@ -6,7 +6,7 @@ import pytest
 
 from storage_env.files import cells, delimited
 from storage_env.files.table import read_table
-from storage_env.limits import MAX_FILE_BYTES
+from storage_env.support.limits import MAX_FILE_BYTES
 
 PLAIN = "unit,power,energy\nA,1.5,20\nB,-2,30\n"
 

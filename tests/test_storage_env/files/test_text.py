@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from storage_env.files.text import read_text
-from storage_env.limits import MAX_FILE_BYTES
+from storage_env.support.limits import MAX_FILE_BYTES
 
 WESTERN = 'name = "Größe à Nîmes, Ålesund"\nunit = "€/MWh, m², 5 °C"\n'
 

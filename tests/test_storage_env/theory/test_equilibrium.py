@@ -13,8 +13,8 @@ from storage_env import (
     nash_equilibrium,
     vector_env,
 )
-from storage_env.auction import PRICINGS
-from storage_env.market import books_of
+from storage_env.auction.market import books_of
+from storage_env.auction.rules import PRICINGS
 from storage_env.theory.greedy import greedy_trades
 from tests.strategies import (
     books,

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from policies.encodings import Raw
-from policies.learned import Network
-from policies.runs import Run, write_description, write_results
+from policies.learned.encodings import Raw
+from policies.learned.network import Network
+from policies.learned.runs import Run, write_description, write_results
 
 
 @pytest.fixture

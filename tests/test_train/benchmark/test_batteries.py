@@ -4,14 +4,14 @@ from datetime import date
 import numpy as np
 import pytest
 
-from policies.battery_evaluation import evaluate_battery
-from policies.battery_tuning import tune_threshold
-from storage_env.battery.builtin import load_scenario
-from storage_env.battery.game import BatteryGame
-from storage_env.battery.scenario import Scenario
-from storage_env.battery.unit import Unit
+from policies.scoring.local import evaluate_battery
+from policies.tuning import tune_threshold
+from storage_env.games.local.game import BatteryGame
+from storage_env.scenarios.builtin import load_scenario
+from storage_env.scenarios.scenario import Scenario
+from storage_env.scenarios.unit import Unit
 from train.benchmark import benchmark, print_results, write_results
-from train.benchmark.batteries import BatteryArena
+from train.benchmark.arenas.local import BatteryArena
 
 PRICES = (
     50 + 30 * np.sin(np.arange(8 * 24) * np.pi / 12) + np.random.default_rng(0).normal(0, 5, 192)

@@ -3,10 +3,10 @@ from pathlib import Path
 import pytest
 
 import policies
-from policies.runs import read_run
+from policies.learned.runs import read_run
 from train.benchmark import benchmark
 from train.benchmark.entries import entries_of
-from train.benchmark.report import to_html
+from train.benchmark.output.report import to_html
 from train.benchmark.suites import MARKET_SUITES
 
 

@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 
 from policies import Agent
 from train.benchmark import benchmark, print_results, read_results, write_results
-from train.benchmark.latex import escaped, to_latex
-from train.benchmark.outputs import FILES, to_csv
+from train.benchmark.output.latex import escaped, to_latex
+from train.benchmark.output.writing import FILES, to_csv
 from train.benchmark.stored import to_json
 
 AWKWARD = r"""=[red]<script>"é"</script> & \input{x} 5%_$^$#~ --"""

@@ -6,7 +6,8 @@ import pytest
 import policies
 from storage_env import clear, deviation_gains, nash_equilibrium
 from storage_env.theory.optima import joint_profit_offers
-from train.benchmark import benchmark, markets
+from train.benchmark import benchmark
+from train.benchmark.arenas import market as markets
 from train.benchmark.suites import MARKET_SUITES
 
 COUNT = 14

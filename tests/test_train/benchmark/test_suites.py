@@ -3,7 +3,7 @@ import pytest
 
 import policies
 from storage_env import Market, parallel_env, vector_env
-from train.benchmark.markets import MarketArena
+from train.benchmark.arenas.market import MarketArena
 from train.benchmark.suites import MARKET_SUITES, SUITE_STREAM
 
 # Published figures rest on these. If one changes, give the suite a new version instead.

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from storage_env import clear, nash_equilibrium, theory
-from storage_env.market import market_of
+from storage_env.auction.market import market_of
 from storage_env.theory import greedy_sales, run_dynamics
 from train.cli import main
 from train.paper.parts import PARTS

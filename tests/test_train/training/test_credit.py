@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from storage_env import clear
-from storage_env.auction import PRICINGS
-from storage_env.static.game import MarketGame
+from storage_env.auction.rules import PRICINGS
+from storage_env.games.market.game import MarketGame
 from train.training.credit import counterfactual_credit
 
 

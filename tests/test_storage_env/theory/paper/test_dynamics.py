@@ -11,8 +11,8 @@ from storage_env import (
     env,
     parallel_env,
 )
-from storage_env.auction import PRICINGS
-from storage_env.market import books_of
+from storage_env.auction.market import books_of
+from storage_env.auction.rules import PRICINGS
 from storage_env.theory import choose_weight, run_dynamics
 from storage_env.theory.dynamics.open_method import run_open
 from storage_env.theory.dynamics.schedule import FORMS, make_schedule

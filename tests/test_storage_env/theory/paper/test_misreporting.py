@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from storage_env import Market, MarketDistribution, clear
-from storage_env.auction import PRICINGS
+from storage_env.auction.rules import PRICINGS
 from storage_env.theory import audit_misreports
 
 pytestmark = pytest.mark.filterwarnings("ignore::storage_env.NoTradeWarning")

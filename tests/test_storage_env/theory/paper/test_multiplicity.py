@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from storage_env import MarketDistribution, clear, deviation_gains, nash_equilibrium
-from storage_env.auction import PRICINGS
+from storage_env.auction.rules import PRICINGS
 from storage_env.theory import distinct_equilibria, joint_profit_offers, welfare_maximum
 
 

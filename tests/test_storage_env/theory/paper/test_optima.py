@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from storage_env import Market, clear
-from storage_env.auction import PRICINGS, pricing_code
-from storage_env.clearing import clear_books
-from storage_env.market import books_of
+from storage_env.auction.clearing import clear_books
+from storage_env.auction.market import books_of
+from storage_env.auction.rules import PRICINGS, pricing_code
 from storage_env.theory.greedy import greedy_trades
 from storage_env.theory.optima import (
     collusive_offers,

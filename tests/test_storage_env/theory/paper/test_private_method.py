@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from storage_env import Market, MarketDistribution, clear
-from storage_env.auction import PRICINGS, pricing_code
-from storage_env.books import CAPACITY
-from storage_env.market import books_of
+from storage_env.auction.books import CAPACITY
+from storage_env.auction.market import books_of
+from storage_env.auction.rules import PRICINGS, pricing_code
 from storage_env.theory import run_dynamics
 from storage_env.theory.dynamics.isolation import OwnProcess
 from storage_env.theory.dynamics.private_method import make_parties, run_private

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from storage_env import Market, clear, env, nash_equilibrium, parallel_env, vector_env
-from storage_env.auction import PRICINGS
+from storage_env.auction.rules import PRICINGS
 
 COSTS = [lambda q: q**3 / 75, lambda q: 20 * math.expm1(q / 12), lambda q: max(q, 9 * q - 40)]
 ASKS, HELD, RESERVE = [10, 20, 30], np.array([90, 80, 70]), np.array([78, 20, 5])

@@ -1,0 +1,1 @@
+"""Trained networks: what they read, how they act, and how they are stored."""

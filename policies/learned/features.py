@@ -1,0 +1,158 @@
+"""The open book as a network reads it: centred on the margin, and the same length at any size.
+
+Everything here follows from one observation and the auction's public rules. Stored runs depend on
+each value, so a change needs a new encoding beside this one.
+"""
+
+import math
+
+import numpy as np
+
+from storage_env.auction.rules import find_margin
+from storage_env.games.market.observations import N_OWN, OWN
+from storage_env.support.compiled import Floats, Singles, kernel
+
+# Observed prices and quantities times these count tens of dollars and tens of MWh.
+PER_PRICE, PER_QUANTITY = 5.0, 10.0
+ASK, CAPACITY, WEAR, OFFER, SOLD, PRICE, TRADED = (
+    OWN.index(name)
+    for name in ("ask", "capacity", "wear", "last_offer", "last_sold", "last_price", "traded")
+)
+# The traders described one by one, counted from the marginal one.
+FIRST_SELLER, N_SELLERS, FIRST_BUYER, N_BUYERS = -2, 5, -1, 4
+N_STANDING, N_EACH, N_CLIFFS = 14, 5, 10
+N_FEATURES = N_STANDING + N_EACH * (N_SELLERS + N_BUYERS) + N_CLIFFS
+# Rows of one side of the book. AHEAD is the quantity before a trader, and WILLING the quantity on
+# the other side that would trade at its price.
+LIMIT, QUANTITY, AHEAD, WILLING = range(4)
+FAR = 1e3
+
+
+def margin_features(observations: Singles, n_sellers: int, n_buyers: int) -> Singles:
+    """Features [markets, seats, N_FEATURES] from open observations [markets, seats, fields]."""
+    features = np.zeros((*observations.shape[:2], N_FEATURES), np.float32)
+    _fill(observations, np.empty((4, n_sellers)), np.empty((4, n_buyers)), features)
+    return features
+
+
+def below_margin(features: Singles) -> Singles:
+    """How many sellers come before the marginal one, [markets, seats]."""
+    return np.rint(1.0 / features[:, :, 9] - 1.0)
+
+
+@kernel
+def _fill(observations: Singles, sellers: Floats, buyers: Floats, features: Singles) -> None:
+    for m in range(len(observations)):
+        _read_book(observations[m, 0, N_OWN + 1 :], sellers, buyers)
+        seller, buyer = find_margin(
+            sellers[LIMIT], sellers[QUANTITY], buyers[LIMIT], buyers[QUANTITY], 0.0
+        )
+        seller, buyer = max(seller, 0), max(buyer, 0)
+        for seat in range(observations.shape[1]):
+            own, row = observations[m, seat], features[m, seat]
+            place = int(own[N_OWN] * (sellers.shape[1] - 1) + 0.5)
+            _standing(own, sellers, buyers, place, seller, buyer, row)
+            _neighbours(sellers, buyers, place, seller, buyer, row[N_STANDING:])
+            _cliffs(sellers, buyers, place, seller, buyer, row[N_FEATURES - N_CLIFFS :])
+
+
+@kernel
+def _read_book(book: Singles, sellers: Floats, buyers: Floats) -> None:
+    n, k = sellers.shape[1], buyers.shape[1]
+    _read_side(book[:n], book[2 * n : 3 * n], sellers)
+    _read_side(book[3 * n : 3 * n + k], book[3 * n + k :], buyers)
+    _count_willing(sellers, buyers, 1.0)
+    _count_willing(buyers, sellers, -1.0)
+
+
+@kernel
+def _read_side(limits: Singles, quantities: Singles, side: Floats) -> None:
+    ahead = 0.0
+    for trader in range(len(limits)):
+        side[LIMIT, trader] = limits[trader] * PER_PRICE
+        side[QUANTITY, trader], side[AHEAD, trader] = quantities[trader] * PER_QUANTITY, ahead
+        ahead += side[QUANTITY, trader]
+
+
+@kernel
+def _count_willing(side: Floats, other: Floats, sign: float) -> None:
+    count, willing = 0, 0.0
+    for trader in range(side.shape[1] - 1, -1, -1):
+        while count < other.shape[1] and sign * (other[LIMIT, count] - side[LIMIT, trader]) >= 0.0:
+            count, willing = count + 1, willing + other[QUANTITY, count]
+        side[WILLING, trader] = willing
+
+
+@kernel
+def _squash(value: float) -> float:
+    """Linear near zero, where precision counts, and a square root far from it."""
+    return value / math.sqrt(abs(value) + 1.0)
+
+
+@kernel
+def _standing(
+    own: Singles, sellers: Floats, buyers: Floats, place: int, seller: int, buyer: int, row: Singles
+) -> None:
+    """The seller's own data, and where it stands from the margin."""
+    markup = 0.5 * (sellers[LIMIT, seller] + buyers[LIMIT, buyer]) - sellers[LIMIT, place]
+    offer = sellers[QUANTITY, place]
+    marginal_wear = 2.0 * own[WEAR] * offer * PER_PRICE / PER_QUANTITY
+    row[0], row[1] = _squash(offer), _squash(own[SOLD] * PER_QUANTITY)
+    row[2], row[3], row[4] = own[CAPACITY] - 1.5, own[TRADED], markup
+    row[5], row[6] = place < seller, place == seller
+    row[7], row[8] = place == seller + 1, place > seller + 1
+    row[9], row[10], row[11] = 1.0 / (1 + seller), 1.0 / (1 + place), buyer == 0
+    row[12] = _squash(sellers[AHEAD, seller] - buyers[AHEAD, buyer])
+    row[13] = _squash(2.0 * (markup - marginal_wear))
+
+
+@kernel
+def _neighbours(
+    sellers: Floats, buyers: Floats, place: int, seller: int, buyer: int, row: Singles
+) -> None:
+    """The traders around the margin, each with how far it is from leaving or joining the match."""
+    for slot in range(N_SELLERS):
+        other, at = seller + FIRST_SELLER + slot, slot * N_EACH
+        if 0 <= other < sellers.shape[1]:
+            row[at] = 1.0
+            row[at + 1] = _squash(sellers[LIMIT, other] - sellers[LIMIT, place])
+            row[at + 2] = _squash(2.0 * (sellers[LIMIT, other] - sellers[LIMIT, seller]))
+            row[at + 3] = _squash(sellers[QUANTITY, other])
+            row[at + 4] = _squash(_room(sellers, other))
+    for slot in range(N_BUYERS):
+        other, at = buyer + FIRST_BUYER + slot, (N_SELLERS + slot) * N_EACH
+        if 0 <= other < buyers.shape[1]:
+            row[at] = 1.0
+            row[at + 1] = _squash(buyers[LIMIT, other] - sellers[LIMIT, seller])
+            row[at + 2] = _squash(2.0 * (buyers[LIMIT, other] - buyers[LIMIT, buyer]))
+            row[at + 3] = _squash(buyers[AHEAD, other] - sellers[AHEAD, seller])
+            row[at + 4] = _squash(_room(buyers, other))
+
+
+@kernel
+def _room(side: Floats, trader: int) -> float:
+    """Positive while the trader is matched."""
+    return side[WILLING, trader] - side[AHEAD, trader]
+
+
+@kernel
+def _cliffs(
+    sellers: Floats, buyers: Floats, place: int, seller: int, buyer: int, row: Singles
+) -> None:
+    """How much more or less supply moves the margin, at three scales, and the price step there."""
+    up, down, fall, rise = FAR, FAR, 0.0, 0.0
+    if seller > place:
+        up, fall = _room(sellers, seller), sellers[LIMIT, seller] - sellers[LIMIT, seller - 1]
+    reaches = buyer + 1 < buyers.shape[1] and buyers[LIMIT, buyer + 1] >= sellers[LIMIT, place]
+    if reaches and -_room(buyers, buyer + 1) < up:
+        up, fall = -_room(buyers, buyer + 1), buyers[LIMIT, buyer] - buyers[LIMIT, buyer + 1]
+    if seller + 1 < sellers.shape[1] and sellers[WILLING, seller + 1] > 0.0:
+        down = -_room(sellers, seller + 1)
+        rise = sellers[LIMIT, seller + 1] - sellers[LIMIT, seller]
+    if buyer > 0 and _room(buyers, buyer) < down:
+        down, rise = _room(buyers, buyer), buyers[LIMIT, buyer - 1] - buyers[LIMIT, buyer]
+    up, down, offer = max(up, 0.0), max(down, 0.0), sellers[QUANTITY, place]
+    for scale in range(3):
+        row[scale], row[3 + scale] = 1.0 / (1.0 + up * 5**scale), 1.0 / (1.0 + down * 5**scale)
+    row[6], row[7], row[8] = _squash(1.5 * fall), _squash(1.5 * rise), down < offer
+    row[9] = _squash(2.0 * max(offer - down, 0.0))

@@ -1,0 +1,174 @@
+"""The run folder: its files and their formats. Reading one executes nothing from it."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+from safetensors import SafetensorError
+
+from policies.learned.encodings import Encoding, encoding_from_dict, encoding_to_dict
+from policies.learned.network import Learned, Network
+from storage_env.files.atomic import write_atomically
+from storage_env.support.compiled import Floats
+from storage_env.support.limits import MAX_FILE_BYTES, require_at_most
+
+FORMAT_VERSION = 1
+DESCRIPTION, WEIGHTS, PROGRESS = "run.json", "weights.safetensors", "progress.csv"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A training run, finished or not.
+
+    Attributes:
+        config: The fields of its `TrainConfig`, with every default filled in.
+        versions: Those of the libraries that it started with.
+    """
+
+    folder: Path
+    config: dict[str, Any] = field(repr=False)
+    versions: dict[str, str] = field(repr=False)
+    game_version: str = field(repr=False)
+    encoding: Encoding = field(repr=False)
+
+    @property
+    def game(self) -> str:
+        return self.config["game"]
+
+    @property
+    def seed(self) -> int:
+        return self.config["seed"]
+
+    @property
+    def steps(self) -> int:
+        """How many agent-steps the stored weights have been trained for."""
+        if not (self.folder / WEIGHTS).exists():
+            return 0
+        with _reading(self.folder / WEIGHTS) as content:
+            return int(safetensors.numpy.load(content)["steps"].item())
+
+    @property
+    def finished(self) -> bool:
+        return self.steps >= self.config["steps"]
+
+    def curve(self) -> dict[str, Floats]:
+        """The columns of progress.csv: steps, seconds, utility, regret and more."""
+        if not (self.folder / PROGRESS).exists():
+            return {}
+        with _reading(self.folder / PROGRESS) as content:
+            header, *rows = filter(None, csv.reader(io.StringIO(content.decode("utf-8-sig"))))
+            columns = np.array(rows, np.float64).reshape(len(rows), len(header)).T
+            return dict(zip(header, columns, strict=True))
+
+    def policy(self) -> Learned:
+        """The stored weights as a policy. It needs no torch."""
+        if not (self.folder / WEIGHTS).exists():
+            raise ValueError(f"{self.folder} has no weights yet. Go on training it with --resume.")
+        with _reading(self.folder / WEIGHTS) as content:
+            networks = _networks(safetensors.numpy.load(content), self.encoding.n_inputs)
+        return Learned(self.game_version, self.encoding, networks, self)
+
+
+def is_run(path: str | PathLike[str]) -> bool:
+    return (Path(path) / DESCRIPTION).is_file()
+
+
+def run_of(policy: object) -> Run | None:
+    """The run that a loaded policy came from, if any."""
+    return policy.run if isinstance(policy, Learned) else None
+
+
+def read_run(folder: str | PathLike[str]) -> Run:
+    """Open a folder that `train` wrote."""
+    path = Path(folder) / DESCRIPTION
+    if not is_run(folder):
+        raise ValueError(f"{folder} is not a run: it has no {DESCRIPTION}. Give a run's folder.")
+    with _reading(path) as content:
+        stored = json.loads(content)
+        newer = stored["format_version"] > FORMAT_VERSION
+    if newer:
+        raise ValueError(
+            f"{path} has format version {stored['format_version']}, but this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade storage-env."
+        )
+    with _reading(path):
+        config, encoding = dict(stored["config"]), encoding_from_dict(stored["encoding"])
+        for name, kind in (("game", str), ("seed", int), ("steps", int)):
+            if not isinstance(config[name], kind):
+                raise TypeError(f"its {name} is {config[name]!r:.40}")
+        versions, game_version = dict(stored["versions"]), str(stored["game_version"])
+        return Run(Path(folder), config, versions, game_version, encoding)
+
+
+def write_description(run: Run) -> None:
+    stored = {
+        "format_version": FORMAT_VERSION,
+        "config": run.config,
+        "game_version": run.game_version,
+        "encoding": encoding_to_dict(run.encoding),
+        "versions": run.versions,
+    }
+    write_atomically(run.folder / DESCRIPTION, json.dumps(stored, indent=2) + "\n")
+
+
+def write_results(
+    run: Run, networks: Sequence[Network], progress: Sequence[Mapping[str, float]]
+) -> None:
+    """Store the log, and then the weights that its last row describes."""
+    log = io.StringIO()
+    writer = csv.DictWriter(log, list(progress[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(progress)
+    write_atomically(run.folder / PROGRESS, log.getvalue())
+    tensors = {
+        "steps": np.array([progress[-1]["steps"]], np.int64),
+        "squashed": np.array([network.squashed for network in networks]),
+    }
+    for seat, network in enumerate(networks):
+        for depth, (weight, bias) in enumerate(network.layers):
+            tensors |= {f"{seat}.{depth}.weight": weight, f"{seat}.{depth}.bias": bias}
+    write_atomically(run.folder / WEIGHTS, safetensors.numpy.save(tensors))
+
+
+def _networks(tensors: dict[str, np.ndarray], n_inputs: int) -> tuple[Network, ...]:
+    networks = []
+    for seat, squashed in enumerate(tensors["squashed"].tolist() or [False]):
+        layers: list[tuple[np.ndarray, np.ndarray]] = []
+        while not layers or f"{seat}.{len(layers)}.weight" in tensors:
+            name, width = f"{seat}.{len(layers)}", len(layers[-1][1]) if layers else n_inputs
+            weight, bias = tensors[f"{name}.weight"], tensors[f"{name}.bias"]
+            if bias.ndim != 1 or weight.shape != (len(bias), width):
+                raise ValueError(f"layer {name} has shape {weight.shape} for {width} inputs")
+            if not all(t.dtype == np.float32 and np.isfinite(t).all() for t in (weight, bias)):
+                raise ValueError(f"layer {name} holds something other than finite float32 numbers")
+            layers.append((weight, bias))
+        networks.append(Network(tuple(layers), bool(squashed)))
+    return tuple(networks)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[bytes]:
+    """The file's content. Whatever goes wrong in making sense of it is reported as damage."""
+    require_at_most(path.stat().st_size, MAX_FILE_BYTES, f"The size of {path}", "Is it a run's?")
+    try:
+        yield path.read_bytes()
+    except (
+        ArithmeticError,
+        LookupError,
+        RecursionError,
+        SafetensorError,
+        TypeError,
+        ValueError,
+        csv.Error,
+    ) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        fix = "Restore it" + ("." if path.name == DESCRIPTION else ", or rebuild it with --resume.")
+        raise ValueError(f"{path} is damaged: {cause}. {fix}") from None

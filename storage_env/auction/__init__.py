@@ -1,0 +1,1 @@
+"""Markets, and the double auction that clears them."""

@@ -1,0 +1,183 @@
+"""The double auction's rules, as kernels on sorted books. Everything that clears calls these."""
+
+import math
+
+from storage_env.support import checks
+from storage_env.support.compiled import Floats, inlined, kernel, unsigned
+
+PRICINGS = ("midpoint", "two_price", "uniform")
+MIDPOINT, TWO_PRICE, UNIFORM = range(3)
+# One market's asks, offers, bids and demands.
+Book = tuple[Floats, Floats, Floats, Floats]
+# How far matching has come: the last seller and buyer matched, the next two, and the supply and
+# demand before those.
+Progress = tuple[int, int, int, int, float, float]
+
+
+def pricing_code(pricing: str) -> int:
+    """The number by which kernels know a pricing."""
+    return PRICINGS.index(checks.one_of("pricing", pricing, PRICINGS))
+
+
+@kernel
+def prices(marginal_ask: float, marginal_bid: float, pricing: int) -> tuple[float, float]:
+    """What sellers get and what buyers pay."""
+    if pricing == TWO_PRICE:
+        return marginal_ask, marginal_bid
+    midpoint = 0.5 * (marginal_ask + marginal_bid)
+    return midpoint, midpoint
+
+
+@kernel
+def margin_trades(pricing: int) -> bool:
+    """Whether traders at the marginal prices trade too."""
+    return pricing == UNIFORM
+
+
+@kernel
+def rounding(n_traders: int) -> float:
+    """The relative difference below which two cumulative quantities count as equal."""
+    return 1e-12 + 2.3e-16 * n_traders
+
+
+@inlined
+def _match_next(book: Book, progress: Progress) -> tuple[Progress, bool]:
+    """Match until a seller or a buyer runs out. Also says whether anything was left to do."""
+    asks, offers, bids, demands = book
+    matched_seller, matched_buyer, seller, buyer, supplied, demanded = progress
+    i, k = unsigned(seller), unsigned(buyer)
+    if not (seller < len(asks) and buyer < len(bids) and asks[i] <= bids[k]):
+        return progress, False
+    offer, wanted = offers[i], demands[k]
+    if offer <= 0.0:
+        return (matched_seller, matched_buyer, seller + 1, buyer, supplied, demanded), True
+    if wanted <= 0.0:
+        return (matched_seller, matched_buyer, seller, buyer + 1, supplied, demanded), True
+    slack = 1.0 + rounding(len(asks) + len(bids))
+    supply, demand = supplied + offer, demanded + wanted
+    # Negated, so that one side moves on even at a NaN.
+    sold_out, served = not supply > demand * slack, not demand > supply * slack
+    supplied, demanded = supply if sold_out else supplied, demand if served else demanded
+    return (seller, buyer, seller + sold_out, buyer + served, supplied, demanded), True
+
+
+@kernel
+def find_margin(
+    asks: Floats, offers: Floats, bids: Floats, demands: Floats, shift: float
+) -> tuple[int, int]:
+    """The seller and buyer of the last matched unit (the paper's L and M), or (−1, −1).
+
+    `shift` moves the supply curve to the right, to ask how near the margin is to moving.
+    """
+    progress, going = (-1, -1, 0, 0, shift, 0.0), True
+    while going:
+        progress, going = _match_next((asks, offers, bids, demands), progress)
+    return progress[0], progress[1]
+
+
+@inlined
+def find_four_margins(a: Book, b: Book, c: Book, d: Book) -> tuple[tuple[int, int], ...]:
+    """`find_margin` four times. In one book each match waits for the last; four books overlap."""
+    in_a = in_b = in_c = in_d = (-1, -1, 0, 0, 0.0, 0.0)
+    going = True
+    while going:
+        in_a, a_going = _match_next(a, in_a)
+        in_b, b_going = _match_next(b, in_b)
+        in_c, c_going = _match_next(c, in_c)
+        in_d, d_going = _match_next(d, in_d)
+        going = a_going | b_going | c_going | d_going
+    return in_a[:2], in_b[:2], in_c[:2], in_d[:2]
+
+
+@inlined
+def count_trading(limits: Floats, marginal: int, pricing: int) -> int:
+    """How many of one side's sorted traders trade. Those at one price stand or fall together."""
+    count = marginal
+    if margin_trades(pricing):
+        while count < len(limits) and limits[count] == limits[marginal]:
+            count += 1
+    else:
+        while count > 0 and limits[count - 1] == limits[marginal]:
+            count -= 1
+    return count
+
+
+@inlined
+def total(quantities: Floats, count: int) -> float:
+    """The sum of the first `count` quantities."""
+    result = 0.0
+    for trader in range(count):
+        result += quantities[trader]
+    return result
+
+
+@inlined
+def equal_cut(quantities: Floats, count: int, target: float) -> float:
+    """The least cut (the paper's β) that brings the first `count` quantities down to `target`.
+
+    One who cannot bear the cut gets zero, so each pass shares what is left among the others.
+    """
+    cut = 0.0
+    while True:
+        kept, bearers, smallest = 0.0, 0, math.inf
+        for trader in range(count):
+            quantity = quantities[trader]
+            if quantity > cut:
+                kept, bearers, smallest = kept + quantity, bearers + 1, min(smallest, quantity)
+        if kept <= target or bearers == 0:
+            return cut
+        cut = max(cut, (kept - target) / bearers)
+        if cut <= smallest:
+            return cut
+
+
+@kernel
+def terms(
+    asks: Floats, offers: Floats, bids: Floats, demands: Floats, pricing: int
+) -> tuple[float, float, float, int, int]:
+    """The marginal ask and bid, the volume, and how many sellers and buyers share it."""
+    margin = find_margin(asks, offers, bids, demands, 0.0)
+    return terms_at((asks, offers, bids, demands), margin, pricing)
+
+
+@inlined
+def terms_at(
+    book: Book, margin: tuple[int, int], pricing: int
+) -> tuple[float, float, float, int, int]:
+    """`terms`, once the margin is known."""
+    asks, offers, bids, demands = book
+    seller, buyer = margin
+    if seller < 0:
+        return 0.0, 0.0, 0.0, 0, 0
+    n_selling, n_buying = count_trading(asks, seller, pricing), count_trading(bids, buyer, pricing)
+    volume = min(total(offers, n_selling), total(demands, n_buying))
+    if volume <= 0.0:
+        return 0.0, 0.0, 0.0, 0, 0
+    return asks[seller], bids[buyer], volume, n_selling, n_buying
+
+
+@inlined
+def ration(quantities: Floats, count: int, volume: float, traded: Floats) -> None:
+    """Share `volume` among the first `count` traders of one side (the paper's Q)."""
+    cut = equal_cut(quantities, count, volume)
+    for trader in range(len(quantities)):
+        traded[trader] = max(quantities[trader] - cut, 0.0) if trader < count else 0.0
+
+
+@kernel
+def settle(
+    asks: Floats,
+    offers: Floats,
+    bids: Floats,
+    demands: Floats,
+    pricing: int,
+    sold: Floats,
+    bought: Floats,
+) -> tuple[float, float, float]:
+    """Fill `sold` and `bought`. Returns the marginal ask and bid and the volume; zeros if none."""
+    marginal_ask, marginal_bid, volume, n_selling, n_buying = terms(
+        asks, offers, bids, demands, pricing
+    )
+    ration(offers, n_selling, volume, sold)
+    ration(demands, n_buying, volume, bought)
+    return marginal_ask, marginal_bid, volume

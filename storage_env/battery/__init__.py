@@ -1,1 +1,0 @@
-"""Batteries that buy and sell in the auction, step after step."""

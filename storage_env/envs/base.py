@@ -1,0 +1,65 @@
+"""What all forms of environment show to their users, whichever library they serve."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from storage_env.envs.game import Game
+from storage_env.rendering.renderer import RENDER_MODES, Renderer
+from storage_env.support import checks
+
+# A game's own attributes that can be read from any environment that serves it.
+SHOWN = (
+    *("observation_names", "state_names"),
+    *("market", "markets", "offers"),
+    *("scenario", "days", "stored", "reward_scales"),
+)
+
+
+class Front:
+    """Holds the game, its generator and its renderer. Comes first among an environment's bases."""
+
+    metadata: dict[str, Any] = {"render_modes": list(RENDER_MODES), "render_fps": 4}  # noqa: RUF012
+    # Of SHOWN, the arrays with a row for each market that this form gives as one flat row.
+    _flat: tuple[str, ...] = ("offers", "stored")
+
+    def __init__(self, game: Game, render_mode: str | None) -> None:
+        self.game = game
+        self.render_mode = render_mode
+        self.metadata = {**Front.metadata, "name": game.name, "is_parallelizable": True}
+        self.state_space = game.state_space
+        self._renderer = Renderer(render_mode)
+        # Made at reset: copies of an unused environment must not share one stream.
+        self._rng: np.random.Generator | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name in SHOWN:
+            value = getattr(self.game, name)
+            return value[0] if name in self._flat else value
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def state(self) -> np.ndarray:
+        """The whole market, for a centralised critic. `state_names` names its fields."""
+        self.game.require_started()
+        return self.game.state()[0]
+
+    def render(self) -> Any:
+        """The latest auction's supply and demand curves, margin and price."""
+        self.game.require_started()
+        return self._renderer.render(self.game.curves)
+
+    def close(self, **_: Any) -> None:
+        self._renderer.close()
+
+    def _reset_game(self, seed: int | None, options: Mapping[str, Any] | None) -> np.ndarray:
+        """Start an episode, and return its first observations."""
+        if seed is not None or self._rng is None:
+            self._rng = checks.generator(seed)
+        self.game.reset(self._rng, options)
+        self._show()
+        return self.game.observe(self.game.seats)
+
+    def _show(self) -> None:
+        if self.render_mode == "human":
+            self.render()

@@ -1,0 +1,95 @@
+"""One step's order book: the units' offers among a ladder of outside traders."""
+
+import numpy as np
+
+from storage_env.auction.rules import prices, ration, terms
+from storage_env.batteries.world import DEMAND, PRICE, SUPPLY, World
+from storage_env.support.compiled import Floats, inlined, kernel
+
+SELLERS, BUYERS = range(2)
+# Rows of each side. Outside traders' OWNER is the seat after the last, and BY_SEAT is FILLED in
+# the order of the seats.
+LEVEL, QUANTITY, OWNER, FILLED, BY_SEAT = range(5)
+
+
+def empty_book(world: World) -> Floats:
+    """Working space for one market's book, [sides, rows, traders]."""
+    return np.empty((2, 5, len(world.units) + len(world.ladder)))
+
+
+@inlined
+def write_book(
+    world: World, row: int, offers: Floats, limits: Floats, book: Floats
+) -> tuple[int, int]:
+    """Sort the step's sellers, cheapest first, and its buyers, dearest first. Returns the counts.
+
+    Both sides stand on the same rungs, so left alone they clear at the reference price.
+    """
+    rungs = len(world.ladder)
+    for rung in range(rungs):
+        level, down = world.series[row, PRICE] + world.ladder[rung], rungs - 1 - rung
+        book[SELLERS, LEVEL, rung], book[BUYERS, LEVEL, down] = level, level
+        book[SELLERS, QUANTITY, rung] = world.series[row, SUPPLY]
+        book[BUYERS, QUANTITY, rung] = world.series[row, DEMAND]
+        book[SELLERS, OWNER, rung], book[BUYERS, OWNER, rung] = len(offers), len(offers)
+    n_sellers = n_buyers = rungs
+    for seat in range(len(offers)):
+        if offers[seat] == 0.0:
+            continue
+        if offers[seat] > 0.0:
+            side, sign, place, n_sellers = SELLERS, 1.0, n_sellers, n_sellers + 1
+        else:
+            side, sign, place, n_buyers = BUYERS, -1.0, n_buyers, n_buyers + 1
+        while place > 0 and sign * book[side, LEVEL, place - 1] > sign * limits[seat]:
+            for column in range(FILLED):
+                book[side, column, place] = book[side, column, place - 1]
+            place -= 1
+        book[side, LEVEL, place], book[side, OWNER, place] = limits[seat], seat
+        book[side, QUANTITY, place] = abs(offers[seat])
+    return n_sellers, n_buyers
+
+
+@inlined
+def hold_auction(
+    world: World, row: int, offers: Floats, limits: Floats, book: Floats, traded: Floats
+) -> tuple[float, float, float]:
+    """Fill `traded`. Returns what sellers get, what buyers pay, and the volume."""
+    n_sellers, n_buyers = write_book(world, row, offers, limits, book)
+    ask, bid, volume, n_selling, n_buying = terms(
+        book[SELLERS, LEVEL, :n_sellers],
+        book[SELLERS, QUANTITY, :n_sellers],
+        book[BUYERS, LEVEL, :n_buyers],
+        book[BUYERS, QUANTITY, :n_buyers],
+        world.pricing,
+    )
+    for side in range(2):
+        count = n_selling if side == SELLERS else n_buying
+        ration(book[side, QUANTITY, :count], count, volume, book[side, FILLED])
+        for seat in range(len(traded)):
+            book[side, BY_SEAT, seat] = 0.0
+        for place in range(count):
+            book[side, BY_SEAT, np.uint64(book[side, OWNER, place])] = book[side, FILLED, place]
+    for seat in range(len(traded)):
+        traded[seat] = book[SELLERS, BY_SEAT, seat] - book[BUYERS, BY_SEAT, seat]
+    sell_price, buy_price = prices(ask, bid, world.pricing)
+    return sell_price, buy_price, volume
+
+
+@kernel
+def try_offer(
+    world: World,
+    row: int,
+    offers: Floats,
+    limits: Floats,
+    seat: int,
+    offer: float,
+    limit: float,
+    book: Floats,
+    traded: Floats,
+) -> tuple[float, float]:
+    """What one unit would trade with another offer, and at what price. Changes no offer."""
+    standing = offers[seat], limits[seat]
+    offers[seat], limits[seat] = offer, limit
+    sell_price, buy_price, _ = hold_auction(world, row, offers, limits, book, traded)
+    offers[seat], limits[seat] = standing
+    return traded[seat], sell_price if offer > 0.0 else buy_price

@@ -1,0 +1,161 @@
+"""What a unit sees: the fields' names and bounds, and the kernel that fills them.
+
+No field depends on the units of energy or money, or on how many units there are.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from storage_env.batteries.world import (
+    COSINE,
+    EXPORT,
+    PER_USABLE,
+    PRICE,
+    RESERVE,
+    RETAIL,
+    SINE,
+    STORED,
+    TRADED,
+    VALUE,
+    World,
+)
+from storage_env.scenarios.scenario import Scenario
+from storage_env.support.compiled import Integers, Singles, inlined, kernel
+
+CHANGING = ("charge", "surplus", "last_traded", "reservation_price")
+TIMES = ("hour_sin", "hour_cos", "time_left")
+TRAITS = (
+    "charge_power",
+    "discharge_power",
+    "charge_efficiency",
+    "discharge_efficiency",
+    "self_discharge",
+    "wear",
+    "price_impact",
+)
+PRICES = ("retail_price", "export_price", "last_price", "price")
+FIRST_TRAIT = len(CHANGING) + len(TIMES)
+FIRST_PRICE = FIRST_TRAIT + len(TRAITS)
+N_TRAITS, N_PRICES = len(TRAITS), len(PRICES)
+SHARES = ("charge", "time_left", "charge_efficiency", "discharge_efficiency", "self_discharge")
+DEFAULT_HISTORY, DEFAULT_HORIZON = 3, 12
+BOUND = 5.0
+LANES = 32
+
+
+class Layout(NamedTuple):
+    """How many past prices and forecasts there are. Forecasts past `known` hours are blank."""
+
+    traits: Singles  # [units, traits]
+    history: int
+    horizon: int
+    known: int
+    has_retail: bool
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        past = (f"past_price_{back + 1}" for back in range(self.history))
+        ahead = (f"forecast_{hour + 1}" for hour in range(self.horizon))
+        return (*CHANGING, *TIMES, *TRAITS, *PRICES, *past, *ahead)
+
+
+def layout_of(scenario: Scenario, world: World, history: int, horizon: int) -> Layout:
+    train = slice(*scenario.span("train"))
+    depth = float((scenario.supply[train] + scenario.demand[train]).mean())
+    # The outside market's price falls by about this much for each unit of power sold into it.
+    slope = 2.0 * world.ladder[-1] / depth if depth > 1e-30 else 0.0
+    traits = [
+        (
+            squash(unit.powers[0] / (unit.capacity - unit.reserve)),
+            squash(unit.powers[1] / (unit.capacity - unit.reserve)),
+            unit.charge_efficiency,
+            unit.discharge_efficiency,
+            1.0 - (1.0 - unit.self_discharge) ** 24,
+            squash(2.0 * unit.wear * unit.powers[1] / world.price_scale),
+            squash(slope * unit.powers[1] / world.price_scale),
+        )
+        for unit in scenario.units
+    ]
+    has_retail = scenario.retail_price is not None
+    return Layout(np.array(traits, np.float32), history, horizon, horizon, has_retail)
+
+
+def box_of(names: tuple[str, ...]) -> spaces.Box:
+    """The space of these fields, whose names may start with an agent's and a point."""
+    kinds = np.array([name.rpartition(".")[2] for name in names])
+    low = np.where(np.isin(kinds, SHARES + TRAITS), 0.0, -BOUND)
+    high = np.where(np.isin(kinds, SHARES + TIMES), 1.0, BOUND)
+    low[np.isin(kinds, TIMES[:2])] = -1.0
+    return spaces.Box(low.astype(np.float32), high.astype(np.float32))
+
+
+def squash(value: float) -> float:
+    """Nearly `value` while that is small, and never past ±BOUND: price spikes keep their order."""
+    return value / (1.0 + abs(value) * (1.0 / BOUND))
+
+
+_squash = inlined(squash)
+
+
+@kernel
+def steps_an_hour(world: World) -> int:
+    return int(1.0 / world.step_hours + 1e-9)
+
+
+def blank_prices(layout: Layout) -> Singles:
+    """Working space for `fill_observations`, padded so that the processor takes it in one gulp."""
+    count = N_PRICES + layout.history + layout.horizon
+    return np.full((2, -(-count // LANES) * LANES), np.nan, np.float32)
+
+
+@kernel
+def fill_observations(
+    start: int,
+    stop: int,
+    world: World,
+    layout: Layout,
+    time: int,
+    seats: Integers,
+    scratch: Singles,
+    observations: Singles,
+) -> None:
+    """The observations of markets `start` to `stop`. A price that is NaN is seen as 0."""
+    series, units, state = world.series, world.units, world.state
+    prices, seen, forecasts = scratch[0], scratch[1], scratch[0, N_PRICES + layout.history :]
+    running, stride = time < world.length, steps_an_hour(world)
+    ahead = min(layout.horizon, layout.known, (world.length - 1 - time) // stride)
+    time_left = min((world.length - time) * world.step_hours / 24.0, 1.0)
+    per_price, per_hour = 1.0 / world.price_scale, 1.0 / world.step_hours
+    for m in range(start, stop):
+        row, rows = world.starts[m] + time, observations[m]
+        if running and layout.has_retail:
+            prices[0], prices[1] = series[row, RETAIL], series[row, EXPORT]
+        prices[2], prices[3] = world.last_prices[m], series[row, PRICE] if running else math.nan
+        for back in range(layout.history):
+            prices[N_PRICES + back] = series[row - 1 - back, PRICE] if back < row else math.nan
+        for hour in range(ahead):
+            forecasts[hour] = world.forecasts[m, time + (hour + 1) * stride]
+        seen_from = seen_value = math.nan
+        for at in range(len(seats)):
+            seat = seats[at]
+            value, per_usable = state[m, VALUE, seat], units[seat, PER_USABLE]
+            if value != seen_from:  # Units often share a reservation price.
+                seen_from, seen_value = value, _squash(value * per_price)
+                for column in range(len(prices)):
+                    distance = _squash((prices[column] - value) * per_price)
+                    seen[column] = distance if distance == distance else 0.0
+            per_power = per_usable * per_hour
+            rows[at, 0] = (state[m, STORED, seat] - units[seat, RESERVE]) * per_usable
+            rows[at, 1] = _squash(world.surplus[row, seat] * per_power) if running else 0.0
+            rows[at, 2] = _squash(state[m, TRADED, seat] * per_power)
+            rows[at, 3] = seen_value
+            rows[at, 4], rows[at, 5] = series[row, SINE], series[row, COSINE]
+            rows[at, 6] = time_left
+            for trait in range(N_TRAITS):
+                rows[at, FIRST_TRAIT + trait] = layout.traits[seat, trait]
+            block = rows[at, FIRST_PRICE:]
+            for column in range(len(block)):
+                block[column] = seen[column]

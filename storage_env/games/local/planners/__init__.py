@@ -1,0 +1,1 @@
+"""The built-in ways to play `battery_v0`."""

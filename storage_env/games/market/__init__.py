@@ -1,0 +1,1 @@
+"""`market_v0`, the paper's game: repeated auctions on one market."""

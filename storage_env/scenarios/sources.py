@@ -1,0 +1,182 @@
+"""The data files that a scenario names: series and fleets, converted to the scenario's units."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from storage_env.files.series import read_series
+from storage_env.files.table import Table, read_table
+from storage_env.scenarios.clock import DAY, Clock, is_dated, spacing_of
+from storage_env.scenarios.keys import choice_of, keys_of, text_of, under
+from storage_env.scenarios.scenario import ENERGY_UNITS, MAX_UNITS
+from storage_env.support import checks
+from storage_env.support.limits import MAX_MAGNITUDE, require_at_most
+
+POWER_UNITS = {unit.removesuffix("h"): size for unit, size in ENERGY_UNITS.items()}
+STATED_UNIT = re.compile(r"(?<![a-z])[kmg]wh?(?![a-z])", re.IGNORECASE)
+TABLE_OPTIONS = ("sheet", "encoding", "separator", "decimal")
+SERIES_OPTIONS = ("timezone", "where", "time", "dayfirst", "stamp", "missing", *TABLE_OPTIONS)
+SERIES_KEYS = ("file", "column", "unit", "scale", "step_minutes", *SERIES_OPTIONS)
+# What each column of a fleet measures. The others are plain numbers, in the scenario's own terms.
+FLEET_COLUMNS = {
+    "capacity": ENERGY_UNITS,
+    "reserve": ENERGY_UNITS,
+    "initial_charge": ENERGY_UNITS,
+    "charge_power": POWER_UNITS,
+    "discharge_power": POWER_UNITS,
+    "charge_efficiency": None,
+    "discharge_efficiency": None,
+    "self_discharge": None,
+    "wear": None,
+    "reservation_price": None,
+}
+FLEET_KEYS = ("file", "name", "where", "largest", "missing", *FLEET_COLUMNS, *TABLE_OPTIONS)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Reads files from `folder`. Series with no dates are taken to begin at `start`."""
+
+    folder: Path
+    energy_unit: str
+    currency: str
+    start: datetime
+
+    def price(self, entry: Any) -> Any:
+        """A series of prices. A number or a list is already in the scenario's units."""
+        if not isinstance(entry, dict):
+            return _inline(entry)
+        source = keys_of(entry, SERIES_KEYS, ["file", "unit"])
+        currency, _, energy = text_of(source, "unit").rpartition("/")
+        if currency.strip().lower() != self.currency.lower():
+            raise ValueError(
+                f"unit is {source['unit']!r:.60}, but the scenario's currency is "
+                f'{self.currency!r}. Write a unit such as "{self.currency}/MWh", and convert '
+                "other money with scale."
+            )
+        size = self._size(energy, ENERGY_UNITS)
+        return self._series(source) / size
+
+    def power(self, entry: Any) -> Any:
+        """A series of mean power, from a file of power or of each interval's energy."""
+        if not isinstance(entry, dict):
+            return _inline(entry)
+        source = keys_of(entry, SERIES_KEYS, ["file", "unit"])
+        unit = choice_of("unit", source["unit"], POWER_UNITS | ENERGY_UNITS)
+        series = self._series(source) * self._size(unit, POWER_UNITS | ENERGY_UNITS)
+        return series if unit in POWER_UNITS else series * (3600 / spacing_of("it", series)[1])
+
+    def fleet(self, entry: Any) -> dict[int, dict[str, Any]]:
+        """The settings of one unit for each row of a table, by the row's number."""
+        source = keys_of(entry, FLEET_KEYS, ["file", "capacity"])
+        columns, stated = {}, {}
+        for key, units in FLEET_COLUMNS.items():
+            if key in source:
+                with under(key):
+                    needed = ["column", "unit"] if units else ["column"]
+                    column = keys_of(source[key], [*needed, "scale"], needed)
+                    size = self._size(column["unit"], units) if units else 1.0
+                    columns[key] = text_of(column, "column"), size * _scale(column)
+                    stated[key] = column
+        options = {key: text_of(source, key) for key in TABLE_OPTIONS if key in source}
+        headers = [header for header, _ in columns.values()]
+        table = read_table(self._path(source), headers, **options).where(source.get("where"))
+        for key, (header, _) in columns.items():
+            with under(key):
+                _require_same_unit(table.header(header), stated[key])
+        dropping = choice_of("missing", source.get("missing", "error"), ["error", "drop"]) == "drop"
+        values = {key: table.numbers(h, allow_missing=True) * s for key, (h, s) in columns.items()}
+        complete = ~np.isnan(list(values.values())).any(axis=0)
+        if not dropping and not complete.all():
+            at = int(complete.argmin())
+            blank = next(columns[key][0] for key in values if np.isnan(values[key][at]))
+            fault = 'the value is missing. Fill it in, or leave such rows out with missing="drop".'
+            raise table.error(at, blank, fault)
+        kept = np.flatnonzero(complete)
+        if "largest" in source:
+            count = checks.whole_number("largest", source["largest"], limit=len(kept))
+            kept = kept[np.argsort(-values["capacity"][kept], kind="stable")[:count]]
+        require_at_most(len(kept), MAX_UNITS, "The number of units", "Give where or largest.")
+        rows, names = table.rows, _names(table, source)
+        return {
+            rows[at]: {"name": names[at]} | {key: float(values[key][at]) for key in values}
+            for at in kept
+        }
+
+    def _size(self, unit: Any, units: dict[str, float]) -> float:
+        return units[choice_of("unit", unit, units)] / ENERGY_UNITS[self.energy_unit]
+
+    def _series(self, source: dict[str, Any]) -> pd.Series:
+        options = {key: source[key] for key in SERIES_OPTIONS if key in source}
+        for key in options.keys() - {"where", "time", "dayfirst"}:
+            text_of(source, key)
+        if "stamp" in options:
+            options["stamp"] = choice_of("stamp", options["stamp"], ["start", "end"])
+        if "missing" in options:  # A scenario has a value in every step, so none may be left out.
+            fills = ["error", "interpolate", "previous", "zero"]
+            options["missing"] = choice_of("missing", options["missing"], fills)
+        column = text_of(source, "column") if "column" in source else None
+        series = read_series(self._path(source), column, **options) * _scale(source)
+        _require_same_unit(str(series.name), source)
+        if is_dated(series) == ("step_minutes" in source):
+            raise ValueError(
+                "the file has timestamps, which give its step. Remove step_minutes here."
+                if is_dated(series)
+                else "the file has no timestamps. Give step_minutes here: the time from row to row."
+            )
+        if not is_dated(series):
+            minutes = checks.whole_number("step_minutes", source["step_minutes"], limit=DAY)
+            Clock(self.start, minutes, len(series))  # Refuses dates that run out of range.
+            series.index = pd.date_range(
+                self.start, periods=len(series), freq=f"{minutes}min", unit="s"
+            )
+        return series
+
+    def _path(self, source: dict[str, Any]) -> Path:
+        """The file, also when its name is in another letter case or has Windows' separators."""
+        name = text_of(source, "file")
+        try:
+            path = self.folder / Path(name.replace("\\", "/")).expanduser()
+            if path.exists():
+                return path
+            others = path.parent.iterdir() if path.parent.is_dir() else []
+            alike = [other for other in others if other.name.lower() == path.name.lower()]
+        except (OSError, RuntimeError) as error:
+            raise ValueError(f"the file {name!r:.80} cannot be opened ({error}).") from None
+        if len(alike) != 1:
+            raise ValueError(
+                f"there is no file {name!r} in {self.folder}. Put it there, or say where it is "
+                "with data_folder (--data-folder)."
+            )
+        return alike[0]
+
+
+def _inline(entry: Any) -> Any:
+    for value in entry if isinstance(entry, list) else [entry]:
+        checks.number("a value", value, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+    return entry
+
+
+def _require_same_unit(header: str, source: dict[str, Any]) -> None:
+    """A header that names another unit than the scenario does would be out by a thousand."""
+    named = STATED_UNIT.findall(header)
+    if len(named) != 1 or "scale" in source or "unit" not in source:
+        return
+    if named[0].lower() != source["unit"].rpartition("/")[2].strip().lower():
+        raise ValueError(
+            f"unit is {source['unit']!r}, but the column {header!r:.80} says {named[0]}. Correct "
+            "unit, or add scale = 1 if the header is wrong."
+        )
+
+
+def _scale(source: dict[str, Any]) -> float:
+    return checks.number("scale", source.get("scale", 1.0), -MAX_MAGNITUDE, MAX_MAGNITUDE)
+
+
+def _names(table: Table, source: dict[str, Any]) -> list[str]:
+    return table.text(text_of(source, "name")) if "name" in source else [""] * len(table)

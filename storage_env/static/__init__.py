@@ -1,1 +1,0 @@
-"""The paper's game as an environment: repeated auctions on one market."""

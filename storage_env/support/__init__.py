@@ -1,0 +1,1 @@
+"""Plumbing: input checks, limits, compilation and optional extras."""

@@ -1,0 +1,1 @@
+"""The suites of each game, ready to play."""

@@ -1,0 +1,134 @@
+"""The test days of a battery scenario, ready to play."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from policies import Policy
+from policies.battery import Threshold
+from policies.reference import Greedy
+from policies.scoring.local import evaluate_battery
+from policies.tuning import tune_threshold
+from storage_env.envs.players import Rule
+from storage_env.games.local.game import BatteryGame
+from storage_env.scenarios.scenario import Scenario
+from storage_env.support.compiled import Integers
+from train.benchmark.arenas.arena import Columns, Means, digest_of
+from train.benchmark.results import GameName, Study
+from train.benchmark.suites import BATTERY_RULES, STUDIES, TUNED
+
+KNOWLEDGE = {"myopic": "knows the whole book", "foresight": "knows the future"}
+MYOPIC, IDLE = Rule("myopic"), Rule("idle")
+# Spelled out, so that a new option with a neutral default changes no suite's digest.
+SCENARIO_FIELDS = (
+    *("prices", "supply", "demand", "spread", "rungs"),
+    *("retail_price", "export_price", "step_minutes", "forecast_noise"),
+)
+UNIT_FIELDS = (
+    *("capacity", "reserve", "powers", "charge_efficiency", "discharge_efficiency"),
+    *("self_discharge", "wear", "reservation_price", "initial_charge", "load", "solar"),
+)
+
+
+class BatteryArena:
+    """See `Arena`."""
+
+    game: GameName = "battery"
+    studies = STUDIES
+    opponents: Sequence[str] = ("myopic", TUNED)
+    # Weather and prices persist from day to day, so days are resampled a week at a time.
+    block = 7
+
+    def __init__(self, name: str, scenario: Scenario, n_days: int | None) -> None:
+        if scenario.test_from is None:
+            raise ValueError(
+                f"The scenario {scenario.name!r} has no held-out days to benchmark on. Give it "
+                "test_from, the first day that training may not use."
+            )
+        game = BatteryGame(scenario=scenario, split="test", **BATTERY_RULES)
+        days = game.episodes.days()
+        self.name, self.n_seats, self.full_size = name, len(scenario.units), len(days)
+        self.n_cases = min(n_days or len(days), len(days))
+        self.description = (
+            f"Test days of a fleet of {self.n_seats}, from {days[0]} to {days[-1]}; "
+            f"money in {scenario.currency}, energy in {scenario.energy_unit}"
+        )
+        # Evenly spaced, because the first few days would all be of one season.
+        places = np.arange(self.n_cases) * len(days) // self.n_cases
+        self._scenario, self._days = scenario, [days[place] for place in places]
+        self._uncertified = self._solved = 0
+        self.digest = _digest(scenario, game.episodes.starts[places])
+
+    @property
+    def references(self) -> Mapping[str, Policy]:
+        return {"myopic": MYOPIC, TUNED: _tuned(self._scenario), "idle": IDLE}
+
+    def knowledge(self, policy: Policy) -> str | None:
+        if type(policy) is Rule:
+            return KNOWLEDGE.get(policy.name, "")
+        return "" if type(policy) in (Greedy, Threshold) else None
+
+    def play(self, players: Policy | list[Policy], cases: Integers, judged: Integers) -> Columns:
+        days = [self._days[case] for case in cases]
+        found = evaluate_battery(
+            players, self._scenario, days, seed=int(cases[0]), split="test", **BATTERY_RULES
+        )
+        prices, volumes = (found.steps[name][:, :, 0] for name in ("price", "volume"))
+        if any(p is MYOPIC for p in (players if isinstance(players, list) else [players])):
+            self._uncertified += found.uncertified
+            self._solved += prices.size
+        columns = {
+            "utility": found.rewards,
+            "price": np.where(volumes > 0.0, prices, 0.0).mean(axis=1),
+            "volume": volumes.sum(axis=1),
+            "trade_share": (volumes > 0.0).mean(axis=1),
+        }
+        if len(judged):
+            columns["plan"] = np.zeros(found.rewards.shape)
+            for seat in judged:
+                columns["plan"][:, seat] = found.foresight_of(int(seat))
+        return {"episode": columns}
+
+    def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
+        utility = own["utility"]
+        found = {"utility": utility}
+        if study == "cross-play":
+            return found
+        plan, idle = own["plan"], peers["idle"]["utility"]
+        found["utility_to_plan"], found["plan_regret"] = utility / plan, plan - utility
+        found["gain_to_plan"] = (utility - idle) / (plan - idle)
+        if study == "self-play":
+            found["price"] = own["price"] / own["trade_share"]
+            found |= {name: own[name] for name in ("volume", "trade_share")}
+        return found
+
+    def uncertified(self) -> tuple[int, int]:
+        return self._uncertified, self._solved
+
+    def notes(self, runs: Mapping[str, Mapping[str, Any]]) -> list[str]:
+        rule = ", ".join(
+            f"{key}={value:.3g}" for key, value in vars(_tuned(self._scenario)).items()
+        )
+        notes = [f"{TUNED} was tuned on the training days, with every unit playing it: {rule}."]
+        for name, config in runs.items():
+            if (split := config.get("env", {}).get("split", "train")) != "train":
+                notes.append(
+                    f"{name} was trained with split={split!r}: it may have seen these days."
+                )
+        return notes + ([self._scenario.credit] if self._scenario.credit else [])
+
+
+def _digest(scenario: Scenario, starts: Integers) -> str:
+    """Of the scenario as it is stated, not as the kernels pack it: a refactor must keep it."""
+    stated = [getattr(scenario, name) for name in SCENARIO_FIELDS]
+    stated += [getattr(unit, name) for unit in scenario.units for name in UNIT_FIELDS]
+    numbers = [np.atleast_1d(np.asarray(value, float)) for value in stated if value is not None]
+    given = np.array([value is not None for value in stated], float)
+    return digest_of(starts, np.array(scenario.span("test")), given, *numbers)
+
+
+@functools.lru_cache(maxsize=8)
+def _tuned(scenario: Scenario) -> Threshold:
+    return tune_threshold(scenario, **BATTERY_RULES)

@@ -1,0 +1,74 @@
+"""Keep the open book from policies on a suite with private observations.
+
+This stops a policy that was written for the open book. It is no sandbox for hostile code.
+"""
+
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from storage_env.envs.game import Game
+from storage_env.envs.players import Lineup, Policy
+from storage_env.support.compiled import Floats, Integers, Singles
+
+PUBLIC = frozenset(
+    {"name", "agents", "seats", "size", "n_markets", "length", "time", "done", "rng", "pricing"}
+    | {"move_shape", "observation_names", "observation_space", "action_space", "space_of"}
+)
+BLIND_RULES = ("sell_all", "random")
+
+
+@dataclass(frozen=True)
+class Blindfolded:
+    """`policy`, asked one seat at a time: all seats' observations together are half the book."""
+
+    policy: Policy
+
+    def decide(self, game: Game, seats: Integers) -> Floats:
+        moves = [
+            Lineup(self.policy, seat).decide(cast(Game, SeatView(game, seat)), seat)
+            for seat in seats[:, None]
+        ]
+        return np.concatenate(moves, axis=1)
+
+
+class SeatView:
+    """What one seller may know of a game."""
+
+    def __init__(self, game: Game, seat: Integers) -> None:
+        self.__game, self.__seat = game, seat
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """Policies use isinstance to see which game they are in."""
+        return type(self.__game)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in PUBLIC:
+            return getattr(self.__game, name)
+        if hasattr(self.__game, name):
+            raise _hidden(f"game.{name}")
+        raise AttributeError(name)
+
+    def observe(self, seats: Integers, mode: str | None = None) -> Singles:
+        if mode not in (None, "private"):
+            raise _hidden("the open book")
+        return self.__game.observe(self._own(seats), "private")
+
+    def moves_for(self, actions: Floats, seats: Integers, mode: str | None = None) -> Floats:
+        return self.__game.moves_for(actions, self._own(seats), mode)
+
+    def rule(self, name: str, seats: Integers) -> Floats:
+        if name not in BLIND_RULES:
+            raise _hidden(f"the rule {name!r}")
+        return self.__game.rule(name, self._own(seats))
+
+    def _own(self, seats: Integers) -> Integers:
+        if not np.array_equal(seats, self.__seat):
+            raise _hidden("other sellers' data")
+        return self.__seat
+
+
+def _hidden(what: str) -> ValueError:
+    return ValueError(f"It needs {what}, and this suite shows a seller only its own observation.")

@@ -1,0 +1,39 @@
+"""Results as one HTML page that needs no other file, no script and no network."""
+
+import json
+from importlib.resources import files
+
+import jinja2
+
+from train.benchmark.metrics import METRICS
+from train.benchmark.output import plots, tables
+from train.benchmark.results import Results
+from train.reports.terminal import printable
+
+
+def to_html(results: Results) -> str:
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if isinstance(value, str) else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["json"] = lambda value: json.dumps(value, ensure_ascii=False)
+    environment.filters["shade"] = _shade
+    page = environment.from_string((files(__package__) / "report.html").read_text("utf-8"))
+    used = {score.metric for score in results.scores}
+    metrics = [metric for name, metric in METRICS.items() if name in used]
+    return page.render(results=results, metrics=metrics, tables=tables, plots=plots)
+
+
+def _shade(table: tables.Table, row: tables.Row, column: int) -> float:
+    """From 0 for the worst reply to a column's opponents, to 1 for the best."""
+
+    def value(of: tables.Row) -> float | None:
+        score = of.cells[column].score if of.cells else None
+        return score.value if score else None
+
+    own, values = value(row), [v for v in map(value, table.rows) if v is not None]
+    # By rank, as one ruinous policy would leave all the others the same colour.
+    return 0.0 if own is None else sum(v < own for v in values) / max(len(values) - 1, 1)

@@ -1,0 +1,103 @@
+"""Prices, charge and roles over the start of an episode."""
+
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from policies import BatteryEvaluation
+from storage_env.rendering.style import COLOURS
+from storage_env.support.compiled import Floats
+from train.reports.simulation_steps import charges_of, span_of
+from train.reports.terminal import printable
+
+# More than this cannot be told apart.
+MOST_HOURS, MOST_UNITS, LONGEST_NAME = 168, 16, 28
+ROLES = {
+    "bought": COLOURS[0],
+    "bid, no trade": "#C6E0F0",
+    "no offer": "#FFFFFF",
+    "offered, no trade": "#F7D9C0",
+    "sold": COLOURS[1],
+}
+# Over a range of this many price scales, a linear axis would flatten the ordinary prices.
+SPIKE = 30.0
+
+
+def simulation_figure(played: BatteryEvaluation, policy: str) -> Figure:
+    """Draw inside `house_style`. The title says what a long or large run leaves out."""
+    scenario, span = played.scenario, span_of(played)
+    clock = scenario.clock
+    n_steps = min(len(span), MOST_HOURS * 60 // clock.minutes)
+    names = [_short(name) for name in scenario.unit_names[:MOST_UNITS]]
+    steps = {name: values[0, :n_steps, : len(names)] for name, values in played.steps.items()}
+    hours = np.linspace(0.0, n_steps * clock.hours, n_steps + 1)
+    heights = (2.0, max(2.0, 0.15 * len(names)), 0.4 + 0.16 * len(names))
+    figure = Figure(figsize=(9.0, sum(heights) + 1.0))
+    prices, charges, roles = figure.subplots(3, sharex=True, height_ratios=heights)
+    _draw_prices(prices, played, steps, hours)
+    for seat, held in enumerate(charges_of(played)[: n_steps + 1, : len(names)].T):
+        line = "-" if seat < len(COLOURS) else "--"
+        charges.plot(hours, 100.0 * held / scenario.units[seat].capacity, line, linewidth=1)
+    charges.set(ylabel="Charge (% of capacity)", ylim=(-3, 103))
+    _legend(charges, charges.lines, names)
+    _draw_roles(roles, steps, hours, names)
+    roles.set_xlabel(f"Hours from {clock.time_of(span.start):%Y-%m-%d %H:%M}")
+    roles.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.2, 2.4, 3, 6, 10], integer=True))
+    title = f"{_short(scenario.name, 60)}, played by {_short(policy, 50)}"
+    if n_steps < len(span):
+        title += f"\nThe first {hours[-1]:g} of {len(span) * clock.hours:,g} hours"
+    if len(names) < len(scenario.units):
+        title += f"\nThe first {len(names)} of {len(scenario.units):,} units"
+    prices.set_title(title)
+    if scenario.credit:
+        figure.supxlabel(textwrap.fill(_short(scenario.credit, 500), 170), fontsize=6)
+    return figure
+
+
+def _draw_prices(
+    axes: Axes, played: BatteryEvaluation, steps: dict[str, Floats], hours: Floats
+) -> None:
+    scenario = played.scenario
+    reference = scenario.prices[span_of(played).start :][: len(hours) - 1]
+    paid = np.where(steps["traded"] != 0.0, steps["price"], np.nan)
+    handles = [
+        axes.stairs(reference, hours, baseline=None, color="black", linewidth=0.8),
+        axes.plot((hours[:-1] + hours[1:]) / 2, paid, ".", color=COLOURS[2], markersize=3)[0],
+    ]
+    _legend(axes, handles, ["reference price", "units' trades"])
+    label = f"Price ({_short(scenario.currency)}/{scenario.energy_unit})"
+    if np.ptp(reference) > SPIKE * scenario.price_scale:
+        linear = 10.0 ** np.ceil(np.log10(scenario.price_scale))
+        axes.set_yscale("symlog", linthresh=linear)
+        axes.yaxis.set_major_formatter("{x:,g}")
+        label += f",\nlogarithmic beyond ±{linear:g}"
+    axes.set_ylabel(label)
+
+
+def _draw_roles(axes: Axes, steps: dict[str, Floats], hours: Floats, names: list[str]) -> None:
+    roles = np.sign(steps["offer"]) + np.sign(steps["traded"])
+    rows, colours = np.arange(len(names) + 1) - 0.5, ListedColormap(list(ROLES.values()))
+    axes.pcolormesh(hours, rows, roles.T, cmap=colours, vmin=-2.5, vmax=2.5)
+    axes.hlines(rows, 0.0, hours[-1], color="white", linewidth=1.5)
+    axes.set_yticks(range(len(names)), names)
+    axes.set(ylim=(rows[-1], rows[0]), xlim=(0.0, hours[-1]))
+    keys = [Patch(facecolor=colour, edgecolor="grey", linewidth=0.4) for colour in ROLES.values()]
+    _legend(axes, keys[::-1], list(ROLES)[::-1])
+
+
+def _legend(axes: Axes, handles: Sequence[Artist], labels: list[str]) -> None:
+    # A label that starts with an underscore would be left out.
+    labels = [f" {label}" for label in labels]
+    axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.0, 1.0), labelspacing=0.3)
+
+
+def _short(text: str, longest: int = LONGEST_NAME) -> str:
+    text = printable(text)
+    return text if len(text) <= longest else f"{text[: longest - 1]}…"

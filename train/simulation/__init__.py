@@ -1,1 +1,0 @@
-"""What `storage-env simulate` writes: each step as CSV, and a plot."""
