@@ -14,6 +14,7 @@ from storage_env.support.limits import require_at_most
 # In order of preference: a comma may be a decimal mark, and the others never are.
 _SEPARATORS = "\t;|,"
 _END = "\x03end"
+_BETWEEN_QUOTED = re.compile(f'[{_SEPARATORS}] ?"')
 
 
 def split_rows(text: str, wanted: Sequence[str], separator: str | None) -> tuple[list[Row], str]:
@@ -34,7 +35,7 @@ def split_rows(text: str, wanted: Sequence[str], separator: str | None) -> tuple
     return list(_rows(text, separator)), separator
 
 
-def _fit(text: str, separator: str, wanted: Sequence[str]) -> tuple[bool, bool, int]:
+def _fit(text: str, separator: str, wanted: Sequence[str]) -> tuple[bool, bool, bool, int]:
     """How well a separator explains the top of the file."""
     rows: list[Row] = []
     try:
@@ -48,8 +49,10 @@ def _fit(text: str, separator: str, wanted: Sequence[str]) -> tuple[bool, bool, 
         at = find_header(rows, ())
     width = 0 if at is None else len(rows[at][1])
     if at is None or width == 1:
-        return False, found, 0
-    return True, found, sum(len(cells) == width for _, cells in rows[at:])
+        return False, False, found, 0
+    # The wrong separator leaves quotes among the text, where the right one takes them off.
+    unquoted = not any(_BETWEEN_QUOTED.search(str(cell)) for cell in rows[at][1])
+    return True, unquoted, found, sum(len(cells) == width for _, cells in rows[at:])
 
 
 def _rows(text: str, separator: str) -> Iterator[Row]:
