@@ -4,12 +4,14 @@ The names in `__all__` are the public interface. The modules behind them are not
 """
 
 from policies.acting import act
+from policies.evaluation import evaluate, evaluate_battery
 from policies.learned.runs import Run, read_run
 from policies.loading import load
-from policies.scoring.local import BatteryEvaluation, evaluate_battery
-from policies.scoring.market import Evaluation, Scores, evaluate
+from policies.scoring.local import BatteryEvaluation
+from policies.scoring.market import Evaluation, Scores
 from policies.tuning import tune_threshold
-from storage_env.envs.players import Agent, Policy
+from storage_env.envs.models import Agent
+from storage_env.envs.players import Policy
 
 __all__ = [
     "Agent",

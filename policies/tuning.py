@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from policies.battery import Threshold
 from policies.loading import resolve
 from storage_env.envs.opponents import seated
 from storage_env.envs.players import Lineup
 from storage_env.games.local.game import BatteryGame
+from storage_env.games.local.rules import Threshold
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support import checks

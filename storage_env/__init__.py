@@ -6,17 +6,9 @@ The names in `__all__` are the public interface. The modules behind them are not
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from storage_env import battery_v0, market_v0
 from storage_env.auction.clearing import Outcome, clear
 from storage_env.auction.market import Market, MarketDistribution, NoTradeWarning
-from storage_env.envs.registration import register
-from storage_env.games.local.forms import (
-    battery_aec_env,
-    battery_env,
-    battery_sb3_env,
-    battery_unit_env,
-    battery_vector_env,
-)
-from storage_env.games.market.forms import env, parallel_env, sb3_env, seller_env, vector_env
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.unit import Unit
@@ -40,12 +32,14 @@ __all__ = [
     "battery_env",
     "battery_sb3_env",
     "battery_unit_env",
+    "battery_v0",
     "battery_vector_env",
     "best_response",
     "clear",
     "deviation_gains",
     "env",
     "load_scenario",
+    "market_v0",
     "nash_equilibria",
     "nash_equilibrium",
     "parallel_env",
@@ -56,6 +50,13 @@ __all__ = [
     "vector_env",
 ]
 
+# Other names for the first two games' forms.
+parallel_env, env, seller_env = market_v0.parallel_env, market_v0.env, market_v0.single_env
+vector_env, sb3_env = market_v0.vector_env, market_v0.sb3_env
+battery_env, battery_aec_env = battery_v0.parallel_env, battery_v0.env
+battery_unit_env, battery_vector_env = battery_v0.single_env, battery_v0.vector_env
+battery_sb3_env = battery_v0.sb3_env
+
 # These need pandas, which is slow to import, so they load on first use.
 _LAZY = {"read_market": "storage_env.files.markets", "read_series": "storage_env.files.series"}
 
@@ -64,7 +65,3 @@ def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'storage_env' has no attribute {name!r}")
     return getattr(importlib.import_module(_LAZY[name]), name)
-
-
-register()
-del register

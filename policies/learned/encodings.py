@@ -1,92 +1,56 @@
 """How a network meets a game: what it reads, and what its outputs mean."""
 
+from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
 
-from policies.learned import features as book
-from policies.reference import static
 from storage_env.envs.game import Game
-from storage_env.games.market.observations import N_OWN, OBSERVATIONS
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
 
-# A step starts from at most 60 MWh, and three steps' worth reach any offer from there.
-HIGHEST_START, LONGEST_STEP = 6.0, 3.0
-# A seller never withdraws altogether: a token offer keeps its ask in the book.
-SMALLEST_OFFER = 1e-3
-# All who trade share the room before a cliff, and step into it at once. When they are more than
-# this many, each rise is cut in proportion, or large markets would overshoot in every round.
-CROWD = 3.0
+KINDS: dict[str, type["Encoding"]] = {}
 
 
 @dataclass(frozen=True)
-class Stepwise:
-    """The static game at any size. The output moves the last offer along an arsinh scale.
+class Encoding(ABC):
+    """A run stores the `kind` and the fields, so a released encoding never changes."""
 
-    Holding an offer just short of a cliff then takes an output of zero, not a precise one.
-    """
+    kind: ClassVar[str]
+    if TYPE_CHECKING:  # A field of some encodings, and a property of others.
 
-    kind: ClassVar[str] = "stepwise_v1"
-    observation: str
+        @property
+        def n_inputs(self) -> int: ...
 
-    def __post_init__(self) -> None:
-        checks.one_of("observation", self.observation, OBSERVATIONS)
+    def __init_subclass__(cls) -> None:
+        KINDS[cls.kind] = cls
 
-    @property
-    def n_inputs(self) -> int:
-        return book.N_FEATURES if self.observation == "open" else N_OWN
+    @abstractmethod
+    def space(self, game: Game) -> spaces.Box | spaces.Discrete:
+        """The network's outputs."""
 
-    def space(self, game: Game) -> spaces.Box:
-        return spaces.Box(-LONGEST_STEP, LONGEST_STEP, (1,), np.float32)
-
+    @abstractmethod
     def inputs(self, game: Game, seats: Integers) -> Singles:
-        size = static(game, "learned").size
-        observations = game.observe(seats, self.observation)
-        if self.observation == "open":
-            return book.margin_features(observations, *size)
-        for column in (book.OFFER, book.SOLD):
-            observations[:, :, column] = np.arcsinh(book.PER_QUANTITY * observations[:, :, column])
-        observations[:, :, book.PRICE] -= observations[:, :, book.ASK]
-        observations[:, :, book.PRICE] *= book.PER_PRICE * observations[:, :, book.TRADED]
-        observations[:, :, -1] = 0.0  # Without the clock, it plays any number of rounds.
-        return observations
+        """What the network reads, [markets, seats, n_inputs]. It follows from observations."""
 
+    @abstractmethod
     def moves(self, game: Game, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
-        wanted, capacity = self._aim(game, seats, inputs, outputs)
-        offers = np.maximum(np.sinh(wanted), SMALLEST_OFFER)
-        shares = np.divide(offers, capacity, out=np.zeros(offers.shape), where=capacity > 0.0)
-        return game.moves_for(2.0 * np.cbrt(shares)[:, :, None] - 1.0, seats, "cubic")
+        """The moves that the network's outputs mean."""
 
     def overshoot(self, game: Game, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
-        """How far each output aims below zero or above the capacity, where it has no effect."""
-        wanted, capacity = self._aim(game, seats, inputs, outputs)
-        return np.abs(wanted - np.clip(wanted, 0.0, np.arcsinh(capacity)))
-
-    def _aim(
-        self, game: Game, seats: Integers, inputs: Singles, outputs: Floats
-    ) -> tuple[Floats, Floats]:
-        own = game.observe(seats, "private")
-        last, capacity = (
-            book.PER_QUANTITY * own[:, :, field].astype(np.float64)
-            for field in (book.OFFER, book.CAPACITY)
-        )
-        steps = outputs[:, :, 0]
-        if self.observation == "open":
-            crowding = np.maximum(book.below_margin(inputs) / CROWD, 1.0)
-            steps = np.where(steps > 0.0, steps / crowding, steps)
-        return np.arcsinh(np.minimum(last, HIGHEST_START)) + steps, capacity
+        """How far each output aims past the moves that exist, where it has no effect."""
+        return np.zeros(outputs.shape[:2])
 
 
 @dataclass(frozen=True)
-class Raw:
+class Raw(Encoding):
     """The environment's own observations and actions, in the modes named."""
 
     kind: ClassVar[str] = "raw"
     observation: str | None
-    action: str
+    action: str | None
     n_inputs: int
 
     def space(self, game: Game) -> spaces.Box | spaces.Discrete:
@@ -103,10 +67,6 @@ class Raw:
 
     def moves(self, game: Game, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
         return game.moves_for(outputs, seats, self.action)
-
-
-Encoding = Stepwise | Raw
-KINDS: dict[str, type[Encoding]] = {Stepwise.kind: Stepwise, Raw.kind: Raw}
 
 
 def encoding_to_dict(encoding: Encoding) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Trained networks as policies, in NumPy alone."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from gymnasium import spaces
@@ -9,9 +8,6 @@ from gymnasium import spaces
 from policies.learned.encodings import Encoding
 from storage_env.envs.game import Game
 from storage_env.support.compiled import Floats, Integers, Singles
-
-if TYPE_CHECKING:
-    from policies.learned.runs import Run
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +47,6 @@ class Learned:
     game: str
     encoding: Encoding
     networks: tuple[Network, ...] = field(repr=False)
-    run: "Run | None" = None
 
     def decide(self, game: Game, seats: Integers) -> Floats:
         if game.name != self.game:

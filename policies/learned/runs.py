@@ -74,7 +74,14 @@ class Run:
             raise ValueError(f"{self.folder} has no weights yet. Go on training it with --resume.")
         with _reading(self.folder / WEIGHTS) as content:
             networks = _networks(safetensors.numpy.load(content), self.encoding.n_inputs)
-        return Learned(self.game_version, self.encoding, networks, self)
+        return Stored(self.game_version, self.encoding, networks, self)
+
+
+@dataclass(frozen=True, eq=False)
+class Stored(Learned):
+    """A learned policy, with the run that it came from."""
+
+    run: Run
 
 
 def is_run(path: str | PathLike[str]) -> bool:
@@ -83,7 +90,7 @@ def is_run(path: str | PathLike[str]) -> bool:
 
 def run_of(policy: object) -> Run | None:
     """The run that a loaded policy came from, if any."""
-    return policy.run if isinstance(policy, Learned) else None
+    return policy.run if isinstance(policy, Stored) else None
 
 
 def read_run(folder: str | PathLike[str]) -> Run:

@@ -4,15 +4,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property, partial
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from policies.loading import resolve
-from policies.scoring.market import EVALUATION_STREAM
-from storage_env.batteries.world import LIMIT
-from storage_env.envs.players import Lineup
+from policies.scoring.played import MAX_RECORDED, Played, play, size_of, start
 from storage_env.games.local.game import BatteryGame
 from storage_env.games.local.planners.foresight import Plans, best_reply
 from storage_env.scenarios.builtin import load_scenario
@@ -21,11 +17,9 @@ from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
 from storage_env.support.limits import require_at_most
 
-MAX_RECORDED = 2**26
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BatteryEvaluation:
+class BatteryEvaluation(Played):
     """One episode from each day.
 
     Attributes:
@@ -43,6 +37,7 @@ class BatteryEvaluation:
     steps: dict[str, Floats]
     initial_charges: Floats
     uncertified: int
+    agents: list[str] = field(kw_only=True)
     _plan: Callable[[int], Floats] = field(kw_only=True)
 
     @property
@@ -88,42 +83,23 @@ class BatteryEvaluation:
         return f"BatteryEvaluation({len(self.days)} days, reward={self.reward:.6g})"
 
 
-def evaluate_battery(
+def score_days(
     policy: Any,
-    scenario: Scenario | str | PathLike[str] = "solar",
-    days: int | Iterable[date | str] | None = None,
+    markets: None,
+    seed: int,
+    sequential: bool,
     *,
-    seed: int = 0,
-    split: str | None = None,
-    data_folder: str | PathLike[str] | None = None,
+    days: int | Iterable[date | str] | None = None,
     **options: Any,
 ) -> BatteryEvaluation:
-    """Play one episode of the battery game from each day.
-
-    Args:
-        policy: What every unit plays, or a list with one for each unit, as for `evaluate`.
-        scenario, data_folder: As for `storage_env.battery_env`.
-        days: Dates, or how many to take at even distances. Default: every day of the split.
-        seed: Decides the forecasts' errors, whatever the policy, and random policies' choices.
-        split: "train", "test" or "all". Default: "test", if the scenario has a test period.
-        options: Those of `storage_env.battery_env`, such as hours and action.
-    """
-    scenario = load_scenario(scenario, data_folder)
-    options["split"] = ("test" if scenario.test_from else "all") if split is None else split
-    chosen = _chosen(BatteryGame(scenario=scenario, **options), days)
-    game = BatteryGame(len(chosen), scenario=scenario, **options)
-    shape = (game.n_markets, game.length, len(game.agents))
+    """`evaluate` for `battery_v0`."""
+    options = held_out(markets, options)
+    chosen = _chosen(BatteryGame(**options), days)
+    game = BatteryGame(len(chosen), **options)
     fix = "Evaluate fewer days at a time."
-    require_at_most(shape[0] * shape[1] * shape[2], MAX_RECORDED, "Days × steps × units", fix)
-    entropy = checks.whole_number("seed", seed, least=0)
-    stream = np.random.SeedSequence(entropy, spawn_key=[EVALUATION_STREAM])
-    game.reset(np.random.default_rng(stream), {"days": chosen})
-    lineup, seats, charges = Lineup(policy, game.seats, resolve), game.seats, game.stored
-    record = np.empty((2 + len(game.info_names), *shape))
-    for time in range(game.length):
-        record[0, :, time], record[2:, :, time] = game.play(lineup.decide(game, seats))
-        record[1, :, time] = game.world.state[:, LIMIT]
-    steps = dict(zip(("reward", "limit_price", *game.info_names), record, strict=True))
+    require_at_most(size_of(game), MAX_RECORDED, "Days × steps × units", fix)
+    lineup, charges = start(game, policy, seed, {"days": chosen}), game.stored
+    steps = play(game, lineup, sequential)
     played = Plans(steps["offer"], steps["limit_price"])
     return BatteryEvaluation(
         game.scenario,
@@ -132,8 +108,20 @@ def evaluate_battery(
         steps,
         charges,
         int(game.uncertified.sum()),
-        _plan=partial(best_reply, game.world, played, charges, bool(game.move_shape)),
+        agents=game.agents,
+        _plan=partial(best_reply, game.world, played, charges, game.sets_limits),
     )
+
+
+def held_out(markets: None, options: dict[str, Any]) -> dict[str, Any]:
+    """A battery game's options, with the scenario loaded and its test days as the default split."""
+    if markets is not None:
+        raise ValueError(
+            f"markets is {markets!r:.40}, but batteries play a scenario. Leave it out."
+        )
+    scenario = load_scenario(options.get("scenario", "solar"), options.get("data_folder"))
+    usual, split = "test" if scenario.test_from else "all", options.get("split")
+    return options | {"scenario": scenario, "split": usual if split is None else split}
 
 
 def _chosen(game: BatteryGame, days: int | Iterable[date | str] | None) -> list[date]:

@@ -1,27 +1,24 @@
 """Play policies on the same markets, and measure exactly how far they are from equilibrium."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
-from policies.loading import resolve
-from policies.reference import Greedy, Nash
+from policies.scoring.played import Played, Steps, play, size_of, start
 from storage_env import Market
 from storage_env.auction.clearing import Outcomes, clear_books
 from storage_env.auction.rules import pricing_code
-from storage_env.envs.players import Lineup
+from storage_env.envs.players import played_as
 from storage_env.games.market.game import MarketGame
-from storage_env.support import checks
+from storage_env.games.market.rounds import INFO_NAMES
+from storage_env.games.market.rules import Greedy, Nash
 from storage_env.support.compiled import Floats
 from storage_env.theory.greedy import greedy_trades
-from storage_env.theory.response import gains_of
 
 DEFAULT_MARKETS = 1000
-# Environments seed their generators with a bare integer. No integer gives a stream that has a
-# spawn key, so training never draws the markets of an evaluation.
-EVALUATION_STREAM = 0xE7A1
+# A larger evaluation has all its scores, and no record of its steps.
+MOST_KEPT = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +84,7 @@ class Scores:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Evaluation(Scores):
+class Evaluation(Scores, Played):
     """The last round, which is the paper's trading phase.
 
     Attributes:
@@ -99,64 +96,72 @@ class Evaluation(Scores):
     episode: Scores
     markets: list[Market]
     uncertified: int
+    agents: list[str] = field(default_factory=list)
+    steps: Steps = field(default_factory=dict)
 
 
-def evaluate(
-    policy: Any,
-    markets: Market | Iterable[Market] | int = DEFAULT_MARKETS,
-    *,
-    seed: int = 0,
-    sequential: bool = False,
-    **options: Any,
+def score_markets(
+    policy: Any, markets: Any, seed: int, sequential: bool, **options: Any
 ) -> Evaluation:
-    """Play one episode of the static game on each market.
-
-    Args:
-        policy: What every seller plays, or a list with one for each seller. Each is a policy,
-            whatever `load` takes, a function from an observation to an action, or anything with
-            `predict`.
-        markets: Markets of one size, or how many to draw.
-        seed: Decides the markets drawn, whatever the policy, and the choices of random policies.
-        sequential: Sellers move in turn, as in the AEC environment, rather than all at once.
-        options: Those of `storage_env.parallel_env`, such as n_sellers, rounds and pricing.
-    """
-    if isinstance(markets, int | np.integer):
-        game = MarketGame(int(markets), **options)
+    """`evaluate` for `market_v0`."""
+    if isinstance(markets, int | np.integer | None):
+        game = MarketGame(DEFAULT_MARKETS if markets is None else int(markets), **options)
     else:
         game = MarketGame(markets=markets, **options)
-    entropy = checks.whole_number("seed", seed, least=0)
-    game.reset(
-        np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=[EVALUATION_STREAM]))
-    )
-    lineup = Lineup(policy, game.seats, resolve)
-    players = [player for player, _ in lineup.teams]
+    lineup, keep = start(game, policy, seed), size_of(game) <= MOST_KEPT
+    players = [played_as(player, game) for player, _ in lineup.teams]
     if all(isinstance(player, Greedy) for player in players):
         trades = greedy_trades(game.books)
         last = episode = _scores(trades.sold, trades, np.full(trades.sold.shape, np.nan))
+        steps = _repeated(last, game.length) if keep else {}
     else:
-        last, episode = _play(game, lineup, sequential)
+        tally = _Tally(game)
+        steps = play(game, lineup, sequential, watch=tally.add, keep=keep)
+        last, episode = tally.last, tally.means()
     failed = [~game.equilibria(p.seed).certified for p in players if isinstance(p, Nash)]
-    uncertified = int(np.any(failed, axis=0).sum())
-    return Evaluation(**vars(last), episode=episode, markets=game.markets, uncertified=uncertified)
+    return Evaluation(
+        **vars(last),
+        episode=episode,
+        markets=game.markets,
+        uncertified=int(np.any(failed, axis=0).sum()),
+        agents=game.agents,
+        steps=steps,
+    )
 
 
-def _play(game: MarketGame, lineup: Lineup, sequential: bool) -> tuple[Scores, Scores]:
-    pricing = pricing_code(game.pricing)
-    sums: dict[str, Any] = {field.name: 0.0 for field in fields(Scores)}
-    last = None
-    while last is None or not game.done:
-        for seats in game.seats[:, None] if sequential else [game.seats]:
-            game.announce(lineup.decide(game, seats), seats)
-        offers = game.offers
-        game.play(offers)
-        if last is None or not np.array_equal(offers, last.offers):
-            outcomes = clear_books(game.books, offers, pricing)
-            last = _scores(offers, outcomes, gains_of(game.books, offers, pricing))
-        for name, values in vars(last).items():
-            sums[name] += np.nan_to_num(values)
-    means = {name: summed / game.length for name, summed in sums.items()}
-    means["prices"] = sums["prices"] / np.where(sums["traded"] > 0, sums["traded"], np.nan)
-    return last, Scores(**means)
+class _Tally:
+    """The latest round's scores, and the sums of all."""
+
+    last: Scores
+
+    def __init__(self, game: MarketGame) -> None:
+        self._game = game
+        self._sums: dict[str, Any] = {score.name: 0.0 for score in fields(Scores)}
+
+    def add(self, step: Steps) -> None:
+        game, offers = self._game, step["offer"]
+        if game.time == 1 or not np.array_equal(offers, self.last.offers):
+            outcomes = clear_books(game.books, offers, pricing_code(game.pricing))
+            self.last = _scores(offers, outcomes, step["regret"])
+        for name, values in vars(self.last).items():
+            self._sums[name] += np.nan_to_num(values)
+
+    def means(self) -> Scores:
+        sums = self._sums
+        means = {name: summed / self._game.length for name, summed in sums.items()}
+        means["prices"] = sums["prices"] / np.where(sums["traded"] > 0, sums["traded"], np.nan)
+        return Scores(**means)
+
+
+def _repeated(scores: Scores, rounds: int) -> Steps:
+    """The steps of an episode in which every round has these scores."""
+    prices, volumes = np.nan_to_num(scores.prices)[:, None], scores.volumes[:, None]
+    columns = (scores.offers, scores.sold, prices, volumes, scores.utilities, scores.regrets)
+    shape = (len(prices), rounds, scores.offers.shape[1])
+    return {
+        name: np.broadcast_to(column[:, None], shape)
+        for name, column in zip((*INFO_NAMES, "reward", "regret"), columns, strict=True)
+    }
 
 
 def _scores(offers: Floats, outcomes: Outcomes, regrets: Floats) -> Scores:

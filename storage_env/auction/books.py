@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.support.compiled import Floats, Integers, kernel, unsigned
+from storage_env.auction.rules import Book
+from storage_env.support.compiled import Floats, Integers, inlined, kernel, unsigned
 
 # Rows of a book's `sellers`. A seller with a cost curve owns columns CURVE_START to CURVE_END.
 ASK, CAPACITY, WEAR, CURVE_START, CURVE_END = range(5)
@@ -58,6 +59,12 @@ class Books(NamedTuple):
             self.seller_order[rows],
             self.buyer_order[rows],
         )
+
+
+@inlined
+def book_at(sellers: Floats, buyers: Floats, offers: Floats) -> Book:
+    """One market's `sellers` and `buyers` at sorted `offers`, as the auction takes them."""
+    return sellers[ASK], offers, buyers[BID], buyers[DEMAND]
 
 
 def sort_books(sellers: Floats, bids: Floats, demands: Floats, curves: Floats) -> Books:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND, Books
+from storage_env.auction.books import BID, CAPACITY, Books, book_at
 from storage_env.auction.costs import utility
 from storage_env.auction.market import Market, book_of
-from storage_env.auction.rules import prices, pricing_code, settle
+from storage_env.auction.rules import pricing_code, settle
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, kernel
 
@@ -103,10 +103,8 @@ def _clear_book(
     the quantities bought, in the caller's order. The last row of each is scratch space.
     """
     sellers, buyers, sold, bought = all_sellers[m], all_buyers[m], sales[2], purchases[1]
-    ask, bid, volume = settle(
-        sellers[ASK], offers, buyers[BID], buyers[DEMAND], pricing, sold, bought
-    )
-    sell_price, buy_price = prices(ask, bid, pricing)
+    terms = settle(book_at(sellers, buyers, offers), pricing, sold, bought)
+    ask, bid, sell_price, buy_price, volume, _, _ = terms
     for place in range(len(sold)):
         sales[0, seller_order[m, place]] = sold[place]
         sales[1, seller_order[m, place]] = utility(sellers, curves, place, sell_price, sold[place])

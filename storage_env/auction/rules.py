@@ -1,6 +1,7 @@
 """The double auction's rules, as kernels on sorted books. Everything that clears calls these."""
 
 import math
+from typing import NamedTuple
 
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, inlined, kernel, unsigned
@@ -12,6 +13,18 @@ Book = tuple[Floats, Floats, Floats, Floats]
 # How far matching has come: the last seller and buyer matched, the next two, and the supply and
 # demand before those.
 Progress = tuple[int, int, int, int, float, float]
+
+
+class Terms(NamedTuple):
+    """What an auction settles. Without trade, all are zero."""
+
+    marginal_ask: float
+    marginal_bid: float
+    sell_price: float
+    buy_price: float
+    volume: float
+    n_selling: int  # This many of the cheapest sellers share the volume,
+    n_buying: int  # and this many of the dearest buyers.
 
 
 def pricing_code(pricing: str) -> int:
@@ -131,31 +144,6 @@ def equal_cut(quantities: Floats, count: int, target: float) -> float:
             return cut
 
 
-@kernel
-def terms(
-    asks: Floats, offers: Floats, bids: Floats, demands: Floats, pricing: int
-) -> tuple[float, float, float, int, int]:
-    """The marginal ask and bid, the volume, and how many sellers and buyers share it."""
-    margin = find_margin(asks, offers, bids, demands, 0.0)
-    return terms_at((asks, offers, bids, demands), margin, pricing)
-
-
-@inlined
-def terms_at(
-    book: Book, margin: tuple[int, int], pricing: int
-) -> tuple[float, float, float, int, int]:
-    """`terms`, once the margin is known."""
-    asks, offers, bids, demands = book
-    seller, buyer = margin
-    if seller < 0:
-        return 0.0, 0.0, 0.0, 0, 0
-    n_selling, n_buying = count_trading(asks, seller, pricing), count_trading(bids, buyer, pricing)
-    volume = min(total(offers, n_selling), total(demands, n_buying))
-    if volume <= 0.0:
-        return 0.0, 0.0, 0.0, 0, 0
-    return asks[seller], bids[buyer], volume, n_selling, n_buying
-
-
 @inlined
 def ration(quantities: Floats, count: int, volume: float, traded: Floats) -> None:
     """Share `volume` among the first `count` traders of one side (the paper's Q)."""
@@ -165,19 +153,30 @@ def ration(quantities: Floats, count: int, volume: float, traded: Floats) -> Non
 
 
 @kernel
-def settle(
-    asks: Floats,
-    offers: Floats,
-    bids: Floats,
-    demands: Floats,
-    pricing: int,
-    sold: Floats,
-    bought: Floats,
-) -> tuple[float, float, float]:
-    """Fill `sold` and `bought`. Returns the marginal ask and bid and the volume; zeros if none."""
-    marginal_ask, marginal_bid, volume, n_selling, n_buying = terms(
-        asks, offers, bids, demands, pricing
-    )
-    ration(offers, n_selling, volume, sold)
-    ration(demands, n_buying, volume, bought)
-    return marginal_ask, marginal_bid, volume
+def settle(book: Book, pricing: int, sold: Floats | None, bought: Floats | None) -> Terms:
+    """Clear a book, and fill `sold` and `bought`. A side that is None costs no work."""
+    margin = find_margin(book[0], book[1], book[2], book[3], 0.0)
+    return settle_at(book, margin, pricing, sold, bought)
+
+
+@inlined
+def settle_at(
+    book: Book, margin: tuple[int, int], pricing: int, sold: Floats | None, bought: Floats | None
+) -> Terms:
+    """`settle`, once the margin is known."""
+    asks, offers, bids, demands = book
+    seller, buyer = margin
+    terms = Terms(0.0, 0.0, 0.0, 0.0, 0.0, 0, 0)
+    if seller >= 0:
+        ask, bid = asks[seller], bids[buyer]
+        n_selling = count_trading(asks, seller, pricing)
+        n_buying = count_trading(bids, buyer, pricing)
+        volume = min(total(offers, n_selling), total(demands, n_buying))
+        if volume > 0.0:
+            sell_price, buy_price = prices(ask, bid, pricing)
+            terms = Terms(ask, bid, sell_price, buy_price, volume, n_selling, n_buying)
+    if sold is not None:
+        ration(offers, terms.n_selling, terms.volume, sold)
+    if bought is not None:
+        ration(demands, terms.n_buying, terms.volume, bought)
+    return terms

@@ -9,11 +9,11 @@ from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Floats, Integers, inlined
 
 # Columns of `units`. Powers and wear are for one step, and KEPT is what self-discharge leaves.
-CAPACITY, RESERVE, MOST_IN, MOST_OUT, EFFICIENCY_IN, EFFICIENCY_OUT, KEPT, WEAR = range(8)
+MOST_STORED, RESERVE, MOST_IN, MOST_OUT, EFFICIENCY_IN, EFFICIENCY_OUT, KEPT, STEP_WEAR = range(8)
 # Reciprocals, since division is what a step would otherwise spend most time on.
 PER_USABLE, PER_IN, PER_OUT = range(8, 11)
-# Columns of `series`. SUPPLY and DEMAND are the energy of one rung.
-PRICE, SUPPLY, DEMAND, RETAIL, EXPORT, SINE, COSINE = range(7)
+# Columns of `series`. RUNG_SUPPLY and RUNG_DEMAND are the energy of one rung.
+PRICE, RUNG_SUPPLY, RUNG_DEMAND, RETAIL, EXPORT, SINE, COSINE = range(7)
 # Rows of a market's `state`. VALUE is the reservation price; the last three are the last step's.
 STORED, VALUE, OFFER, LIMIT, TRADED = range(5)
 
@@ -74,8 +74,8 @@ def world_of(scenario: Scenario, n_markets: int, length: int, pricing: int) -> W
     ]
     series = np.zeros((clock.steps + 1, 7))
     series[:-1, PRICE] = scenario.prices
-    series[:-1, SUPPLY] = scenario.supply * (hours / scenario.rungs)
-    series[:-1, DEMAND] = scenario.demand * (hours / scenario.rungs)
+    series[:-1, RUNG_SUPPLY] = scenario.supply * (hours / scenario.rungs)
+    series[:-1, RUNG_DEMAND] = scenario.demand * (hours / scenario.rungs)
     series[:-1, RETAIL] = 0.0 if scenario.retail_price is None else scenario.retail_price
     series[:-1, EXPORT] = np.maximum(scenario.export_price, 0.0)
     angles = clock.wall_minutes % DAY * (2.0 * np.pi / DAY)
@@ -101,7 +101,7 @@ def world_of(scenario: Scenario, n_markets: int, length: int, pricing: int) -> W
 def position_at(world: World, m: int, time: int, seat: int, stored: float) -> Position:
     """A unit's position if it held `stored`. Self-discharge spares the reserve."""
     units, row = world.units, world.starts[m] + time
-    reserve, capacity = units[seat, RESERVE], units[seat, CAPACITY]
+    reserve, capacity = units[seat, RESERVE], units[seat, MOST_STORED]
     held = max(stored - (stored - reserve) * (1.0 - units[seat, KEPT]), reserve)
     return Position(
         stored,
@@ -114,7 +114,7 @@ def position_at(world: World, m: int, time: int, seat: int, stored: float) -> Po
         capacity,
         units[seat, EFFICIENCY_IN],
         units[seat, PER_OUT],
-        units[seat, WEAR],
+        units[seat, STEP_WEAR],
         world.series[row, RETAIL],
         world.series[row, EXPORT],
     )

@@ -9,34 +9,30 @@ from storage_env.envs.game import Game
 from storage_env.rendering.renderer import RENDER_MODES, Renderer
 from storage_env.support import checks
 
-# A game's own attributes that can be read from any environment that serves it.
-SHOWN = (
-    *("observation_names", "state_names"),
-    *("market", "markets", "offers"),
-    *("scenario", "days", "stored", "reward_scales"),
-)
+NAMES = ("observation_names", "state_names")
 
 
-class Front:
+class GameEnv:
     """Holds the game, its generator and its renderer. Comes first among an environment's bases."""
 
     metadata: dict[str, Any] = {"render_modes": list(RENDER_MODES), "render_fps": 4}  # noqa: RUF012
-    # Of SHOWN, the arrays with a row for each market that this form gives as one flat row.
-    _flat: tuple[str, ...] = ("offers", "stored")
+    _one_market = True
 
     def __init__(self, game: Game, render_mode: str | None) -> None:
         self.game = game
         self.render_mode = render_mode
-        self.metadata = {**Front.metadata, "name": game.name, "is_parallelizable": True}
+        self.metadata = {**GameEnv.metadata, "name": game.name, "is_parallelizable": True}
         self.state_space = game.state_space
         self._renderer = Renderer(render_mode)
         # Made at reset: copies of an unused environment must not share one stream.
         self._rng: np.random.Generator | None = None
 
     def __getattr__(self, name: str) -> Any:
-        if name in SHOWN:
-            value = getattr(self.game, name)
-            return value[0] if name in self._flat else value
+        if (game := vars(self).get("game")) is not None:  # A copy has none while it is being made.
+            if name in NAMES or name in game.shown:
+                return getattr(game, name)
+            if name in game.shown_by_market:
+                return getattr(game, name)[0] if self._one_market else getattr(game, name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def state(self) -> np.ndarray:
@@ -45,9 +41,9 @@ class Front:
         return self.game.state()[0]
 
     def render(self) -> Any:
-        """The latest auction's supply and demand curves, margin and price."""
+        """The latest step: for an auction, its supply and demand curves, margin and price."""
         self.game.require_started()
-        return self._renderer.render(self.game.curves)
+        return self._renderer.render(self.game.picture)
 
     def close(self, **_: Any) -> None:
         self._renderer.close()

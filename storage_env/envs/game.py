@@ -1,17 +1,21 @@
 """What every form of environment needs from a game."""
 
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from storage_env.rendering.curves import Curves
+from storage_env.rendering.renderer import Picture
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
 from storage_env.support.limits import MAX_OBSERVED_VALUES, MAX_SLOTS, require_at_most
+
+Kept = TypeVar("Kept")
 
 
 class ResetNeeded(ValueError, gymnasium.error.ResetNeeded):
@@ -23,6 +27,8 @@ class Game(ABC):
 
     An *action* is what an agent emits, in one of the game's action modes. A *move* is what it
     means, in the market's own units. Policies meet in moves, so each can have modes of its own.
+
+    A game is made as `TheGame(n_markets, threads, **options)`, where `n_markets` may be None.
     """
 
     name: str
@@ -38,14 +44,24 @@ class Game(ABC):
     state_space: spaces.Box
     action_space: spaces.Box | spaces.Discrete
     move_shape: tuple[int, ...] = ()
-    rules: tuple[str, ...] = ()
-    """The names that `rule` knows."""
+    truncates: bool = False
+    """Whether an episode is cut out of a longer life, rather than ending with the game."""
+    shown: tuple[str, ...] = ()
+    """The attributes that users can read from any environment that serves the game."""
+    shown_by_market: tuple[str, ...] = ()
+    """More of them, with a row for each market. A form with one market gives that row alone."""
+    reset_options: tuple[str, ...] = ()
+    """The keys that `begin` reads."""
+    rules: Mapping[str, Callable[..., Any]]
+    """The built-in ways to play, by name. Each makes a policy from its options."""
     default_rule: str
     """The opponents that a single learner meets unless it is given others."""
     time: int = -1
     """Steps played in this episode; −1 before the first reset."""
     rng: np.random.Generator
     """The episode's generator, which random policies draw from too."""
+    memory: dict[Hashable, Any]
+    """What policies keep for this episode alone, each under a key of its own."""
 
     @abstractmethod
     def begin(self, options: Mapping[str, Any]) -> None:
@@ -72,20 +88,42 @@ class Game(ABC):
         """The nearest actions to `moves`, shaped [markets, seats, *action_space.shape]."""
 
     @abstractmethod
-    def announce(self, moves: Floats, seats: Integers) -> None:
-        """Let the others see these moves before the auction, where the game allows that."""
-
-    @abstractmethod
     def play(self, moves: Floats) -> tuple[Floats, Floats]:
         """Run one step. Returns rewards [markets, seats] and infos [names, markets, seats]."""
 
     @abstractmethod
-    def rule(self, name: str, seats: Integers) -> Floats:
-        """The moves of a built-in way to play. An unknown name is an error that lists them."""
+    def picture(self) -> Picture:
+        """The first market's latest step, for rendering."""
 
-    @abstractmethod
-    def curves(self) -> Curves:
-        """The first market's latest auction, for rendering."""
+    def announce(self, moves: Floats, seats: Integers) -> None:  # noqa: B027
+        """Let the others see these moves before the step. By default, moves are sealed."""
+
+    def measures(self) -> dict[str, Floats]:
+        """What an evaluation records of the step just played besides its infos, such as regret."""
+        return {}
+
+    def rule(self, name: str, seats: Integers, **options: Any) -> Floats:
+        """The moves of a built-in way to play."""
+        self.require_running()
+        make = self.rules[checks.one_of("policy", name, self.rules)]
+        if options:
+            checks.no_unknown_options(options.keys() - inspect.signature(make).parameters, make)
+        return make(**options).decide(self, seats)
+
+    def once(self, key: Hashable, find: Callable[[], Kept]) -> Kept:
+        """What `find` returns, found only once in an episode."""
+        if key not in self.memory:
+            self.memory[key] = find()
+        return self.memory[key]
+
+    def checked_seats(self, seats: Any) -> Integers:
+        """`seats` as indices that kernels can take. They check no bounds."""
+        self.require_started()
+        asked, count = np.asarray(seats), len(self.agents)
+        if asked.ndim == 1 and (asked.dtype.kind in "iu" or not len(asked)):
+            with suppress(IndexError):
+                return self.seats[asked.astype(np.int64, copy=False)]
+        raise ValueError(f"seats is {seats!r:.60}. Give a list of indices from 0 to {count - 1}.")
 
     @property
     def seats(self) -> Integers:
@@ -98,6 +136,7 @@ class Game(ABC):
     def reset(self, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> None:
         self.rng = rng
         self.begin(options or {})
+        self.memory = {}
         self.time = 0
 
     def step(self, actions: Floats) -> tuple[Singles, Floats, Floats]:

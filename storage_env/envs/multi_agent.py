@@ -8,13 +8,13 @@ from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
 
 from storage_env.envs.actions import checked_action_dict, checked_actions
-from storage_env.envs.base import Front
+from storage_env.envs.base import GameEnv
 from storage_env.envs.game import Game, ResetNeeded
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Singles
 
 
-class _Agents(Front):
+class _Agents(GameEnv):
     """The agents' names and spaces."""
 
     def __init__(self, game: Game, render_mode: str | None = None) -> None:
@@ -67,8 +67,8 @@ class ParallelMarketEnv(_Agents, ParallelEnv):
         return (
             dict(zip(agents, observations[0])),  # noqa: B905
             dict(zip(agents, rewards.tolist()[0])),  # noqa: B905
-            dict.fromkeys(agents, done),
-            dict.fromkeys(agents, False),
+            dict.fromkeys(agents, done and not game.truncates),
+            dict.fromkeys(agents, done and game.truncates),
             self._infos(infos),
         )
 
@@ -120,7 +120,8 @@ class AECMarketEnv(_Agents, AECEnv):
             return
         rewards, infos = game.play(self._moves)
         self.rewards = dict(zip(game.agents, rewards[0].tolist(), strict=True))
-        self.terminations = dict.fromkeys(game.agents, game.done)
+        self.terminations = dict.fromkeys(game.agents, game.done and not game.truncates)
+        self.truncations = dict.fromkeys(game.agents, game.done and game.truncates)
         self.infos = self._infos(infos)
         self._accumulate_rewards()
         self._show()

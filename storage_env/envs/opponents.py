@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium import spaces
 
 from storage_env.envs.actions import checked_moves
-from storage_env.envs.base import SHOWN
+from storage_env.envs.base import NAMES
 from storage_env.envs.game import Game
 from storage_env.envs.players import Lineup, Rule
-from storage_env.rendering.curves import Curves
+from storage_env.rendering.renderer import Picture
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
 
@@ -28,19 +28,21 @@ class AmongOpponents(Game):
             whole.default_rule if opponents is None else opponents, self._others
         )
         for policy, _ in self._opponents.teams:
-            if isinstance(policy, Rule) and whole.rules and policy.name not in whole.rules:
+            if isinstance(policy, Rule) and policy.name not in whole.rules:
                 raise ValueError(
-                    f"Unknown opponent {policy.name!r}. Use one of {str(whole.rules)[1:-1]}, or "
-                    "pass what policies.load(name) returns."
+                    f"Unknown opponent {policy.name!r}. Use one of {str([*whole.rules])[1:-1]}, "
+                    "or pass what policies.load(name) returns."
                 )
         self.agents = [whole.agents[seat]]
         self.name, self.n_markets, self.length = whole.name, whole.n_markets, whole.length
         self.info_names, self.move_shape = whole.info_names, whole.move_shape
         self.observation_space, self.action_space = whole.observation_space, whole.action_space
-        self.state_space = whole.state_space
+        self.state_space, self.truncates = whole.state_space, whole.truncates
+        self.shown, self.shown_by_market = whole.shown, whole.shown_by_market
+        self.reset_options = whole.reset_options
 
     def __getattr__(self, name: str) -> Any:
-        if name in SHOWN:
+        if name in (*NAMES, *self.shown, *self.shown_by_market):
             return getattr(self.whole, name)
         raise AttributeError(name)
 
@@ -74,11 +76,11 @@ class AmongOpponents(Game):
         self.time += 1
         return rewards[:, self.own], infos[:, :, self.own]
 
-    def rule(self, name: str, seats: Integers) -> Floats:
-        return self.whole.rule(name, self.own)
+    def rule(self, name: str, seats: Integers, **options: Any) -> Floats:
+        return self.whole.rule(name, self.own, **options)
 
-    def curves(self) -> Curves:
-        return self.whole.curves()
+    def picture(self) -> Picture:
+        return self.whole.picture()
 
 
 def seated(game: Game, opponents: Any, seat: int | None) -> Game:

@@ -1,83 +1,65 @@
 """The one interface of policies, and how functions, models and names are made to fit it."""
 
 import inspect
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from storage_env.envs.actions import checked_actions, checked_moves
+from storage_env.envs.actions import checked_moves
 from storage_env.envs.game import Game
+from storage_env.envs.models import Agent
+from storage_env.envs.registry import GAMES
 from storage_env.support.compiled import Floats, Integers
 
 
 @runtime_checkable
 class Policy(Protocol):
-    """A way to play. Reference and learned policies both have just this method."""
+    """A way to play. Reference and learned policies both have just this method.
 
-    def decide(self, game: Game, seats: Integers) -> Floats:
+    A policy with memory may also have `start_episode(game, seats)`, which is called with all its
+    seats before its first decision of each episode.
+    """
+
+    def decide(self, game: Any, seats: Integers) -> Floats:
         """The moves of `seats` in each of the game's markets, in MWh: [markets, seats]."""
         ...
 
 
 @dataclass(frozen=True)
 class Rule:
-    """One of a game's built-in ways to play, by name."""
+    """A built-in way to play, by name. Each game that has the name plays its own version."""
 
     name: str
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+    def __getattr__(self, option: str) -> Any:
+        """The value of an option, given or default."""
+        for rules in rules_named(vars(self).get("name", "")).values():
+            if option in inspect.signature(rules).parameters:
+                return self.options.get(option, inspect.signature(rules).parameters[option].default)
+        raise AttributeError(option)
 
     def decide(self, game: Game, seats: Integers) -> Floats:
-        return game.rule(self.name, seats)
+        if self.name not in game.rules and (elsewhere := rules_named(self.name)):
+            raise ValueError(
+                f"The policy {self.name!r} plays {' and '.join(elsewhere)}, not {game.name}, whose "
+                f"rules are {', '.join(game.rules)}."
+            )
+        return game.rule(self.name, seats, **self.options)
 
 
-@dataclass(frozen=True)
-class Agent:
-    """A policy that sees only observations.
-
-    Attributes:
-        model: A function from one observation to one action, or anything with `predict`, which
-            gets a batch of observations and returns actions or (actions, state).
-        observation, action: The modes that it expects, where they differ from the game's.
-    """
-
-    model: Any
-    observation: str | None = None
-    action: str | None = None
-
-    def decide(self, game: Game, seats: Integers) -> Floats:
-        observations = game.observe(seats, self.observation)
-        rows, space = observations.reshape(-1, observations.shape[2]), game.space_of(self.action)
-        if hasattr(self.model, "predict"):
-            actions = _predict_all(_predictor(self.model), rows)
-        else:
-            actions = [self.model(row) for row in rows]
-        values = checked_actions(
-            actions, len(rows), space, lambda row: game.agents[seats[row % len(seats)]]
-        )
-        return game.moves_for(values.reshape(game.n_markets, len(seats), -1), seats, self.action)
+def rules_named(name: str) -> dict[str, Callable[..., Policy]]:
+    """What makes the rule `name`, for each game that has it."""
+    return {game.name: game.rules[name] for game in GAMES.values() if name in game.rules}
 
 
-def _predictor(model: Any) -> Callable[[np.ndarray], Any]:
-    takes = inspect.signature(model.predict).parameters
-    options = {"deterministic": True} if "deterministic" in takes else {}
-
-    def predict(observations: np.ndarray) -> Any:
-        answer = model.predict(observations, **options)
-        return answer[0] if isinstance(answer, tuple) else answer
-
-    return predict
-
-
-def _predict_all(predict: Callable[[np.ndarray], Any], rows: np.ndarray) -> Any:
-    """One call if the model takes batches, and otherwise one for each observation."""
-    # A model for single observations that is given a square batch can answer in the right shape
-    # with the wrong numbers, so such a batch gets a spare row.
-    batch = np.concatenate([rows, rows[:1]]) if len(rows) == rows.shape[1] else rows
-    actions = predict(batch)
-    if np.shape(actions)[:1] == (len(batch),):
-        return actions[: len(rows)]
-    return [predict(row) for row in rows]
+def played_as(policy: Policy, game: Game | type[Game]) -> Policy:
+    """The game's own version of a `Rule`. Any other policy is returned as it is."""
+    if isinstance(policy, Rule) and policy.name in game.rules:
+        return game.rules[policy.name](**policy.options)
+    return policy
 
 
 def as_policy(player: Any) -> Policy:
@@ -113,13 +95,18 @@ class Lineup:
             key = player if isinstance(player, str) else id(player)
             shared.setdefault(key, (player, []))[1].append(seat)
         self.teams = [(adapt(player), np.array(own)) for player, own in shared.values()]
+        # Made now, so that a copy of a running environment does not start its policies again.
+        self._keys = [("started", id(policy), team.tobytes()) for policy, team in self.teams]
 
     def decide(self, game: Game, seats: Integers) -> Floats:
         moves = np.zeros((game.n_markets, len(game.agents), *game.move_shape))
         asked = np.zeros(len(game.agents), bool)
         asked[seats] = True
-        for policy, team in self.teams:
+        for (policy, team), key in zip(self.teams, self._keys, strict=True):
             if len(playing := team[asked[team]]):
+                if hasattr(policy, "start_episode") and key not in game.memory:
+                    game.memory[key] = True
+                    policy.start_episode(game, team.copy())
                 shape = (game.n_markets, len(playing), *game.move_shape)
                 source = f"{type(policy).__name__}.decide returned"
                 moves[:, playing] = checked_moves(policy.decide(game, playing), shape, source)

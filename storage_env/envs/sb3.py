@@ -44,6 +44,7 @@ class SB3MarketEnv(Slots, VecEnv):
         if done:
             for info, observation in zip(infos, observations, strict=True):
                 info["terminal_observation"] = observation
+                info["TimeLimit.truncated"] = self.game.truncates
             observations = self._reset_slots(None, None)
         return observations, rewards.astype(np.float32), np.full(self.num_envs, done), infos
 

@@ -5,12 +5,12 @@ from typing import Any
 import gymnasium
 
 from storage_env.envs.actions import checked_actions
-from storage_env.envs.base import Front
+from storage_env.envs.base import GameEnv
 from storage_env.envs.game import Game
 from storage_env.support.compiled import Singles
 
 
-class SingleAgentEnv(Front, gymnasium.Env):
+class SingleAgentEnv(GameEnv, gymnasium.Env):
     """Serves a game that has one market and one seat left to fill."""
 
     def __init__(self, game: Game, render_mode: str | None = None) -> None:
@@ -31,7 +31,8 @@ class SingleAgentEnv(Front, gymnasium.Env):
         values = checked_actions([action], 1, game.action_space, game.agents.__getitem__)
         observations, rewards, infos = game.step(values[None])
         self._show()
-        return observations[0, 0], rewards.item(), game.done, False, game.info_dicts(infos[:, 0])[0]
+        ends = (False, game.done) if game.truncates else (game.done, False)
+        return observations[0, 0], rewards.item(), *ends, game.info_dicts(infos[:, 0])[0]
 
     def action_for(self, offer: Any) -> Any:
         """The action that makes this offer, given in MWh."""

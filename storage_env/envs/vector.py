@@ -7,7 +7,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from storage_env.envs.actions import checked_actions
-from storage_env.envs.base import Front
+from storage_env.envs.base import GameEnv
 from storage_env.envs.game import Game
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Singles
@@ -15,13 +15,13 @@ from storage_env.support.compiled import Floats, Singles
 AUTORESET_MODES = {"next_step": AutoresetMode.NEXT_STEP, "same_step": AutoresetMode.SAME_STEP}
 
 
-class Slots(Front):
+class Slots(GameEnv):
     """A batch laid flat: slot m × agents + i is agent i of market m. All episodes end together."""
 
-    _flat = ()
+    _one_market = False
 
     def __init__(self, game: Game, render_mode: str | None) -> None:
-        Front.__init__(self, game, render_mode)
+        GameEnv.__init__(self, game, render_mode)
         self.num_envs = game.n_markets * len(game.agents)
 
     def state(self) -> np.ndarray:
@@ -84,11 +84,12 @@ class VectorMarketEnv(Slots, VectorEnv):
 
     def step(self, actions: Any) -> tuple[Singles, Floats, np.ndarray, np.ndarray, dict[str, Any]]:
         slots = self.num_envs
-        truncated = np.zeros(slots, bool)
+        never = np.zeros(slots, bool)
         if self.game.done:
-            return self._reset_slots(None, None), np.zeros(slots), truncated.copy(), truncated, {}
+            return self._reset_slots(None, None), np.zeros(slots), never.copy(), never, {}
         observations, rewards, values = self._step_slots(actions)
-        terminated = np.full(slots, self.game.done)
+        ended = np.full(slots, self.game.done)
+        terminated, truncated = (never, ended) if self.game.truncates else (ended, never)
         infos = self._masked(dict(zip(self.game.info_names, values, strict=True)))
         if self.game.done and self._same_step:
             infos = self._masked({"final_obs": observations, "final_info": infos})

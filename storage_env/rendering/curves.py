@@ -1,11 +1,16 @@
 """An auction reduced to what a picture of it shows."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from storage_env.auction.rules import prices, pricing_code, terms
+from storage_env.auction.rules import pricing_code, settle
+from storage_env.rendering.text import as_text
 from storage_env.support.compiled import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +33,20 @@ class Curves:
     ) -> None:
         asks, offers = _active(asks, offers, np.argsort(asks))
         bids, demands = _active(bids, demands, np.argsort(-bids))
-        code = pricing_code(pricing)
         self.title = title
         self.supply = Staircase(asks, np.append(0.0, np.cumsum(offers)))
         self.demand = Staircase(bids, np.append(0.0, np.cumsum(demands)))
-        self.marginal_ask, self.marginal_bid, self.volume, self.n_selling, self.n_buying = terms(
-            asks, offers, bids, demands, code
-        )
-        self.sell_price, self.buy_price = prices(self.marginal_ask, self.marginal_bid, code)
+        terms = settle((asks, offers, bids, demands), pricing_code(pricing), None, None)
+        self.marginal_ask, self.marginal_bid, self.sell_price, self.buy_price = terms[:4]
+        self.volume, self.n_selling, self.n_buying = terms[4:]
+
+    def text(self) -> str:
+        return as_text(self)
+
+    def draw(self, axes: "Axes") -> None:
+        from storage_env.rendering.figure import draw_curves  # It loads matplotlib.
+
+        draw_curves(axes, self)
 
     @property
     def width(self) -> float:

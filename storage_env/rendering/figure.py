@@ -8,6 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from storage_env.rendering.curves import Curves, Staircase
+from storage_env.rendering.renderer import Picture
 from storage_env.rendering.style import COLOURS, house_style
 
 SIZE = (5.0, 3.5)
@@ -60,10 +61,10 @@ def _shade(axes: Axes, stairs: Staircase, count: int, price: float, colour: str,
     axes.fill_between(stairs.edges[: count + 1], heights, price, label=f"{who} who trade", **style)
 
 
-def as_pixels(curves: Curves) -> np.ndarray:
+def as_pixels(picture: Picture) -> np.ndarray:
     """An RGB image, [height, width, 3]."""
     with house_style():
         canvas = FigureCanvasAgg(Figure(figsize=SIZE, dpi=128))
-        draw_curves(canvas.figure.add_subplot(), curves)
+        picture.draw(canvas.figure.add_subplot())
         canvas.draw()
     return np.array(canvas.buffer_rgba())[:, :, :3].copy()

@@ -2,14 +2,20 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
-from storage_env.rendering.curves import Curves
-from storage_env.rendering.text import as_text
 from storage_env.support import checks
 
 RENDER_MODES = ("ansi", "rgb_array", "human")
 SECONDS_A_FRAME = 0.25
+
+
+class Picture(Protocol):
+    """What a game shows of its latest step."""
+
+    def text(self) -> str: ...
+
+    def draw(self, axes: Any) -> None: ...
 
 
 class Renderer:
@@ -19,18 +25,18 @@ class Renderer:
         self._mode = None if mode is None else checks.one_of("render_mode", mode, RENDER_MODES)
         self._window: Any = None
 
-    def render(self, curves: Callable[[], Curves]) -> Any:
+    def render(self, picture: Callable[[], Picture]) -> Any:
         if self._mode is None:
             message = "render() has nothing to do. Make the environment with a render_mode."
             warnings.warn(message, stacklevel=3)
             return None
         if self._mode == "ansi":
-            return as_text(curves())
+            return picture().text()
         if self._mode == "rgb_array":
             from storage_env.rendering.figure import as_pixels
 
-            return as_pixels(curves())
-        self._show(curves())
+            return as_pixels(picture())
+        self._show(picture())
         return None
 
     def close(self) -> None:
@@ -43,20 +49,20 @@ class Renderer:
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_window": None}
 
-    def _show(self, curves: Curves) -> None:
+    def _show(self, picture: Picture) -> None:
         from matplotlib import pyplot
 
-        from storage_env.rendering.figure import SIZE, draw_curves
+        from storage_env.rendering.figure import SIZE
         from storage_env.rendering.style import house_style
 
         with house_style():
             if self._window is None:
                 self._window = pyplot.figure(figsize=SIZE, dpi=128)
             if self._window.canvas.required_interactive_framework is None:
-                print(as_text(curves))
+                print(picture.text())
                 return
             self._window.clear()
-            draw_curves(self._window.add_subplot(), curves)
+            picture.draw(self._window.add_subplot())
             self._window.show()
             self._window.canvas.draw()
             self._window.canvas.start_event_loop(SECONDS_A_FRAME)

@@ -1,13 +1,16 @@
 """An auction drawn in characters."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from storage_env.rendering.curves import Curves
+if TYPE_CHECKING:
+    from storage_env.rendering.curves import Curves
 
 ROWS, COLUMNS = 14, 64
 
 
-def as_text(curves: Curves) -> str:
+def as_text(curves: "Curves") -> str:
     """Supply as S, demand as D, both as X, and the price as dashes out to the volume traded."""
     quantities = (np.arange(COLUMNS) + 0.5) * curves.width / COLUMNS
     supply, demand = curves.supply.at(quantities), curves.demand.at(quantities)

@@ -11,7 +11,7 @@ own, and can beat both of its sides. We call it a knife edge.
 
 import math
 
-from storage_env.auction.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND
+from storage_env.auction.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, book_at
 from storage_env.auction.costs import ideal_quantity, utility
 from storage_env.auction.rules import (
     count_trading,
@@ -19,7 +19,7 @@ from storage_env.auction.rules import (
     margin_trades,
     prices,
     rounding,
-    terms,
+    settle,
 )
 from storage_env.support.compiled import Floats, kernel
 
@@ -59,11 +59,9 @@ def best_offer(
     offers[seller] = standing
     if not can_trade:
         return standing, 0.0
-    ask, bid, volume, n_selling, _ = terms(
-        sellers[ASK], offers, buyers[BID], buyers[DEMAND], pricing
-    )
-    sale = max(standing - equal_cut(offers, n_selling, volume), 0.0) if seller < n_selling else 0.0
-    current = utility(sellers, curves, seller, prices(ask, bid, pricing)[0], sale)
+    sold = scratch[SUPPLY]  # The walk is done with it.
+    price = settle(book_at(sellers, buyers, offers), pricing, sold, None).sell_price
+    current = utility(sellers, curves, seller, price, sold[seller])
     improvement = abs(earned - current) if cautious else earned - current
     keep = improvement <= INDIFFERENCE * earned
     return standing if keep else offer, max(supremum - current, 0.0)

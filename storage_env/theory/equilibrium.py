@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.auction.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, Books
+from storage_env.auction.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, Books, book_at
 from storage_env.auction.market import Market, books_of
 from storage_env.auction.obstacles import obstacle
-from storage_env.auction.rules import find_margin, margin_trades, pricing_code, terms
+from storage_env.auction.rules import find_margin, margin_trades, pricing_code, settle
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, copy_into, kernel
 from storage_env.theory.response import largest_gain, precision, require_solvable, update_in_turn
@@ -190,7 +190,7 @@ def _start(sellers: Floats, buyers: Floats, draws: Floats, attempt: int, offers:
 
 @kernel
 def _trades(sellers: Floats, buyers: Floats, offers: Floats, pricing: int) -> bool:
-    return terms(sellers[ASK], offers, buyers[BID], buyers[DEMAND], pricing)[2] > 0.0
+    return settle(book_at(sellers, buyers, offers), pricing, None, None).volume > 0.0
 
 
 @kernel

@@ -10,7 +10,7 @@ from storage_env.auction.books import ASK, BID, DEMAND, Books
 from storage_env.auction.clearing import sorted_offers
 from storage_env.auction.costs import utility
 from storage_env.auction.market import Market, books_of
-from storage_env.auction.rules import prices, pricing_code, settle
+from storage_env.auction.rules import pricing_code, settle
 from storage_env.support.compiled import Floats, kernel
 from storage_env.support.limits import require_at_most
 from storage_env.theory.cliffs import INDIFFERENCE
@@ -115,11 +115,10 @@ def _payoff(
     bids, demands, bought = scratch[BIDS, :k], scratch[DEMANDS, :k], scratch[BOUGHT, :k]
     seller = _relist(sellers[ASK], offers, trader, report, 1.0, asks, offered)
     buyer = _relist(buyers[BID], buyers[DEMAND], trader - n, report, -1.0, bids, demands)
-    ask, bid, _ = settle(asks, offered, bids, demands, pricing, sold, bought)
-    sell_price, buy_price = prices(ask, bid, pricing)
+    terms = settle((asks, offered, bids, demands), pricing, sold, bought)
     if trader < n:
-        return utility(sellers, curves, trader, sell_price, sold[seller])
-    return (buyers[BID, trader - n] - buy_price) * bought[buyer]
+        return utility(sellers, curves, trader, terms.sell_price, sold[seller])
+    return (buyers[BID, trader - n] - terms.buy_price) * bought[buyer]
 
 
 @kernel

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from policies.learned.encodings import Stepwise
-from policies.learned.features import N_CLIFFS, N_FEATURES
+from policies.learned.market.features import N_CLIFFS, N_FEATURES
+from policies.learned.market.stepwise import Stepwise
 from storage_env import Market, clear
 from storage_env.games.market.game import MarketGame
 

@@ -32,7 +32,7 @@ def test_text_shows_both_curves_the_margin_and_the_price():
 
 def test_the_figure_shows_both_curves_the_margin_and_the_price():
     axes = Figure().add_subplot()
-    draw_curves(axes, stepped(None).game.curves())
+    draw_curves(axes, stepped(None).game.picture())
     lines = {line.get_label(): line.get_xydata().tolist() for line in axes.lines}
     assert lines["supply"] == [[0, 10], [25, 20], [40, 30], [130, 30]]
     assert lines["demand"] == [[0, 60], [30, 50], [70, 50]]

@@ -10,13 +10,14 @@ from typing import Any
 
 from policies import Policy
 from policies.learned.runs import Run, is_run, read_run, run_of
-from policies.loading import NAMED, resolve
+from policies.loading import policy_names, resolve
+from storage_env.envs.players import Rule, rules_named
+from storage_env.envs.registry import stored_name
 from storage_env.support.limits import require_at_most
 from train.benchmark.suites import TUNED
 from train.reports.terminal import printable
 
 MAX_ENTRIES, MAX_FOLDERS = 200, 20_000
-RESERVED = {*NAMED, TUNED}
 _SEED = re.compile(r"[-_.,]*seed[-_=]?\d+", re.IGNORECASE)
 
 
@@ -31,6 +32,13 @@ class Entry:
     @property
     def runs(self) -> list[Run]:
         return [run for policy in self.policies if (run := run_of(policy))]
+
+    @property
+    def games(self) -> set[str]:
+        """The games that it is known to be for, as results name them. Empty if that is unknown."""
+        rules = [policy.name for policy in self.policies if isinstance(policy, Rule)]
+        named = [game for rule in rules for game in rules_named(rule)]
+        return {*map(stored_name, named), *(run.game for run in self.runs)}
 
     @property
     def learned_from_solver(self) -> bool:
@@ -68,7 +76,7 @@ def _listed(players: Any) -> list[Any]:
 def _checked(name: Any, seeds: Any) -> str:
     if not isinstance(name, str) or not name.strip():
         raise ValueError(f"A policy is named {name!r}. Give it a name with some text in it.")
-    if name in RESERVED and _listed(seeds) != [name]:
+    if name in (*policy_names(), TUNED) and _listed(seeds) != [name]:
         raise ValueError(f"{name!r} is the name of a built-in policy. Give yours another.")
     return name
 
@@ -80,7 +88,11 @@ def _named(name: str, seeds: list[Any]) -> list[Entry]:
         raise ValueError(f"The list for {name!r} is empty. Give it a policy for each seed.")
     if len(found) > 1 and any(entry.runs for entry in found):
         return [Entry(f"{name}: {entry.name}", entry.policies) for entry in found]
-    return [Entry(name, [policy for entry in found for policy in entry.policies], name in NAMED)]
+    return [
+        Entry(
+            name, [policy for entry in found for policy in entry.policies], name in policy_names()
+        )
+    ]
 
 
 def _entries(players: Iterable[Any]) -> list[Entry]:
@@ -88,7 +100,7 @@ def _entries(players: Iterable[Any]) -> list[Entry]:
     for player in players:
         player = player.folder if isinstance(player, Run) else player
         spelled = isinstance(player, str | os.PathLike)
-        built_in = isinstance(player, str) and player in NAMED
+        built_in = isinstance(player, str) and player in policy_names()
         if spelled and not built_in and os.fspath(player) and os.path.isdir(player):  # noqa: PTH112
             folders |= {folder.resolve(): folder for folder in _runs_in(Path(player))}
         elif spelled:
@@ -161,7 +173,7 @@ def _group_name(runs: list[Run]) -> str:
 
 def _told_apart(entries: list[Entry]) -> Iterator[Entry]:
     """Distinct, printable names. Only the built-in policy itself may have a built-in name."""
-    taken = set(RESERVED)
+    taken = {*policy_names(), TUNED}
     yield from {entry.name: entry for entry in entries if entry.built_in}.values()
     for entry in entries:
         if not entry.built_in:

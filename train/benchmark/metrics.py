@@ -1,10 +1,9 @@
-"""The metrics' labels, formats and meanings, and which table shows which."""
+"""The metrics' labels, formats and meanings, and the layout of a game's tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from train.benchmark.results import GameName, Window
-from train.benchmark.suites import TUNED
+from train.benchmark.results import Window
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class Metric:
         return f"{value * (100 if self.percent else 1):{sign}z.{self.digits}f}"
 
 
-METRICS = {
+COMMON_METRICS = {
     "utility": Metric(
         "Utility",
         "The mean for one seller in a round, or one battery in a day, in money.",
@@ -46,19 +45,6 @@ METRICS = {
         "Regret / Nash", "Mean regret per seller over the mean Nash utility.", percent=True
     ),
     "nash_conv": Metric("NashConv", "The sum of the sellers' regrets.", digits=2),
-    "utility_to_plan": Metric(
-        "Share of plan",
-        "A battery's mean reward over that of its perfect-foresight plan, made against the offers "
-        "that the others really made. Undefined unless the plan earns something.",
-        percent=True,
-    ),
-    "gain_to_plan": Metric(
-        "Share of plan's gain",
-        "The same share, with idle's reward taken from both. It leaves out what a site's own load "
-        "and solar would cost or earn anyway.",
-        percent=True,
-    ),
-    "plan_regret": Metric("Regret to plan", "The plan's reward less the battery's.", digits=2),
     "trade_share": Metric(
         "With trade",
         "The share of auctions in which anything is sold. Read it beside regret: nobody offering "
@@ -86,47 +72,26 @@ class Column(NamedTuple):
     metric: str
     baseline: str = ""
 
-    @property
-    def label(self) -> str:
-        metric = METRICS[self.metric]
-        return f"{metric.label} {self.baseline}".strip() + (" (%)" if metric.percent else "")
 
-
-def _columns(*metrics: str) -> list[Column]:
+def columns(*metrics: str) -> list[Column]:
+    """Columns from texts such as "utility" and "difference greedy"."""
     return [Column(*metric.split()) for metric in metrics]
 
 
-# The first table of each game is its headline.
-SELF_PLAY: dict[GameName, dict[str, list[Column]]] = {
-    "market": {
-        "Self-play": _columns(
-            "utility", "utility_to_nash", "regret_to_nash", "trade_share", "difference greedy"
-        ),
-        "Equilibrium and collusion": _columns(
-            "utility_to_greedy", "difference nash", "regret", "nash_conv", "collusion_index"
-        ),
-        "The market": _columns("price", "volume", "buyer_surplus", "welfare"),
-    },
-    "battery": {
-        "Self-play": _columns(
-            "utility", "difference myopic", f"difference {TUNED}", "utility_to_plan"
-        ),
-        "Foresight and the market": _columns(
-            "gain_to_plan", "plan_regret", "price", "volume", "trade_share"
-        ),
-    },
-}
-SEATS: dict[GameName, list[Column]] = {
-    "market": _columns("utility", "utility_to_nash", "regret", "difference greedy"),
-    "battery": _columns("utility", "utility_to_plan", "gain_to_plan", f"difference {TUNED}"),
-}
-# The first window of each game is its headline.
-WINDOWS: dict[GameName, dict[Window, str]] = {
-    "market": {"last": "last round", "episode": "mean over the episode"},
-    "battery": {"episode": "whole day"},
-}
-CASES: dict[GameName, str] = {"market": "markets", "battery": "days"}
-EQUILIBRIUM: dict[GameName, tuple[str, str]] = {
-    "market": ("Nash reference", "markets"),
-    "battery": ("myopic equilibrium", "auctions played"),
-}
+@dataclass(frozen=True)
+class Layout:
+    """How one game's results are shown. The first window and the first table are the headline.
+
+    Attributes:
+        cases: What a suite is made of, such as "markets".
+        self_play, seats: The columns of the self-play tables, by title, and of the seat study's.
+        equilibrium: What the reference is called, and what its certificates are counted in.
+        metrics: The game's own, beside the common ones.
+    """
+
+    cases: str
+    windows: dict[Window, str]
+    self_play: dict[str, list[Column]]
+    seats: list[Column]
+    equilibrium: tuple[str, str] | None = None
+    metrics: dict[str, Metric] = field(default_factory=dict)

@@ -8,9 +8,7 @@ from storage_env.support import checks
 
 Study = Literal["self-play", "seats", "cross-play"]
 Window = Literal["last", "episode"]
-GameName = Literal["market", "battery"]
 KEY = ("suite", "study", "policy", "opponents", "window", "metric", "baseline")
-HEADLINE_WINDOW: dict[str, Window] = {"market": "last", "battery": "episode"}
 
 
 @dataclass(frozen=True)
@@ -85,7 +83,7 @@ class SuiteRecord:
     """
 
     name: str
-    game: GameName
+    game: str
     description: str
     cases: int
     full_size: int
@@ -122,7 +120,7 @@ class Results:
         """One figure; by default from the first suite, and its headline window."""
         known = {record.name: record for record in self.suites}
         suite = checks.one_of("suite", self.suites[0].name if suite is None else suite, known)
-        window = window or HEADLINE_WINDOW[known[suite].game]
+        window = window or next((s.window for s in self.scores if s.suite == suite), "episode")
         key = (suite, study, policy, opponents, window, metric, baseline)
         if reason := self.reason(suite, policy, study, opponents):
             raise ValueError(f"{policy!r} could not play {suite}: {reason}")

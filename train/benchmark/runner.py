@@ -13,17 +13,17 @@ from rich.markup import escape
 
 from policies.learned.runs import Run
 from storage_env import __version__
+from storage_env.envs.registry import SHORT_NAMES, stored_name
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support import checks
-from train.benchmark.arenas.arena import Arena
-from train.benchmark.arenas.local import BatteryArena
-from train.benchmark.arenas.market import MarketArena
+from train.benchmark.arenas import arena_of, built_in_suites
+from train.benchmark.arenas.arena import Arena, Request
 from train.benchmark.bootstrap import RESAMPLES
 from train.benchmark.entries import Entry, entries_of, settings_of, unused
 from train.benchmark.results import PolicyRecord, Results, RunRecord, Study, SuiteRecord
 from train.benchmark.studies import admit, defined, matches_of, play_matches
-from train.benchmark.suites import BATTERY_SUITES, N_MARKETS, STUDIES, SUITES
+from train.benchmark.suites import N_MARKETS, STUDIES
 from train.reports.terminal import progress_bar
 
 CURVE_POINTS = 200
@@ -33,6 +33,7 @@ def benchmark(
     policies: Any = (),
     suites: Any = None,
     *,
+    game: str | None = None,
     studies: str | Iterable[str] | None = None,
     markets: int = N_MARKETS,
     days: int | None = None,
@@ -45,8 +46,10 @@ def benchmark(
         policies: One or a list of anything that `policies.evaluate` takes, or of folders that hold
             runs. Runs that differ only in their seed become one entry. A mapping gives them names,
             and a list under one name is that policy's training seeds.
-        suites: One or a list of suites' names, battery scenarios or their files. Default: all the
-            built-in suites.
+        suites: One or a list of suites' names, battery scenarios or their files. Default: the
+            built-in suites of `game`.
+        game: The game whose suites are the default, and that scenarios are played in. Default:
+            market_v0 and battery_v0, unless the policies are known to be of a later game.
         studies: Some of "self-play", "seats" and "cross-play". Default: each suite's own.
         markets: Play only the first so many of each suite.
         days: Play at most so many of a scenario's test days, evenly spaced.
@@ -56,8 +59,9 @@ def benchmark(
     asked = None if studies is None else _studies(studies)
     markets = checks.whole_number("markets", markets, limit=N_MARKETS)
     days = None if days is None else checks.whole_number("days", days)
-    arenas = _arenas(suites, markets, days, data_folder)
     entered = entries_of(policies)
+    games = _games_of(entered) if game is None else [stored_name(game)]
+    arenas = _arenas(suites, games, Request(markets, days), data_folder)
     # Now, so that a run that is still training is described as it was when its weights were read.
     described = {entry.name: _policy_record(entry) for entry in entered}
     records, scores, absences = [], [], []
@@ -85,28 +89,39 @@ def _studies(studies: str | Iterable[str]) -> list[Study]:
     return [study for study in STUDIES if study in listed]
 
 
-def _arenas(suites: Any, markets: int, days: int | None, data_folder: Any) -> list[Arena]:
-    suites = SUITES if suites is None else suites
+def _games_of(entries: list[Entry]) -> list[str]:
+    """The games to play where none is named: the first two, unless entries are of later ones."""
+    first = list(SHORT_NAMES.values())
+    later = [entry.games for entry in entries if entry.games and entry.games.isdisjoint(first)]
+    only_later = entries and len(later) == len(entries)
+    return ([] if only_later else first) + sorted(set().union(*later))
+
+
+def _arenas(suites: Any, games: list[str], request: Request, data_folder: Any) -> list[Arena]:
+    known = built_in_suites()
+    if suites is None:
+        suites = [suite for game in games for suite in known if known[suite] == game]
     listed = list(suites) if isinstance(suites, list | tuple) else [suites]
     if not listed:
-        raise ValueError(f"The list of suites is empty. Give some of {', '.join(SUITES)}.")
+        raise ValueError(f"The list of suites is empty. Give some of {', '.join(known)}.")
     arenas: list[Arena] = []
     for suite in (suite for at, suite in enumerate(listed) if suite not in listed[:at]):
         is_file = isinstance(suite, str | os.PathLike) and Path(suite).suffix.lower() == ".toml"
         if is_file or isinstance(suite, Scenario):
             scenario = load_scenario(suite, data_folder)
-            # A user's scenario must not pass for a fixed suite.
-            name = unused(scenario.name, {*SUITES, *(arena.name for arena in arenas)})
-            arenas.append(BatteryArena(name, scenario, days))
-        elif suite not in SUITES:
+            if not (batteries := [game for game in games if game.startswith("battery")]):
+                raise ValueError(f"{games[0]} plays no scenario. Name a battery game.")
+            for game in batteries:
+                # A user's scenario must not pass for a fixed suite.
+                name = unused(scenario.name, {*known, *(arena.name for arena in arenas)})
+                arenas.append(arena_of(game)(name, request, scenario))
+        elif isinstance(suite, str) and suite in known:
+            arenas.append(arena_of(known[suite])(suite, request))
+        else:
             raise ValueError(
-                f"Unknown suite {suite!r:.60}. Use one of {', '.join(SUITES)}, or a battery "
+                f"Unknown suite {suite!r:.60}. Use one of {', '.join(known)}, or a battery "
                 "scenario's .toml file."
             )
-        elif suite in BATTERY_SUITES:
-            arenas.append(BatteryArena(suite, load_scenario(BATTERY_SUITES[suite]), days))
-        else:
-            arenas.append(MarketArena(suite, markets))
     return arenas
 
 

@@ -28,7 +28,7 @@ TUNED = "tuned_threshold"
 
 @dataclass(frozen=True)
 class MarketSuite:
-    """Markets of the static game. `studies` are the ones run unless others are asked for."""
+    """Markets of `market_v0`. `studies` are the ones run unless others are asked for."""
 
     description: str
     n_sellers: int = 6
@@ -55,4 +55,3 @@ MARKET_SUITES = {
 }
 # The scenario of each. Training draws only days before a scenario's `test_from`.
 BATTERY_SUITES = {"battery-v1": "solar"}
-SUITES = (*MARKET_SUITES, *BATTERY_SUITES)

@@ -5,12 +5,14 @@ import os
 import sys
 from pathlib import Path
 
+from storage_env.envs.registry import game_names
 from train.benchmark import Results, benchmark, print_results, read_results, write_results
+from train.benchmark.arenas import built_in_suites
 from train.benchmark.output.writing import FILES, require_room
-from train.benchmark.suites import N_MARKETS, STUDIES, SUITES
+from train.benchmark.suites import N_MARKETS, STUDIES
 from train.reports.terminal import printable
 
-PLAY_OPTIONS = ("suites", "studies", "markets", "days", "data_folder")
+PLAY_OPTIONS = ("suites", "game", "studies", "markets", "days", "data_folder")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--suites",
         nargs="+",
         metavar="SUITE",
-        help=f"some of {', '.join(SUITES)} (default: all), or battery scenario files",
+        help=f"some of {', '.join(built_in_suites())}, or battery scenario files",
+    )
+    add(
+        "--game",
+        choices=game_names(),
+        help="whose suites are the default, and what plays scenario files (default: market_v0 and "
+        "battery_v0, unless the policies are of a later game)",
     )
     add(
         "--studies",

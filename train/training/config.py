@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from storage_env.envs.registry import game_names, stored_name
 from storage_env.files.text import read_text
 from storage_env.support import checks
-from train.training.defaults import defaults_for
+from train.training.tasks import task_kind
 
 FORMAT_VERSION = 1
-CHOICES = {
-    "game": ("market", "battery"),
+CHOICES: dict[str, Sequence[str]] = {
+    "game": game_names(),
     "algorithm": ("ppo", "sac", "td3"),
     "mode": ("shared", "independent", "single"),
     "features": ("tuned", "raw"),
@@ -92,8 +93,10 @@ class TrainConfig:
                 object.__setattr__(self, name, _checked(name, value))
         if self.mode != "single" and (self.opponents is not None or self.seat):
             raise ValueError(f"opponents and seat need mode 'single', but mode is {self.mode!r}.")
-        if self.game == "battery" and (self.features == "tuned" or self.credit == "counterfactual"):
-            raise ValueError("The battery game takes only features 'raw' and credit 'reward'.")
+        usual = task_kind(self.game).method
+        for name, plain in (("features", "raw"), ("credit", "reward")):
+            if getattr(self, name) not in (None, plain, usual[name]):
+                raise ValueError(f"The game {self.game!r} takes only {name} {plain!r}.")
         if self.features == "tuned" and "action" in self.env:
             raise ValueError("Tuned features have an action of their own. Use features 'raw'.")
         if self.env.get("action") == "discrete" and self.algorithm != "ppo":
@@ -101,7 +104,7 @@ class TrainConfig:
 
     def resolved(self) -> "TrainConfig":
         """The same, with every default filled in. This is what a run stores."""
-        defaults = defaults_for(self.game, self.algorithm)
+        defaults = task_kind(self.game).defaults(self.algorithm)
         if "action" in self.env:
             defaults["features"] = "raw"
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
@@ -132,6 +135,8 @@ class TrainConfig:
 
 
 def _checked(name: str, value: Any) -> Any:
+    if name == "game":
+        return stored_name(value)
     if name in CHOICES:
         return checks.one_of(name, value, CHOICES[name])
     if name in WHOLE_NUMBERS:

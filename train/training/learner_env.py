@@ -1,19 +1,16 @@
 """A game as one learning network meets it: encoded, scaled, and with the other seats filled."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
-from policies.learned.encodings import Stepwise
 from policies.learned.network import Network
 from storage_env.envs.players import Policy
 from storage_env.envs.sb3 import SB3MarketEnv
-from storage_env.games.market.game import MarketGame
 from storage_env.support.compiled import Floats, Integers, Singles
 from train.training.config import TrainConfig
-from train.training.credit import counterfactual_credit
 from train.training.tasks import Task
 
 # Aiming past zero or capacity changes nothing, so only this cost leads a network back from there.
@@ -31,7 +28,7 @@ class LearnerEnv(SB3MarketEnv):
         super().__init__(task.game(n_markets))
         self.seats, self._other_seats = seats, np.delete(self.game.seats, seats)
         self._encoding, self._money = task.encoding, task.money()[seats]
-        self._idle_share = config.idle_share if config.credit == "counterfactual" else None
+        self._task, self._counterfactual = task, config.credit == "counterfactual"
         inputs = spaces.Box(-np.inf, np.inf, (task.encoding.n_inputs,), np.float32)
         self._space = task.encoding.space(self.game)
         VecEnv.__init__(self, n_markets * len(seats), inputs, self._space)
@@ -50,26 +47,27 @@ class LearnerEnv(SB3MarketEnv):
         if len(self._other_seats):
             moves[:, self._other_seats] = self.others.decide(game, self._other_seats)
         moves[:, seats] = encoding.moves(game, seats, self._inputs, outputs)
-        overshoot: Floats | float = 0.0
-        if isinstance(encoding, Stepwise):
-            overshoot = encoding.overshoot(game, seats, self._inputs, outputs)
+        overshoot = encoding.overshoot(game, seats, self._inputs, outputs)
         credit = self._credit(moves)
         earned = game.play(moves)[0][:, seats]
         rewards = (earned if credit is None else credit) / self._money
         rewards -= OVERSHOOT_COST * overshoot**2
         if credit is not None:  # A full offer can lose a hundred times what a fine step gains.
             rewards = np.arcsinh(rewards)
-        dones = np.full(self.num_envs, game.done)
-        observations = self.reset() if game.done else self._observe()
+        # A turn is one episode, and starts with a reset. So an episode that is only cut short need
+        # not end here, and the learner then values what follows as it does after any other step.
+        ended = game.done and not game.truncates
+        dones = np.full(self.num_envs, ended)
+        observations = self.reset() if ended else self._observe()
         return observations, rewards.ravel().astype(np.float32), dones, [{}] * self.num_envs
 
     def _credit(self, moves: Floats) -> Floats | None:
-        if self._idle_share is None:
+        if not self._counterfactual:
             return None
-        game, seats, planned = cast(MarketGame, self.game), self.seats, moves.copy()
+        game, seats, planned = self.game, self.seats, moves.copy()
         outputs = self.network.outputs(self._inputs, self._space)
         planned[:, seats] = self._encoding.moves(game, seats, self._inputs, outputs)
-        return counterfactual_credit(game, planned, moves[:, seats], seats, self._idle_share)
+        return self._task.credit(game, planned, moves[:, seats], seats)
 
     def _observe(self) -> Singles:
         self._inputs = self._encoding.inputs(self.game, self.seats)

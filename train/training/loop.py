@@ -85,8 +85,8 @@ class Trainer:
                 for name, value in scores.items():
                     board.add_scalar(name, value, turn * turn_steps)
                 board.flush()
-                status = f"utility {scores['utility']:.4g}, regret {scores['regret']:.3g}"
-                bar.update(line, description=status)
+                status = (f"{n} {scores[n]:.4g}" for n in ("utility", "regret") if n in scores)
+                bar.update(line, description=", ".join(status))
 
     def _policy(self) -> Learned:
         networks = tuple(learner.network() for learner in self.learners)

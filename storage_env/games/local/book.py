@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from storage_env.auction.rules import prices, ration, terms
-from storage_env.batteries.world import DEMAND, PRICE, SUPPLY, World
+from storage_env.auction.rules import settle
+from storage_env.batteries.world import PRICE, RUNG_DEMAND, RUNG_SUPPLY, World
 from storage_env.support.compiled import Floats, inlined, kernel
 
 SELLERS, BUYERS = range(2)
@@ -29,8 +29,8 @@ def write_book(
     for rung in range(rungs):
         level, down = world.series[row, PRICE] + world.ladder[rung], rungs - 1 - rung
         book[SELLERS, LEVEL, rung], book[BUYERS, LEVEL, down] = level, level
-        book[SELLERS, QUANTITY, rung] = world.series[row, SUPPLY]
-        book[BUYERS, QUANTITY, rung] = world.series[row, DEMAND]
+        book[SELLERS, QUANTITY, rung] = world.series[row, RUNG_SUPPLY]
+        book[BUYERS, QUANTITY, rung] = world.series[row, RUNG_DEMAND]
         book[SELLERS, OWNER, rung], book[BUYERS, OWNER, rung] = len(offers), len(offers)
     n_sellers = n_buyers = rungs
     for seat in range(len(offers)):
@@ -55,24 +55,22 @@ def hold_auction(
 ) -> tuple[float, float, float]:
     """Fill `traded`. Returns what sellers get, what buyers pay, and the volume."""
     n_sellers, n_buyers = write_book(world, row, offers, limits, book)
-    ask, bid, volume, n_selling, n_buying = terms(
+    sides = (
         book[SELLERS, LEVEL, :n_sellers],
         book[SELLERS, QUANTITY, :n_sellers],
         book[BUYERS, LEVEL, :n_buyers],
         book[BUYERS, QUANTITY, :n_buyers],
-        world.pricing,
     )
+    terms = settle(sides, world.pricing, book[SELLERS, FILLED], book[BUYERS, FILLED])
     for side in range(2):
-        count = n_selling if side == SELLERS else n_buying
-        ration(book[side, QUANTITY, :count], count, volume, book[side, FILLED])
+        count = terms.n_selling if side == SELLERS else terms.n_buying
         for seat in range(len(traded)):
             book[side, BY_SEAT, seat] = 0.0
         for place in range(count):
             book[side, BY_SEAT, np.uint64(book[side, OWNER, place])] = book[side, FILLED, place]
     for seat in range(len(traded)):
         traded[seat] = book[SELLERS, BY_SEAT, seat] - book[BUYERS, BY_SEAT, seat]
-    sell_price, buy_price = prices(ask, bid, world.pricing)
-    return sell_price, buy_price, volume
+    return terms.sell_price, terms.buy_price, terms.volume
 
 
 @kernel

@@ -11,16 +11,15 @@ from gymnasium import spaces
 
 from storage_env.auction.rules import pricing_code
 from storage_env.batteries.episodes import Episodes
-from storage_env.batteries.world import CAPACITY, LIMIT, OFFER, RESERVE, STORED, world_of
+from storage_env.batteries.world import LIMIT, MOST_STORED, OFFER, RESERVE, STORED, world_of
 from storage_env.envs.actions import checked_moves
 from storage_env.envs.game import Game, require_batch_fits
 from storage_env.envs.threads import MAX_THREADS, in_threads
 from storage_env.games.local import actions as modes
 from storage_env.games.local import observations as fields
 from storage_env.games.local.book import BUYERS, LEVEL, QUANTITY, SELLERS, empty_book, write_book
-from storage_env.games.local.planners.foresight import Plans, joint_plans
 from storage_env.games.local.planners.myopic import Myopic, myopic_equilibria
-from storage_env.games.local.planners.simple import Thresholds, greedy_offers
+from storage_env.games.local.rules import RULES
 from storage_env.games.local.steps import INFO_NAMES, run_markets
 from storage_env.rendering.curves import Curves
 from storage_env.scenarios.builtin import load_scenario
@@ -29,13 +28,12 @@ from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
 from storage_env.support.limits import require_at_most
 
-RULES = ("idle", "greedy", "threshold", "myopic", "foresight", "random")
 MAX_HISTORY, MAX_HORIZON, MAX_BATCH_STEPS = 2_016, 168, 2**27
 _NOTHING, _UNOBSERVED = np.empty((0, 0, 0)), np.empty((0, 0, 0), np.float32)
 
 
 class BatteryGame(Game):
-    """The options are those of `battery_env`.
+    """The options are those of `battery_v0`.
 
     A move is an offer of energy: positive to sell, negative to buy. With action="limit_price" it
     is an offer and a limit price.
@@ -45,6 +43,8 @@ class BatteryGame(Game):
     info_names = INFO_NAMES
     rules = RULES
     default_rule = "threshold"
+    shown, shown_by_market = ("scenario", "days", "reward_scales"), ("offers", "stored")
+    reset_options = ("day", "days")
 
     def __init__(
         self,
@@ -92,7 +92,8 @@ class BatteryGame(Game):
         self._layout = fields.layout_of(self.scenario, self.world, history, self.horizon)
         self._seats = np.arange(n_units)
         self.agents = [f"unit_{seat}" for seat in range(n_units)]
-        self.move_shape = (2,) if self._mode == modes.LIMIT_PRICE else ()
+        self.sets_limits = self._mode == modes.LIMIT_PRICE
+        self.move_shape = (2,) if self.sets_limits else ()
         self.observation_names = self._layout.names
         self.state_names = tuple(f"{a}.{n}" for a in self.agents for n in self.observation_names)
         self.observation_space = fields.box_of(self.observation_names)
@@ -121,11 +122,10 @@ class BatteryGame(Game):
     def reward_scales(self) -> Floats:
         """For each unit, about what a day can earn: its usable energy times the price scale."""
         units = self.world.units
-        return (units[:, CAPACITY] - units[:, RESERVE]) * self.world.price_scale
+        return (units[:, MOST_STORED] - units[:, RESERVE]) * self.world.price_scale
 
     def begin(self, options: Mapping[str, Any]) -> None:
         self.episodes.begin(self.world, self.rng, options)
-        self._plans: Plans | None = None
         self._myopic: tuple[int, Myopic] | None = None
         self.uncertified = np.zeros(self.n_markets, np.int64)
 
@@ -142,6 +142,7 @@ class BatteryGame(Game):
 
     def observe(self, seats: Integers, mode: str | None = None) -> Singles:
         """The mode "standard" has the default fields, whatever `history` and `horizon` are."""
+        seats = self.checked_seats(seats)
         layout, width = self._layout, len(self.observation_names)
         if mode is not None:
             checks.one_of("observation", mode, ["standard"])
@@ -158,21 +159,17 @@ class BatteryGame(Game):
         return modes.action_space(self._code(mode), self._levels)
 
     def moves_for(self, actions: Floats, seats: Integers, mode: str | None = None) -> Floats:
-        orders = self._orders(actions, seats, self._code(mode))
-        return orders if self.move_shape else orders[:, :, 0]
+        return self.as_moves(self._orders(actions, seats, self._code(mode)))
 
     def actions_for(self, moves: Any, seats: Integers) -> np.ndarray:
         """Offers that come without limit prices get the usual ones."""
         self.require_running()
         count, flat = self.n_markets * len(seats), np.ravel(moves)
-        width = 2 if self.move_shape and len(flat) == 2 * count else 1
+        width = 2 if self.sets_limits and len(flat) == 2 * count else 1
         flat = checks.vector("offers", flat, length=count * width, of="units", signed=True)
         shares = np.empty((self.n_markets, len(seats), 2))
         modes.fill_shares(self.world, self.time, seats, flat.reshape(-1, len(seats), width), shares)
         return modes.actions_for(shares, self._mode, self._levels)
-
-    def announce(self, moves: Floats, seats: Integers) -> None:
-        """Offers are sealed: nobody sees another's before the auction."""
 
     def myopic(self) -> Myopic:
         """This step's equilibria. `uncertified` counts each market's steps that had none."""
@@ -182,32 +179,18 @@ class BatteryGame(Game):
             self.uncertified += ~self._myopic[1].certified
         return self._myopic[1]
 
-    def threshold(self, seats: Integers, thresholds: Thresholds) -> Floats:
-        """The moves of a threshold rule."""
-        self.require_running()
-        return self._moves(thresholds.offers(self.world, self.time, seats, self.horizon), seats)
+    def as_moves(self, orders: Floats) -> Floats:
+        """Offers and limit prices [markets, seats, 2], less the limits unless agents set them."""
+        return orders if self.sets_limits else orders[:, :, 0]
 
-    def rule(self, name: str, seats: Integers) -> Floats:
-        self.require_running()
-        offers = np.zeros((self.n_markets, len(seats)))
-        match checks.one_of("policy", name, RULES):
-            case "threshold":
-                return self.threshold(seats, _THRESHOLDS)
-            case "foresight":
-                if self._plans is None:
-                    self._plans = joint_plans(self.world, self.time, bool(self.move_shape))
-                orders = np.stack([plan[:, self.time, seats] for plan in self._plans], axis=2)
-                return orders if self.move_shape else orders[:, :, 0]
-            case "random":
-                shares = self.rng.uniform(-1.0, 1.0, (*offers.shape, 2 if self.move_shape else 1))
-                return self.moves_for(shares, seats, None if self.move_shape else "share")
-            case "myopic":
-                offers = self.myopic().offers[:, seats]
-            case "greedy":
-                greedy_offers(self.world, self.time, seats, offers)
-        return self._moves(offers, seats)
+    def at_break_even(self, offers: Floats, seats: Integers) -> Floats:
+        """The moves that make these offers at the usual limit prices."""
+        return self.as_moves(self._orders(_as_rows(offers), seats, modes.MOVE))
 
-    def curves(self) -> Curves:
+    def measures(self) -> dict[str, Floats]:
+        return {"limit_price": self.world.state[:, LIMIT].copy()}
+
+    def picture(self) -> Curves:
         world, book = self.world, empty_book(self.world)
         row = world.starts[0] + max(self.time - 1, 0)
         n, k = write_book(world, row, world.state[0, OFFER], world.state[0, LIMIT], book)
@@ -219,12 +202,9 @@ class BatteryGame(Game):
 
     def _code(self, mode: str | None) -> int:
         code = self._mode if mode is None else modes.action_code(mode)
-        if code == modes.LIMIT_PRICE and not self.move_shape:
+        if code == modes.LIMIT_PRICE and not self.sets_limits:
             raise ValueError('This policy sets limit prices. Play it with action="limit_price".')
         return code
-
-    def _moves(self, offers: Floats, seats: Integers) -> Floats:
-        return self._orders(_as_rows(offers), seats, modes.MOVE) if self.move_shape else offers
 
     def _orders(self, actions: Floats, seats: Integers, code: int) -> Floats:
         self.require_running()
@@ -243,9 +223,6 @@ class BatteryGame(Game):
     def _run(self, layout: fields.Layout, actions: Floats, code: int, *outputs: Any) -> None:
         arguments = (self.world, layout, self.time, actions, code, self._levels, *outputs)
         in_threads(self._threads, self.n_markets, run_markets, *arguments)
-
-
-_THRESHOLDS = Thresholds()
 
 
 def _as_rows(moves: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The static game: each episode is a number of auctions on one market."""
+"""The paper's game: each episode is a number of auctions on one market."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -15,26 +15,27 @@ from storage_env.envs.threads import MAX_THREADS, in_threads
 from storage_env.games.market import actions as modes
 from storage_env.games.market import observations as fields
 from storage_env.games.market.rounds import INFO_NAMES, play_round
+from storage_env.games.market.rules import RULES
 from storage_env.games.market.source import MarketSource
 from storage_env.rendering.curves import Curves
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
 from storage_env.support.limits import MAX_ROUNDS
 from storage_env.theory.equilibrium import Equilibria, solve_books
-from storage_env.theory.greedy import greedy_trades
-from storage_env.theory.response import inertia_offers
+from storage_env.theory.response import gains_of
 
-RULES = ("inertia", "nash", "greedy", "greedy_auction", "sell_all", "random")
-DEFAULT_ROUNDS, DEFAULT_WEIGHT = 32, 0.5
+DEFAULT_ROUNDS = 32
 _NO_ACTIONS, _NO_OBSERVATIONS = np.empty((0, 0, 0)), np.empty((0, 0, 0), np.float32)
 
 
 class MarketGame(Game):
-    """The options are those of `parallel_env`. A move is an offer in MWh."""
+    """The options are those of `market_v0`. A move is an offer in MWh."""
 
     name = "market_v0"
     info_names = INFO_NAMES
     rules, default_rule = RULES, "inertia"
+    shown = reset_options = ("market", "markets")
+    shown_by_market = ("offers",)
 
     def __init__(
         self,
@@ -108,7 +109,6 @@ class MarketGame(Game):
         self._offers = self._books.sellers[:, CAPACITY].copy()
         self._sold = np.zeros(self._offers.shape)
         self._last = np.zeros((self.n_markets, 2))
-        self._equilibria: dict[int, Equilibria] = {}
 
     def step(self, actions: Floats) -> tuple[Singles, Floats, Floats]:
         shape = (*self._offers.shape, len(self.observation_names))
@@ -130,6 +130,7 @@ class MarketGame(Game):
         return results[0], results[1:]
 
     def observe(self, seats: Integers, mode: str | None = None) -> Singles:
+        seats = self.checked_seats(seats)
         names = (
             self.observation_names if mode is None else fields.observation_names(mode, *self.size)
         )
@@ -170,28 +171,15 @@ class MarketGame(Game):
 
     def equilibria(self, seed: int = 0) -> Equilibria:
         """What `nash_equilibrium` finds for this episode's markets, solved once for each seed."""
-        if seed not in self._equilibria:
-            self._equilibria[seed] = solve_books(self.books, seed, self._pricing)
-        return self._equilibria[seed]
+        return self.once(("nash", seed), lambda: solve_books(self.books, seed, self._pricing))
 
-    def inertia(self, seats: Integers, weight: float = DEFAULT_WEIGHT) -> Floats:
-        """The paper's update of `seats`, against the standing offers."""
-        return inertia_offers(self.books, self.offers, seats, self._pricing, weight)
+    def measures(self) -> dict[str, Floats]:
+        offers, known = self.offers, self.memory.get("regret")
+        if known is None or not np.array_equal(offers, known[0]):  # Settled play is measured once.
+            known = self.memory["regret"] = offers, gains_of(self.books, offers, self._pricing)
+        return {"regret": known[1]}
 
-    def rule(self, name: str, seats: Integers) -> Floats:
-        match checks.one_of("policy", name, RULES):
-            case "inertia":
-                return self.inertia(seats)
-            case "nash":
-                return self.equilibria().offers[:, seats]
-            case "greedy" | "greedy_auction":
-                return greedy_trades(self.books).sold[:, seats]
-            case "sell_all":
-                return self.capacities[:, seats]
-            case _:
-                return self.capacities[:, seats] * self.rng.random((self.n_markets, len(seats)))
-
-    def curves(self) -> Curves:
+    def picture(self) -> Curves:
         sellers, buyers = self.books.sellers[0], self.books.buyers[0]
         title = f"Round {self.time} of {self.length}" if self.time else "Opening offers"
         return Curves(

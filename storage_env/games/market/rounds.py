@@ -2,7 +2,7 @@
 
 from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND
 from storage_env.auction.costs import utility
-from storage_env.auction.rules import Book, find_four_margins, prices, ration, terms_at
+from storage_env.auction.rules import Book, find_four_margins, settle_at
 from storage_env.games.market.actions import offer_for
 from storage_env.games.market.observations import fill_observations
 from storage_env.support.compiled import Floats, Integers, Singles, inlined, kernel, unsigned
@@ -91,9 +91,8 @@ def _clear(
             last[m, 0], last[m, 1] = margins[lane]
     for m in range(end):
         margin = int(last[m, 0]), int(last[m, 1])
-        ask, bid, volume, n_selling, _ = terms_at(_book(batch, m), margin, pricing)
-        ration(offers[m], n_selling, volume, sold[m])
-        last[m, 0], last[m, 1] = prices(ask, bid, pricing)[0], volume
+        terms = settle_at(_book(batch, m), margin, pricing, sold[m], None)
+        last[m, 0], last[m, 1] = terms.sell_price, terms.volume
 
 
 @inlined

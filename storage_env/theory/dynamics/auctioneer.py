@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from storage_env.auction.rules import equal_cut, prices, terms
+from storage_env.auction.rules import equal_cut, settle
 from storage_env.support.compiled import Floats, Integers, kernel
 
 
@@ -49,8 +49,8 @@ def _answer_each(
         standing = offers[m, place]
         for trial in range(trials.shape[1]):
             offers[m, place] = trials[m, trial]
-            ask, bid, volume, n_selling, _ = terms(asks[m], offers[m], bids[m], demands[m], pricing)
-            sale = trials[m, trial] - equal_cut(offers[m], n_selling, volume)
-            answers[0, m, trial] = prices(ask, bid, pricing)[0] if volume > 0.0 else math.nan
-            answers[1, m, trial] = max(sale, 0.0) if place < n_selling else 0.0
+            terms = settle((asks[m], offers[m], bids[m], demands[m]), pricing, None, None)
+            sale = trials[m, trial] - equal_cut(offers[m], terms.n_selling, terms.volume)
+            answers[0, m, trial] = terms.sell_price if terms.volume > 0.0 else math.nan
+            answers[1, m, trial] = max(sale, 0.0) if place < terms.n_selling else 0.0
         offers[m, place] = standing

@@ -22,7 +22,7 @@ from storage_env import (
 )
 from storage_env.auction.rules import PRICINGS
 from storage_env.games.local.actions import ACTIONS
-from storage_env.games.local.game import RULES
+from storage_env.games.local.rules import RULES
 from tests import conformance
 from tests.batteries import deep_market, record, shares
 

@@ -4,7 +4,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from policies.scoring.local import evaluate_battery
+from policies import evaluate_battery
 from policies.tuning import tune_threshold
 from storage_env.games.local.game import BatteryGame
 from storage_env.scenarios.builtin import load_scenario

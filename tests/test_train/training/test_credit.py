@@ -4,7 +4,7 @@ import pytest
 from storage_env import clear
 from storage_env.auction.rules import PRICINGS
 from storage_env.games.market.game import MarketGame
-from train.training.credit import counterfactual_credit
+from train.training.tasks.market_credit import counterfactual_credit
 
 
 @pytest.mark.parametrize("pricing", PRICINGS)

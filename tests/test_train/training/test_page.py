@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from storage_env.envs.registry import stored_name
 from train import TrainConfig
-from train.training.defaults import TUNED
+from train.training.tasks import TASKS
 
 PAGE = (Path(__file__).parents[3] / "docs" / "training.md").read_text(encoding="utf-8")
 
@@ -17,7 +18,9 @@ def cells(start):
     return [cell.strip(" `") for cell in line.split("|")[2:-1]]
 
 
-@pytest.mark.parametrize(("game", "algorithm"), TUNED)
+@pytest.mark.parametrize(
+    ("game", "algorithm"), [(stored_name(g), a) for g in TASKS for a in TASKS[g].tuned]
+)
 def test_the_table_of_defaults(game, algorithm):
     config = TrainConfig(game=game, algorithm=algorithm).resolved()
     for name, cell in zip(cells("Tuned for"), cells(f"{game}, {algorithm}"), strict=True):

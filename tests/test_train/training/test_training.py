@@ -11,7 +11,8 @@ from storage_env import read_market
 from tests.tiny_runs import ENVS, tiny, trained, weights
 from train import TrainConfig, train
 from train.training.loop import Trainer
-from train.training.tasks import VALIDATION_SEED, task_for
+from train.training.tasks import task_for
+from train.training.tasks.task import VALIDATION_SEED
 
 
 @pytest.mark.parametrize("game", ["market", "battery"])
@@ -116,7 +117,7 @@ def test_the_callers_generators_are_left_alone(tmp_path):
         ({"env": {"rounds": 5_000_000}}, "past the limit"),
         ({"mode": "single", "seat": 3}, "from 0 to 2"),
         ({"mode": "single", "opponents": "nobody"}, "Unknown policy 'nobody'"),
-        ({"mode": "single", "opponents": "threshold"}, "plays the battery game"),
+        ({"mode": "single", "opponents": "threshold"}, "plays battery_v0"),
     ],
 )
 def test_a_configuration_that_cannot_run_leaves_no_folder(tmp_path, fields, message):

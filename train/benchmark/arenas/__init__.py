@@ -1,1 +1,27 @@
 """The suites of each game, ready to play."""
+
+from typing import Any
+
+from storage_env.envs.registry import GAMES, stored_name
+from train.benchmark.arenas.local import BatteryArena
+from train.benchmark.arenas.market import MarketArena
+from train.benchmark.arenas.plain import PlainArena
+from train.benchmark.metrics import COMMON_METRICS, Layout
+
+# By the name that results give the game. Any other game has a `PlainArena`.
+ARENAS: dict[str, Any] = {arena.game: arena for arena in (MarketArena, BatteryArena)}
+METRICS = COMMON_METRICS | {n: m for a in ARENAS.values() for n, m in a.layout.metrics.items()}
+
+
+def arena_of(game: str) -> Any:
+    return ARENAS.get(game, PlainArena)
+
+
+def layout_of(game: str) -> Layout:
+    return arena_of(game).layout
+
+
+def built_in_suites() -> dict[str, str]:
+    """Each suite's name, and its game."""
+    games = map(stored_name, GAMES)
+    return {suite: game for game in games for suite in getattr(arena_of(game), "suites", [game])}

@@ -1,7 +1,8 @@
-"""What the studies need from a suite of either game."""
+"""What the studies need from a suite of any game."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,18 +10,31 @@ import numpy as np
 from policies import Policy
 from storage_env.support.compiled import Floats, Integers
 from train.benchmark.bootstrap import Mean
-from train.benchmark.results import GameName, Study, Window
+from train.benchmark.results import Study, Window
 
 Columns = dict[Window, dict[str, Floats]]
 """Measurements by name, each shaped [cases] or [cases, seats]. One of them is "utility"."""
 Means = dict[str, Mean]
 
 
-class Arena(Protocol):
-    """A suite that is ready to play. Its cases are markets or days."""
+@dataclass(frozen=True)
+class Request:
+    """What the caller asked of every suite: at most so many markets, or so many days."""
 
+    markets: int
+    days: int | None
+
+
+class Arena(Protocol):
+    """A suite that is ready to play. Its cases are markets or days.
+
+    A game's arena is made as `TheArena(name, request)`, for a name among its `suites`, and has a
+    `layout`. That of a battery game also takes a scenario, as a third argument.
+    """
+
+    game: str
+    """As results name it."""
     name: str
-    game: GameName
     description: str
     studies: tuple[Study, ...]
     n_cases: int

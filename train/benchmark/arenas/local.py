@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from policies import Policy
-from policies.battery import Threshold
-from policies.reference import Greedy
-from policies.scoring.local import evaluate_battery
+from policies.evaluation import evaluate_battery
 from policies.tuning import tune_threshold
+from storage_env import load_scenario
 from storage_env.envs.players import Rule
 from storage_env.games.local.game import BatteryGame
+from storage_env.games.local.rules import Threshold
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Integers
-from train.benchmark.arenas.arena import Columns, Means, digest_of
-from train.benchmark.results import GameName, Study
-from train.benchmark.suites import BATTERY_RULES, STUDIES, TUNED
+from train.benchmark.arenas.arena import Columns, Means, Request, digest_of
+from train.benchmark.metrics import Layout, Metric, columns
+from train.benchmark.results import Study
+from train.benchmark.suites import BATTERY_RULES, BATTERY_SUITES, STUDIES, TUNED
 
 KNOWLEDGE = {"myopic": "knows the whole book", "foresight": "knows the future"}
 MYOPIC, IDLE = Rule("myopic"), Rule("idle")
@@ -30,18 +31,49 @@ UNIT_FIELDS = (
     *("capacity", "reserve", "powers", "charge_efficiency", "discharge_efficiency"),
     *("self_discharge", "wear", "reservation_price", "initial_charge", "load", "solar"),
 )
+PLAN_METRICS = {
+    "utility_to_plan": Metric(
+        "Share of plan",
+        "A battery's mean reward over that of its perfect-foresight plan, made against the offers "
+        "that the others really made. Undefined unless the plan earns something.",
+        percent=True,
+    ),
+    "gain_to_plan": Metric(
+        "Share of plan's gain",
+        "The same share, with idle's reward taken from both. It leaves out what a site's own load "
+        "and solar would cost or earn anyway.",
+        percent=True,
+    ),
+    "plan_regret": Metric("Regret to plan", "The plan's reward less the battery's.", digits=2),
+}
 
 
 class BatteryArena:
     """See `Arena`."""
 
-    game: GameName = "battery"
+    game, suites = "battery", tuple(BATTERY_SUITES)
+    layout = Layout(
+        cases="days",
+        windows={"episode": "whole day"},
+        self_play={
+            "Self-play": columns(
+                "utility", "difference myopic", f"difference {TUNED}", "utility_to_plan"
+            ),
+            "Foresight and the market": columns(
+                "gain_to_plan", "plan_regret", "price", "volume", "trade_share"
+            ),
+        },
+        seats=columns("utility", "utility_to_plan", "gain_to_plan", f"difference {TUNED}"),
+        equilibrium=("myopic equilibrium", "auctions played"),
+        metrics=PLAN_METRICS,
+    )
     studies = STUDIES
     opponents: Sequence[str] = ("myopic", TUNED)
     # Weather and prices persist from day to day, so days are resampled a week at a time.
     block = 7
 
-    def __init__(self, name: str, scenario: Scenario, n_days: int | None) -> None:
+    def __init__(self, name: str, request: Request, scenario: Scenario | None = None) -> None:
+        scenario, n_days = scenario or load_scenario(BATTERY_SUITES[name]), request.days
         if scenario.test_from is None:
             raise ValueError(
                 f"The scenario {scenario.name!r} has no held-out days to benchmark on. Give it "
@@ -68,7 +100,7 @@ class BatteryArena:
     def knowledge(self, policy: Policy) -> str | None:
         if type(policy) is Rule:
             return KNOWLEDGE.get(policy.name, "")
-        return "" if type(policy) in (Greedy, Threshold) else None
+        return "" if type(policy) is Threshold else None
 
     def play(self, players: Policy | list[Policy], cases: Integers, judged: Integers) -> Columns:
         days = [self._days[case] for case in cases]
@@ -79,17 +111,17 @@ class BatteryArena:
         if any(p is MYOPIC for p in (players if isinstance(players, list) else [players])):
             self._uncertified += found.uncertified
             self._solved += prices.size
-        columns = {
+        measured = {
             "utility": found.rewards,
             "price": np.where(volumes > 0.0, prices, 0.0).mean(axis=1),
             "volume": volumes.sum(axis=1),
             "trade_share": (volumes > 0.0).mean(axis=1),
         }
         if len(judged):
-            columns["plan"] = np.zeros(found.rewards.shape)
+            measured["plan"] = np.zeros(found.rewards.shape)
             for seat in judged:
-                columns["plan"][:, seat] = found.foresight_of(int(seat))
-        return {"episode": columns}
+                measured["plan"][:, seat] = found.foresight_of(int(seat))
+        return {"episode": measured}
 
     def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
         utility = own["utility"]

@@ -1,4 +1,4 @@
-"""A suite of the static game, ready to play."""
+"""A suite of `market_v0`, ready to play."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from policies import Policy, Scores, evaluate
-from policies.reference import Greedy, Inertia, Nash
 from storage_env.auction.clearing import clear_books
 from storage_env.auction.market import books_of
 from storage_env.auction.rules import pricing_code
 from storage_env.envs.game import Game
-from storage_env.envs.players import Rule
+from storage_env.envs.players import Rule, played_as
+from storage_env.games.market.game import MarketGame
+from storage_env.games.market.rules import RULES, Greedy, Inertia, Nash
 from storage_env.support.compiled import Floats, Integers
 from storage_env.theory.equilibrium import Equilibria, solve_books
 from storage_env.theory.optima import collusive_offers
-from train.benchmark.arenas.arena import Columns, Means, digest_of
+from train.benchmark.arenas.arena import Columns, Means, Request, digest_of
 from train.benchmark.arenas.private import BLIND_RULES, Blindfolded
-from train.benchmark.results import GameName, Study
+from train.benchmark.metrics import Layout, columns
+from train.benchmark.results import Study
 from train.benchmark.suites import MARKET_SUITES, N_MARKETS, PAPER_RULES
 
 NASH = Nash(seed=0)
@@ -38,13 +40,28 @@ class Solved:
 class MarketArena:
     """See `Arena`."""
 
-    game: GameName = "market"
+    game, suites = "market", tuple(MARKET_SUITES)
+    layout = Layout(
+        cases="markets",
+        windows={"last": "last round", "episode": "mean over the episode"},
+        self_play={
+            "Self-play": columns(
+                "utility", "utility_to_nash", "regret_to_nash", "trade_share", "difference greedy"
+            ),
+            "Equilibrium and collusion": columns(
+                "utility_to_greedy", "difference nash", "regret", "nash_conv", "collusion_index"
+            ),
+            "The market": columns("price", "volume", "buyer_surplus", "welfare"),
+        },
+        seats=columns("utility", "utility_to_nash", "regret", "difference greedy"),
+        equilibrium=("Nash reference", "markets"),
+    )
     full_size, block = N_MARKETS, 1
     opponents: Sequence[str] = ("nash", "inertia", "greedy")
     references: Mapping[str, Policy] = {"nash": NASH, "inertia": Inertia(0.5), "greedy": Greedy()}
 
-    def __init__(self, name: str, n_markets: int) -> None:
-        suite = MARKET_SUITES[name]
+    def __init__(self, name: str, request: Request) -> None:
+        suite, n_markets = MARKET_SUITES[name], request.markets
         self.name, self.description, self.studies = name, suite.description, suite.studies
         self.n_cases, self.n_seats = n_markets, suite.n_sellers
         self._observation, self._markets = suite.observation, suite.markets(n_markets)
@@ -52,7 +69,7 @@ class MarketArena:
         self.digest = digest_of(self._books.sellers[:, :3], self._books.buyers[:, :2])
 
     def knowledge(self, policy: Policy) -> str | None:
-        if type(policy) not in (Nash, Inertia, Greedy, Rule):
+        if type(policy) not in (Rule, *RULES.values()):
             return None
         blind = isinstance(policy, Rule) and policy.name in BLIND_RULES
         return "knows the whole book" if self._observation == "private" and not blind else ""
@@ -61,7 +78,9 @@ class MarketArena:
         if isinstance(players, list):
             # One seller's result belongs in the auction, even among greedy sellers only.
             seated = {
-                id(p): Rule("greedy") if type(p) is Greedy else self._seated(p, cases)
+                id(p): Rule("greedy_auction")
+                if type(played_as(p, MarketGame)) is Greedy
+                else self._seated(p, cases)
                 for p in players
             }
             lineup: Policy | list[Policy] = [seated[id(player)] for player in players]
@@ -72,11 +91,11 @@ class MarketArena:
         found = evaluate(
             lineup, markets, seed=int(cases[0]), observation=self._observation, **PAPER_RULES
         )
-        columns: Columns = {"last": _columns(found), "episode": _columns(found.episode)}
+        windows: Columns = {"last": _columns(found), "episode": _columns(found.episode)}
         if players is NASH:
-            for window in columns.values():
+            for window in windows.values():
                 window["joint_utility"] = self._joint_utilities[cases]
-        return columns
+        return windows
 
     def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
         utility = own["utility"]
@@ -118,7 +137,7 @@ class MarketArena:
         return clear_books(self._books, offers, self._pricing).utilities
 
     def _seated(self, policy: Policy, cases: Integers) -> Policy:
-        if type(policy) is Nash and policy == NASH:
+        if type(own := played_as(policy, MarketGame)) is Nash and own == NASH:
             return Solved(self._equilibria.offers[cases])
         hidden = self._observation == "private" and self.knowledge(policy) is None
         return Blindfolded(policy) if hidden else policy

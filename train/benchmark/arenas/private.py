@@ -15,6 +15,7 @@ from storage_env.support.compiled import Floats, Integers, Singles
 PUBLIC = frozenset(
     {"name", "agents", "seats", "size", "n_markets", "length", "time", "done", "rng", "pricing"}
     | {"move_shape", "observation_names", "observation_space", "action_space", "space_of"}
+    | {"rules"}
 )
 BLIND_RULES = ("sell_all", "random")
 
@@ -38,11 +39,8 @@ class SeatView:
 
     def __init__(self, game: Game, seat: Integers) -> None:
         self.__game, self.__seat = game, seat
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        """Policies use isinstance to see which game they are in."""
-        return type(self.__game)
+        # The game's own memory holds what the references know, and what other seats remember.
+        self.memory: dict[Any, Any] = game.once(("view", seat.tobytes()), dict)
 
     def __getattr__(self, name: str) -> Any:
         if name in PUBLIC:
@@ -59,10 +57,10 @@ class SeatView:
     def moves_for(self, actions: Floats, seats: Integers, mode: str | None = None) -> Floats:
         return self.__game.moves_for(actions, self._own(seats), mode)
 
-    def rule(self, name: str, seats: Integers) -> Floats:
+    def rule(self, name: str, seats: Integers, **options: Any) -> Floats:
         if name not in BLIND_RULES:
             raise _hidden(f"the rule {name!r}")
-        return self.__game.rule(name, self._own(seats))
+        return self.__game.rule(name, self._own(seats), **options)
 
     def _own(self, seats: Integers) -> Integers:
         if not np.array_equal(seats, self.__seat):

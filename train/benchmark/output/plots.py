@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from storage_env.rendering.style import COLOURS, house_style
-from train.benchmark.metrics import METRICS
+from train.benchmark.arenas import METRICS
 from train.benchmark.output.tables import Row, Table
 from train.benchmark.results import PolicyRecord, Score
 from train.reports.terminal import printable

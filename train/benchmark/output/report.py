@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import jinja2
 
-from train.benchmark.metrics import METRICS
+from train.benchmark.arenas import METRICS
 from train.benchmark.output import plots, tables
 from train.benchmark.results import Results
 from train.reports.terminal import printable

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from train.benchmark.metrics import CASES, EQUILIBRIUM, METRICS, SEATS, SELF_PLAY, WINDOWS, Column
+from train.benchmark.arenas import METRICS, layout_of
+from train.benchmark.metrics import Column
 from train.benchmark.results import Results, Score, SuiteRecord, Window
 
 UNDEFINED, ABSENT = "n/a", "cannot play"
@@ -62,11 +63,13 @@ def tags_of(results: Results, suite: SuiteRecord | None, name: str) -> list[str]
 def size_of(suite: SuiteRecord) -> str:
     """Such as "1,000 markets". A part of a suite is not the suite, and says so."""
     part = f"only {suite.cases:,} of its " if suite.cases < suite.full_size else ""
-    return f"{part}{suite.full_size:,} {CASES[suite.game]}"
+    return f"{part}{suite.full_size:,} {layout_of(suite.game).cases}"
 
 
 def notes_of(suite: SuiteRecord) -> list[str]:
-    reference, solved = EQUILIBRIUM[suite.game]
+    if (equilibrium := layout_of(suite.game).equilibrium) is None:
+        return suite.notes
+    reference, solved = equilibrium
     uncertified = (
         f"The {reference} is uncertified in {suite.uncertified:,} of {suite.equilibria:,} "
         f"{solved}{', which are kept' if suite.uncertified else ''}."
@@ -87,15 +90,16 @@ def tables_of(results: Results, suite: SuiteRecord) -> Iterator[Table]:
     played = {
         (s.study, s.opponents, s.window): None for s in results.scores if s.suite == suite.name
     }
-    for later, (window, when) in enumerate(WINDOWS[suite.game].items()):
+    layout = layout_of(suite.game)
+    for later, (window, when) in enumerate(layout.windows.items()):
         grid = _Grid(results, suite, window)
         if ("self-play", "", window) in played:
-            for minor, (title, columns) in enumerate(SELF_PLAY[suite.game].items()):
+            for minor, (title, columns) in enumerate(layout.self_play.items()):
                 places = [("", column) for column in columns]
                 yield grid.table(f"{title}, {when}", "self-play", places, not (later or minor))
         for name in (among for study, among, w in played if (study, w) == ("seats", window)):
             title = f"One learner among {name} opponents, over all seats, {when}"
-            places = [(name, column) for column in SEATS[suite.game]]
+            places = [(name, column) for column in layout.seats]
             yield grid.table(title, "seats", places, not later)
         if rivals := [among for study, among, w in played if (study, w) == ("cross-play", window)]:
             title = f"Cross-play: the row's utility in one seat among the column's, {when}"
@@ -110,7 +114,7 @@ class _Grid:
     window: Window
 
     def table(self, title: str, study: str, places: list[tuple[str, Column]], top: bool) -> Table:
-        header = [column.label for _, column in places]
+        header = [_heading(column) for _, column in places]
         rows, notes = [], []
         if study == "cross-play":
             header = [_label(name, self._tags(name, brief=True)) for name, _ in places]
@@ -146,6 +150,11 @@ class _Grid:
         if score.low is None or score.high is None:
             return Cell(shown(score.value), "", score)
         return Cell(shown(score.value), f"[{shown(score.low)}, {shown(score.high)}]", score)
+
+
+def _heading(column: Column) -> str:
+    metric = METRICS[column.metric]
+    return f"{metric.label} {column.baseline}".strip() + (" (%)" if metric.percent else "")
 
 
 def _label(name: str, tags: list[str]) -> str:

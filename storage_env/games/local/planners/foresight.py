@@ -11,9 +11,9 @@ import numpy as np
 
 from storage_env.batteries.physics import break_even, overflow, reach, result_of, within_reach
 from storage_env.batteries.world import (
-    CAPACITY,
     MOST_IN,
     MOST_OUT,
+    MOST_STORED,
     PRICE,
     RESERVE,
     STORED,
@@ -23,7 +23,7 @@ from storage_env.batteries.world import (
 )
 from storage_env.games.local.actions import MOVE, fill_orders
 from storage_env.games.local.book import empty_book, try_offer
-from storage_env.games.local.planners.simple import greedy_offers
+from storage_env.games.local.planners.heuristics import greedy_offers
 from storage_env.support.compiled import Floats, kernel
 from storage_env.support.limits import require_at_most
 
@@ -45,7 +45,7 @@ class Plans(NamedTuple):
     limits: Floats
 
 
-class Desk(NamedTuple):
+class Workspace(NamedTuple):
     """Working space for one unit's plan."""
 
     book: Floats
@@ -87,10 +87,12 @@ def replan(
     """Replace the plans of `seat`, and return what they earn in each market."""
     unit = world.units[seat]
     stride = max(unit[MOST_IN], unit[MOST_OUT], 1e-30) / LEVELS_A_STEP
-    levels = int(np.clip((unit[CAPACITY] - unit[RESERVE]) / stride, FEWEST_LEVELS, MOST_LEVELS)) + 1
+    levels = (
+        int(np.clip((unit[MOST_STORED] - unit[RESERVE]) / stride, FEWEST_LEVELS, MOST_LEVELS)) + 1
+    )
     size = world.length * levels
     require_at_most(size, MAX_PLANNED, "Steps × levels of charge", "Plan shorter episodes.")
-    desk = Desk(
+    work = Workspace(
         empty_book(world),
         np.empty(len(world.units)),
         np.empty((2, 3, FINE + 1)),
@@ -98,34 +100,34 @@ def replan(
         free_limits,
     )
     return np.array(
-        [_plan(world, m, time, seat, charges[m, seat], plans, desk) for m in range(len(charges))]
+        [_plan(world, m, time, seat, charges[m, seat], plans, work) for m in range(len(charges))]
     )
 
 
 @kernel
 def _plan(
-    world: World, m: int, first: int, seat: int, stored: float, plans: Plans, desk: Desk
+    world: World, m: int, first: int, seat: int, stored: float, plans: Plans, work: Workspace
 ) -> float:
-    reserve, levels = world.units[seat, RESERVE], desk.values.shape[1]
-    usable = world.units[seat, CAPACITY] - reserve
+    reserve, levels = world.units[seat, RESERVE], work.values.shape[1]
+    usable = world.units[seat, MOST_STORED] - reserve
     for time in range(world.length - 1, first, -1):
-        _forget(desk.memory)
+        _forget(work.memory)
         for level in range(levels):
-            charge = min(reserve + usable * level / (levels - 1), world.units[seat, CAPACITY])
+            charge = min(reserve + usable * level / (levels - 1), world.units[seat, MOST_STORED])
             position = position_at(world, m, time, seat, charge)
-            choice = _choose(world, m, time, seat, position, plans, desk, COARSE)
-            desk.values[time, level] = choice[0]
+            choice = _choose(world, m, time, seat, position, plans, work, COARSE)
+            work.values[time, level] = choice[0]
     earned = 0.0
     for time in range(first, world.length):
-        _forget(desk.memory)
+        _forget(work.memory)
         position = position_at(world, m, time, seat, stored)
-        _, offer, limit, traded, price = _choose(world, m, time, seat, position, plans, desk, FINE)
+        _, offer, limit, traded, price = _choose(world, m, time, seat, position, plans, work, FINE)
         offers, limits = plans.offers[m, time], plans.limits[m, time]
         if offer == 0.0:
             # An offer that trades nothing stays: it may be the marginal one that others rely on.
             kept, row = within_reach(position, offers[seat]), world.starts[m] + time
             asked = break_even(position, kept > 0.0)
-            sale = try_offer(world, row, offers, limits, seat, kept, asked, desk.book, desk.traded)
+            sale = try_offer(world, row, offers, limits, seat, kept, asked, work.book, work.traded)
             if sale[0] == 0.0:
                 offer, limit = kept, asked
         offers[seat], limits[seat] = offer, limit
@@ -148,17 +150,17 @@ def _choose(
     seat: int,
     position: Position,
     plans: Plans,
-    desk: Desk,
+    work: Workspace,
     sizes: int,
 ) -> tuple[float, float, float, float, float]:
     """The best worth from here on; then the offer, its limit, the trade and the price."""
-    row, memory, later = world.starts[m] + time, desk.memory, desk.values[time + 1]
+    row, memory, later = world.starts[m] + time, work.memory, work.values[time + 1]
     offers, limits = plans.offers[m, time], plans.limits[m, time]
     best = (_worth(position, 0.0, 0.0, later), 0.0, break_even(position, False), 0.0, 0.0)
     for side in range(2):
         sign, most = 1.0 - 2.0 * side, reach(position, side == 0)
         limit = break_even(position, side == 0)
-        if desk.free_limits:  # Past the ladder's end, it trades whenever it chooses to.
+        if work.free_limits:  # Past the ladder's end, it trades whenever it chooses to.
             beyond = world.series[row, PRICE] - 2.0 * sign * world.ladder[-1]
             limit = sign * min(sign * limit, sign * beyond)
         full = sign * position.surplus + world.units[seat, MOST_OUT if side == 0 else MOST_IN]
@@ -175,7 +177,7 @@ def _choose(
             if size <= 0 or memory[side, AT_LIMIT, slot] != limit:
                 memory[side, AT_LIMIT, slot] = limit
                 memory[side, QUANTITY, slot], memory[side, AT_PRICE, slot] = try_offer(
-                    world, row, offers, limits, seat, sign * quantity, limit, desk.book, desk.traded
+                    world, row, offers, limits, seat, sign * quantity, limit, work.book, work.traded
                 )
             traded, price = memory[side, QUANTITY, slot], memory[side, AT_PRICE, slot]
             worth = _worth(position, traded, price, later) if traded != 0.0 else -math.inf

@@ -14,11 +14,11 @@ from storage_env.auction import books
 from storage_env.auction.rules import find_margin
 from storage_env.batteries.physics import break_even, overflow, reach, result_of
 from storage_env.batteries.world import (
-    CAPACITY,
     MOST_IN,
     MOST_OUT,
+    MOST_STORED,
     PRICE,
-    WEAR,
+    STEP_WEAR,
     Position,
     World,
     position_of,
@@ -45,12 +45,12 @@ ITERATIONS, ATTEMPTS = 60, 24
 TOLERANCE = 1e-4
 # A site's cost is linear but for wear, which is tabulated. That may hide this share of the
 # tolerance, so the search is held to the rest.
-HIDDEN, MOST_PIECES = 0.2, 2**12
+TABULATION_SHARE, MOST_PIECES = 0.2, 2**12
 # Fills the unused places of a book: nobody asks more or bids less.
-FAR = 1e300
+NEVER_MATCHED = 1e300
 
 
-class Desk(NamedTuple):
+class Workspace(NamedTuple):
     """Working space for one market."""
 
     book: Floats
@@ -79,11 +79,11 @@ def myopic_equilibria(world: World, time: int) -> Myopic:
     size, units = book.shape[2], world.units
     energy = float(units[:, [MOST_IN, MOST_OUT]].mean())
     # A chord of width d lies at most τd²/4 above the parabola. This is the tolerance of one piece.
-    usable = np.minimum(units[:, MOST_OUT], units[:, CAPACITY])
-    coarsest = float((units[:, WEAR] * usable**2).max()) / (4.0 * HIDDEN)
+    usable = np.minimum(units[:, MOST_OUT], units[:, MOST_STORED])
+    coarsest = float((units[:, STEP_WEAR] * usable**2).max()) / (4.0 * TABULATION_SHARE)
     tolerance = max(TOLERANCE * world.price_scale * energy, coarsest / MOST_PIECES**2)
     pieces = math.ceil(math.sqrt(coarsest / tolerance)) if coarsest else 1
-    desk = Desk(
+    work = Workspace(
         book,
         np.zeros(n_units),
         np.zeros(n_units),
@@ -99,8 +99,8 @@ def myopic_equilibria(world: World, time: int) -> Myopic:
     shares = np.random.default_rng(0).random((ATTEMPTS, n_units))
     shares[: len(WEIGHTS)] = 1.0
     offers, gains = np.empty((len(world.starts), n_units)), np.empty(len(world.starts))
-    allowed = (1.0 - HIDDEN) * tolerance
-    _search_each(world, time, desk, shares, CLEARANCE * energy, allowed, offers, gains)
+    allowed = (1.0 - TABULATION_SHARE) * tolerance
+    _search_each(world, time, work, shares, CLEARANCE * energy, allowed, offers, gains)
     return Myopic(offers, gains <= allowed, tolerance)
 
 
@@ -108,7 +108,7 @@ def myopic_equilibria(world: World, time: int) -> Myopic:
 def _search_each(
     world: World,
     time: int,
-    desk: Desk,
+    work: Workspace,
     shares: Floats,
     clearance: float,
     tolerance: float,
@@ -117,34 +117,34 @@ def _search_each(
 ) -> None:
     for m in range(len(found)):
         gains[m] = math.inf
-        for seat in range(len(desk.offers)):
+        for seat in range(len(work.offers)):
             position = position_of(world, m, time, seat)
             for side in range(2):
-                curve, sign = desk.curves[seat, side], 1.0 if side == SELLERS else -1.0
+                curve, sign = work.curves[seat, side], 1.0 if side == SELLERS else -1.0
                 has_site = position.surplus != 0.0
-                desk.knots[seat, side] = _tabulate(position, sign, curve) if has_site else 0
-        divide = _going_rate(world, m, time, desk)
+                work.knots[seat, side] = _tabulate(position, sign, curve) if has_site else 0
+        divide = _going_rate(world, m, time, work)
         for attempt in range(len(shares)):
             if attempt >= len(WEIGHTS):  # Let other units sell, and others buy.
-                divide = _middle(position_of(world, m, time, attempt % len(desk.offers)))
-            for seat in range(len(desk.offers)):
+                divide = _middle(position_of(world, m, time, attempt % len(work.offers)))
+            for seat in range(len(work.offers)):
                 position = position_of(world, m, time, seat)
                 offer = shares[attempt, seat] * _opening(position, divide)
-                desk.offers[seat], desk.limits[seat] = offer, break_even(position, offer > 0.0)
+                work.offers[seat], work.limits[seat] = offer, break_even(position, offer > 0.0)
             weight, gain = WEIGHTS[attempt % len(WEIGHTS)], math.inf
             for iteration in range(ITERATIONS + 1):
                 # The last pass moves nobody, and only measures.
                 inertia = weight if iteration < ITERATIONS else 1.0
-                gain = _update(world, m, time, desk, inertia, clearance, tolerance)
+                gain = _update(world, m, time, work, inertia, clearance, tolerance)
                 if gain <= tolerance:
                     break
             row = world.starts[m] + time
-            volume = hold_auction(world, row, desk.offers, desk.limits, desk.book, desk.traded)[2]
+            volume = hold_auction(world, row, work.offers, work.limits, work.book, work.traded)[2]
             solved = gain <= tolerance and volume > 0.0
             if solved or gain < gains[m]:
                 gains[m] = gain
-                for seat in range(len(desk.offers)):
-                    found[m, seat] = desk.offers[seat]
+                for seat in range(len(work.offers)):
+                    found[m, seat] = work.offers[seat]
             if solved:
                 break
 
@@ -163,14 +163,14 @@ def _opening(position: Position, price: float) -> float:
 
 
 @kernel
-def _going_rate(world: World, m: int, time: int, desk: Desk) -> float:
+def _going_rate(world: World, m: int, time: int, work: Workspace) -> float:
     """The price at the margin, if all open on the side that the reference price suggests."""
-    row, book = world.starts[m] + time, desk.book
-    for seat in range(len(desk.offers)):
+    row, book = world.starts[m] + time, work.book
+    for seat in range(len(work.offers)):
         position = position_of(world, m, time, seat)
-        desk.offers[seat] = _opening(position, world.series[row, PRICE])
-        desk.limits[seat] = break_even(position, desk.offers[seat] > 0.0)
-    n, k = write_book(world, row, desk.offers, desk.limits, book)
+        work.offers[seat] = _opening(position, world.series[row, PRICE])
+        work.limits[seat] = break_even(position, work.offers[seat] > 0.0)
+    n, k = write_book(world, row, work.offers, work.limits, book)
     asks, bids = book[SELLERS, LEVEL, :n], book[BUYERS, LEVEL, :k]
     seller, buyer = find_margin(
         asks, book[SELLERS, QUANTITY, :n], bids, book[BUYERS, QUANTITY, :k], 0.0
@@ -180,67 +180,79 @@ def _going_rate(world: World, m: int, time: int, desk: Desk) -> float:
 
 @kernel
 def _update(
-    world: World, m: int, time: int, desk: Desk, weight: float, clearance: float, tolerance: float
+    world: World,
+    m: int,
+    time: int,
+    work: Workspace,
+    weight: float,
+    clearance: float,
+    tolerance: float,
 ) -> float:
     """One iteration of the sequential algorithm. Returns the largest gain on the way."""
     row, largest = world.starts[m] + time, 0.0
-    for seat in range(len(desk.offers)):
-        position, standing = position_of(world, m, time, seat), desk.offers[seat]
-        current = _reward(world, row, desk, seat, position, standing)
+    for seat in range(len(work.offers)):
+        position, standing = position_of(world, m, time, seat), work.offers[seat]
+        current = _reward(world, row, work, seat, position, standing)
         best, earned = 0.0, result_of(position, 0.0, 0.0).reward
         for sign in (1.0, -1.0):
             if reach(position, sign > 0.0) > 0.0:
-                offer = sign * _respond(world, row, desk, seat, position, sign, clearance)
+                offer = sign * _respond(world, row, work, seat, position, sign, clearance)
                 reward = current
                 if offer != standing:
-                    reward = _reward(world, row, desk, seat, position, offer)
+                    reward = _reward(world, row, work, seat, position, offer)
                 if reward > earned:
                     best, earned = offer, reward
         largest = max(largest, earned - current)
         if earned - current > tolerance and weight < 1.0:
-            desk.offers[seat] = best + weight * (standing - best)
-            desk.limits[seat] = break_even(position, desk.offers[seat] > 0.0)
+            work.offers[seat] = best + weight * (standing - best)
+            work.limits[seat] = break_even(position, work.offers[seat] > 0.0)
     return largest
 
 
 @kernel
 def _reward(
-    world: World, row: int, desk: Desk, seat: int, position: Position, offer: float
+    world: World, row: int, work: Workspace, seat: int, position: Position, offer: float
 ) -> float:
     limit = break_even(position, offer > 0.0)
     traded, price = try_offer(
-        world, row, desk.offers, desk.limits, seat, offer, limit, desk.book, desk.traded
+        world, row, work.offers, work.limits, seat, offer, limit, work.book, work.traded
     )
     return result_of(position, traded, price).reward
 
 
 @kernel
 def _respond(
-    world: World, row: int, desk: Desk, seat: int, position: Position, sign: float, clearance: float
+    world: World,
+    row: int,
+    work: Workspace,
+    seat: int,
+    position: Position,
+    sign: float,
+    clearance: float,
 ) -> float:
     """The unit's best quantity as a seller (`sign` 1) or as a buyer (−1)."""
-    book, sellers, buyers, selling = desk.book, desk.sellers, desk.buyers, sign > 0.0
-    standing = desk.offers[seat], desk.limits[seat]
-    desk.offers[seat], desk.limits[seat] = sign, break_even(position, selling)
-    n, k = write_book(world, row, desk.offers, desk.limits, book)
-    desk.offers[seat], desk.limits[seat] = standing
+    book, sellers, buyers, selling = work.book, work.sellers, work.buyers, sign > 0.0
+    standing = work.offers[seat], work.limits[seat]
+    work.offers[seat], work.limits[seat] = sign, break_even(position, selling)
+    n, k = write_book(world, row, work.offers, work.limits, book)
+    work.offers[seat], work.limits[seat] = standing
     own, other, n, k = (SELLERS, BUYERS, n, k) if selling else (BUYERS, SELLERS, k, n)
     place, demanded = 0, 0.0
-    for at in range(len(desk.rivals)):
-        sellers[books.ASK, at] = sign * book[own, LEVEL, at] if at < n else FAR
-        desk.rivals[at] = book[own, QUANTITY, at] if at < n else 0.0
-        buyers[books.BID, at] = sign * book[other, LEVEL, at] if at < k else -FAR
+    for at in range(len(work.rivals)):
+        sellers[books.ASK, at] = sign * book[own, LEVEL, at] if at < n else NEVER_MATCHED
+        work.rivals[at] = book[own, QUANTITY, at] if at < n else 0.0
+        buyers[books.BID, at] = sign * book[other, LEVEL, at] if at < k else -NEVER_MATCHED
         buyers[books.DEMAND, at] = book[other, QUANTITY, at] if at < k else 0.0
         demanded += buyers[books.DEMAND, at]
         buyers[books.CUMULATIVE, at] = demanded
         if at < n and book[own, OWNER, at] == seat:
             place = at
-    desk.rivals[place] = max(sign * standing[0], 0.0)
+    work.rivals[place] = max(sign * standing[0], 0.0)
     sellers[books.CAPACITY, place] = reach(position, selling)
     sellers[books.WEAR, place] = position.wear if selling else 0.0
-    curve, sellers[books.CURVE_END, place] = desk.curves[seat, own], desk.knots[seat, own]
+    curve, sellers[books.CURVE_END, place] = work.curves[seat, own], work.knots[seat, own]
     return best_offer(
-        sellers, buyers, curve, desk.rivals, place, world.pricing, clearance, True, desk.cliffs
+        sellers, buyers, curve, work.rivals, place, world.pricing, clearance, True, work.cliffs
     )[0]
 
 

@@ -1,49 +1,13 @@
 """Two simple ways to play: greedy, and by price thresholds."""
 
-from dataclasses import dataclass, fields
-
-import numpy as np
-
 from storage_env.batteries.physics import overflow, result_of
 from storage_env.batteries.world import PRICE, World, position_of
 from storage_env.games.local.observations import steps_an_hour
-from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, kernel
 
 
-@dataclass(frozen=True)
-class Thresholds:
-    """Sell when the reference price is high, and buy when it is low.
-
-    Prices are in units of the scenario's `price_scale`, from a centre.
-
-    Attributes:
-        sell_above, buy_below: How far above the centre it starts to sell, and below it to buy.
-        ramp: How much further the price must go for the offer to reach all that it can trade.
-        follow: The centre: 0 is the reservation price, and 1 the mean of the forecasts.
-        closing_hours: Over this last part of an episode, the thresholds shrink to the centre.
-    """
-
-    sell_above: float = 0.5
-    buy_below: float = 0.5
-    ramp: float = 0.0
-    follow: float = 0.0
-    closing_hours: float = 0.0
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            low = -1e6 if field.name in ("sell_above", "buy_below") else 0.0
-            checks.number(field.name, getattr(self, field.name), low, 1e6)
-
-    def offers(self, world: World, time: int, seats: Integers, horizon: int) -> Floats:
-        offers = np.empty((len(world.starts), len(seats)))
-        settings = (float(getattr(self, field.name)) for field in fields(self))
-        _threshold_offers(world, time, seats, horizon, offers, *settings)
-        return offers
-
-
 @kernel
-def _threshold_offers(
+def threshold_offers(
     world: World,
     time: int,
     seats: Integers,

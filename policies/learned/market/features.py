@@ -5,27 +5,74 @@ each value, so a change needs a new encoding beside this one.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from storage_env.auction.rules import find_margin
 from storage_env.games.market.observations import N_OWN, OWN
-from storage_env.support.compiled import Floats, Singles, kernel
+from storage_env.support.compiled import Floats, Singles, inlined, kernel
 
 # Observed prices and quantities times these count tens of dollars and tens of MWh.
 PER_PRICE, PER_QUANTITY = 5.0, 10.0
-ASK, CAPACITY, WEAR, OFFER, SOLD, PRICE, TRADED = (
+OWN_ASK, OWN_CAPACITY, OWN_WEAR, OFFER, SOLD, PRICE, TRADED = (
     OWN.index(name)
     for name in ("ask", "capacity", "wear", "last_offer", "last_sold", "last_price", "traded")
 )
 # The traders described one by one, counted from the marginal one.
 FIRST_SELLER, N_SELLERS, FIRST_BUYER, N_BUYERS = -2, 5, -1, 4
-N_STANDING, N_EACH, N_CLIFFS = 14, 5, 10
+
+
+class Standing(NamedTuple):
+    """The seller's own data, and where it stands from the margin."""
+
+    offer: float
+    sold: float
+    capacity: float
+    traded: float
+    markup: float
+    below_margin: float
+    marginal: float
+    next_in_line: float
+    further_out: float
+    fewness: float  # 1 / (1 + the sellers before the marginal one)
+    cheapness: float  # 1 / (1 + the sellers before this one)
+    first_buyer_marginal: float
+    excess_supply: float
+    marginal_profit: float
+
+
+class Neighbour(NamedTuple):
+    """A trader around the margin. All are zero where there is none."""
+
+    present: float
+    price_gap: float  # A seller's from this seller, and a buyer's from the marginal seller.
+    gap_to_margin: float
+    quantity: float  # A seller's offer; for a buyer, the demand ahead less the marginal supply.
+    room: float
+
+
+class Cliffs(NamedTuple):
+    """How much more (up) or less (down) supply moves the margin, and the price step there."""
+
+    up_coarse: float
+    up_medium: float
+    up_fine: float
+    down_coarse: float
+    down_medium: float
+    down_fine: float
+    fall: float
+    rise: float
+    can_reach_down: float
+    offer_at_down: float
+
+
+N_STANDING, N_EACH, N_CLIFFS = (len(part._fields) for part in (Standing, Neighbour, Cliffs))
 N_FEATURES = N_STANDING + N_EACH * (N_SELLERS + N_BUYERS) + N_CLIFFS
 # Rows of one side of the book. AHEAD is the quantity before a trader, and WILLING the quantity on
 # the other side that would trade at its price.
 LIMIT, QUANTITY, AHEAD, WILLING = range(4)
-FAR = 1e3
+NO_CLIFF = 1e3
 
 
 def margin_features(observations: Singles, n_sellers: int, n_buyers: int) -> Singles:
@@ -37,7 +84,7 @@ def margin_features(observations: Singles, n_sellers: int, n_buyers: int) -> Sin
 
 def below_margin(features: Singles) -> Singles:
     """How many sellers come before the marginal one, [markets, seats]."""
-    return np.rint(1.0 / features[:, :, 9] - 1.0)
+    return np.rint(1.0 / features[:, :, Standing._fields.index("fewness")] - 1.0)
 
 
 @kernel
@@ -83,6 +130,12 @@ def _count_willing(side: Floats, other: Floats, sign: float) -> None:
         side[WILLING, trader] = willing
 
 
+@inlined
+def _write(values: Any, row: Singles) -> None:
+    for at in range(len(values)):
+        row[at] = values[at]
+
+
 @kernel
 def _squash(value: float) -> float:
     """Linear near zero, where precision counts, and a square root far from it."""
@@ -93,17 +146,26 @@ def _squash(value: float) -> float:
 def _standing(
     own: Singles, sellers: Floats, buyers: Floats, place: int, seller: int, buyer: int, row: Singles
 ) -> None:
-    """The seller's own data, and where it stands from the margin."""
     markup = 0.5 * (sellers[LIMIT, seller] + buyers[LIMIT, buyer]) - sellers[LIMIT, place]
     offer = sellers[QUANTITY, place]
-    marginal_wear = 2.0 * own[WEAR] * offer * PER_PRICE / PER_QUANTITY
-    row[0], row[1] = _squash(offer), _squash(own[SOLD] * PER_QUANTITY)
-    row[2], row[3], row[4] = own[CAPACITY] - 1.5, own[TRADED], markup
-    row[5], row[6] = place < seller, place == seller
-    row[7], row[8] = place == seller + 1, place > seller + 1
-    row[9], row[10], row[11] = 1.0 / (1 + seller), 1.0 / (1 + place), buyer == 0
-    row[12] = _squash(sellers[AHEAD, seller] - buyers[AHEAD, buyer])
-    row[13] = _squash(2.0 * (markup - marginal_wear))
+    marginal_wear = 2.0 * own[OWN_WEAR] * offer * PER_PRICE / PER_QUANTITY
+    standing = Standing(
+        offer=_squash(offer),
+        sold=_squash(own[SOLD] * PER_QUANTITY),
+        capacity=own[OWN_CAPACITY] - 1.5,
+        traded=1.0 * own[TRADED],
+        markup=markup,
+        below_margin=1.0 * (place < seller),
+        marginal=1.0 * (place == seller),
+        next_in_line=1.0 * (place == seller + 1),
+        further_out=1.0 * (place > seller + 1),
+        fewness=1.0 / (1 + seller),
+        cheapness=1.0 / (1 + place),
+        first_buyer_marginal=1.0 * (buyer == 0),
+        excess_supply=_squash(sellers[AHEAD, seller] - buyers[AHEAD, buyer]),
+        marginal_profit=_squash(2.0 * (markup - marginal_wear)),
+    )
+    _write(standing, row)
 
 
 @kernel
@@ -114,19 +176,25 @@ def _neighbours(
     for slot in range(N_SELLERS):
         other, at = seller + FIRST_SELLER + slot, slot * N_EACH
         if 0 <= other < sellers.shape[1]:
-            row[at] = 1.0
-            row[at + 1] = _squash(sellers[LIMIT, other] - sellers[LIMIT, place])
-            row[at + 2] = _squash(2.0 * (sellers[LIMIT, other] - sellers[LIMIT, seller]))
-            row[at + 3] = _squash(sellers[QUANTITY, other])
-            row[at + 4] = _squash(_room(sellers, other))
+            neighbour = Neighbour(
+                present=1.0,
+                price_gap=_squash(sellers[LIMIT, other] - sellers[LIMIT, place]),
+                gap_to_margin=_squash(2.0 * (sellers[LIMIT, other] - sellers[LIMIT, seller])),
+                quantity=_squash(sellers[QUANTITY, other]),
+                room=_squash(_room(sellers, other)),
+            )
+            _write(neighbour, row[at:])
     for slot in range(N_BUYERS):
         other, at = buyer + FIRST_BUYER + slot, (N_SELLERS + slot) * N_EACH
         if 0 <= other < buyers.shape[1]:
-            row[at] = 1.0
-            row[at + 1] = _squash(buyers[LIMIT, other] - sellers[LIMIT, seller])
-            row[at + 2] = _squash(2.0 * (buyers[LIMIT, other] - buyers[LIMIT, buyer]))
-            row[at + 3] = _squash(buyers[AHEAD, other] - sellers[AHEAD, seller])
-            row[at + 4] = _squash(_room(buyers, other))
+            neighbour = Neighbour(
+                present=1.0,
+                price_gap=_squash(buyers[LIMIT, other] - sellers[LIMIT, seller]),
+                gap_to_margin=_squash(2.0 * (buyers[LIMIT, other] - buyers[LIMIT, buyer])),
+                quantity=_squash(buyers[AHEAD, other] - sellers[AHEAD, seller]),
+                room=_squash(_room(buyers, other)),
+            )
+            _write(neighbour, row[at:])
 
 
 @kernel
@@ -139,8 +207,7 @@ def _room(side: Floats, trader: int) -> float:
 def _cliffs(
     sellers: Floats, buyers: Floats, place: int, seller: int, buyer: int, row: Singles
 ) -> None:
-    """How much more or less supply moves the margin, at three scales, and the price step there."""
-    up, down, fall, rise = FAR, FAR, 0.0, 0.0
+    up, down, fall, rise = NO_CLIFF, NO_CLIFF, 0.0, 0.0
     if seller > place:
         up, fall = _room(sellers, seller), sellers[LIMIT, seller] - sellers[LIMIT, seller - 1]
     reaches = buyer + 1 < buyers.shape[1] and buyers[LIMIT, buyer + 1] >= sellers[LIMIT, place]
@@ -152,7 +219,16 @@ def _cliffs(
     if buyer > 0 and _room(buyers, buyer) < down:
         down, rise = _room(buyers, buyer), buyers[LIMIT, buyer - 1] - buyers[LIMIT, buyer]
     up, down, offer = max(up, 0.0), max(down, 0.0), sellers[QUANTITY, place]
-    for scale in range(3):
-        row[scale], row[3 + scale] = 1.0 / (1.0 + up * 5**scale), 1.0 / (1.0 + down * 5**scale)
-    row[6], row[7], row[8] = _squash(1.5 * fall), _squash(1.5 * rise), down < offer
-    row[9] = _squash(2.0 * max(offer - down, 0.0))
+    cliffs = Cliffs(
+        up_coarse=1.0 / (1.0 + up),
+        up_medium=1.0 / (1.0 + 5.0 * up),
+        up_fine=1.0 / (1.0 + 25.0 * up),
+        down_coarse=1.0 / (1.0 + down),
+        down_medium=1.0 / (1.0 + 5.0 * down),
+        down_fine=1.0 / (1.0 + 25.0 * down),
+        fall=_squash(1.5 * fall),
+        rise=_squash(1.5 * rise),
+        can_reach_down=1.0 * (down < offer),
+        offer_at_down=_squash(2.0 * max(offer - down, 0.0)),
+    )
+    _write(cliffs, row)

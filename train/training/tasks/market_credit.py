@@ -6,9 +6,9 @@ response and no equilibrium is involved.
 
 import numpy as np
 
-from storage_env.auction.books import ASK, BID, DEMAND
+from storage_env.auction.books import book_at
 from storage_env.auction.costs import utility
-from storage_env.auction.rules import prices, pricing_code, ration, terms
+from storage_env.auction.rules import pricing_code, settle
 from storage_env.games.market.game import MarketGame
 from storage_env.support.compiled import Floats, Integers, kernel
 
@@ -67,11 +67,7 @@ def _replay(
     sold: Floats,
     earned: Floats,
 ) -> float:
-    ask, bid, volume, n_selling, _ = terms(
-        sellers[ASK], offers, buyers[BID], buyers[DEMAND], pricing
-    )
-    ration(offers, n_selling, volume, sold)
-    price, total = prices(ask, bid, pricing)[0], 0.0
+    price, total = settle(book_at(sellers, buyers, offers), pricing, sold, None).sell_price, 0.0
     for place in range(len(offers)):
         earned[place] = utility(sellers, curves, place, price, sold[place])
         total += earned[place]

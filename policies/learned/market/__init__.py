@@ -1,0 +1,1 @@
+"""How networks meet `market_v0`."""

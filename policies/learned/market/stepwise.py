@@ -1,0 +1,81 @@
+"""The paper's game: features of the margin in, and a step from the last offer out."""
+
+from dataclasses import dataclass
+from typing import ClassVar, cast
+
+import numpy as np
+from gymnasium import spaces
+
+from policies.learned.encodings import Encoding
+from policies.learned.market import features as book
+from storage_env.envs.game import Game
+from storage_env.games.market.game import MarketGame
+from storage_env.games.market.observations import N_OWN, OBSERVATIONS
+from storage_env.support import checks
+from storage_env.support.compiled import Floats, Integers, Singles
+
+# A step starts from at most 60 MWh, and three steps' worth reach any offer from there.
+HIGHEST_START, LONGEST_STEP = 6.0, 3.0
+# A seller never withdraws altogether: a token offer keeps its ask in the book.
+SMALLEST_OFFER = 1e-3
+# All who trade share the room before a cliff, and step into it at once. When they are more than
+# this many, each rise is cut in proportion, or large markets would overshoot in every round.
+CROWD = 3.0
+
+
+@dataclass(frozen=True)
+class Stepwise(Encoding):
+    """It plays any size. The output moves the last offer along an arsinh scale.
+
+    Holding an offer just short of a cliff then takes an output of zero, not a precise one.
+    """
+
+    kind: ClassVar[str] = "stepwise_v1"
+    observation: str
+
+    def __post_init__(self) -> None:
+        checks.one_of("observation", self.observation, OBSERVATIONS)
+
+    @property
+    def n_inputs(self) -> int:
+        return book.N_FEATURES if self.observation == "open" else N_OWN
+
+    def space(self, game: Game) -> spaces.Box:
+        return spaces.Box(-LONGEST_STEP, LONGEST_STEP, (1,), np.float32)
+
+    def inputs(self, game: Game, seats: Integers) -> Singles:
+        size = cast(MarketGame, game).size
+        observations = game.observe(seats, self.observation)
+        if self.observation == "open":
+            return book.margin_features(observations, *size)
+        for column in (book.OFFER, book.SOLD):
+            observations[:, :, column] = np.arcsinh(book.PER_QUANTITY * observations[:, :, column])
+        observations[:, :, book.PRICE] -= observations[:, :, book.OWN_ASK]
+        observations[:, :, book.PRICE] *= book.PER_PRICE * observations[:, :, book.TRADED]
+        observations[:, :, -1] = 0.0  # Without the clock, it plays any number of rounds.
+        return observations
+
+    def moves(self, game: Game, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
+        wanted, capacity = self._aim(game, seats, inputs, outputs)
+        offers = np.maximum(np.sinh(wanted), SMALLEST_OFFER)
+        shares = np.divide(offers, capacity, out=np.zeros(offers.shape), where=capacity > 0.0)
+        return game.moves_for(2.0 * np.cbrt(shares)[:, :, None] - 1.0, seats, "cubic")
+
+    def overshoot(self, game: Game, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
+        """How far each output aims below zero or above the capacity, where it has no effect."""
+        wanted, capacity = self._aim(game, seats, inputs, outputs)
+        return np.abs(wanted - np.clip(wanted, 0.0, np.arcsinh(capacity)))
+
+    def _aim(
+        self, game: Game, seats: Integers, inputs: Singles, outputs: Floats
+    ) -> tuple[Floats, Floats]:
+        own = game.observe(seats, "private")
+        last, capacity = (
+            book.PER_QUANTITY * own[:, :, field].astype(np.float64)
+            for field in (book.OFFER, book.OWN_CAPACITY)
+        )
+        steps = outputs[:, :, 0]
+        if self.observation == "open":
+            crowding = np.maximum(book.below_margin(inputs) / CROWD, 1.0)
+            steps = np.where(steps > 0.0, steps / crowding, steps)
+        return np.arcsinh(np.minimum(last, HIGHEST_START)) + steps, capacity

@@ -1,0 +1,118 @@
+"""A game that is only entered gets its forms, ids, evaluation, training and benchmark."""
+
+from functools import partial
+from types import SimpleNamespace
+
+import gymnasium
+import numpy as np
+import pettingzoo
+import pytest
+from gymnasium import spaces
+
+import policies
+import storage_env
+from storage_env.envs.front_door import FrontDoor, enter
+from storage_env.envs.game import Game
+from storage_env.envs.registry import GAMES
+from tests import conformance
+from train import TrainConfig, train
+from train.benchmark import benchmark, read_results, write_results
+
+
+class Still:
+    def decide(self, game, seats):
+        return np.zeros((game.n_markets, len(seats)))
+
+
+class Cournot(Game):
+    """Two firms sell up to 1 each, at the price 1 − their total."""
+
+    name, agents, length = "cournot_v0", ("firm_0", "firm_1"), 4
+    observation_names = state_names = ("last_total",)
+    info_names = ("offer", "price")
+    observation_space = state_space = spaces.Box(0, 2, (1,), np.float32)
+    action_space = spaces.Box(-1, 1, (1,), np.float32)
+    rules, default_rule = {"still": Still}, "still"
+
+    def __init__(self, n_markets=None, threads=1, /):
+        self.n_markets = n_markets or 1
+
+    def begin(self, options):
+        self.total = self.rng.random((self.n_markets, 1))
+
+    def observe(self, seats, mode=None):
+        return np.repeat(self.state()[:, None], len(seats), axis=1)
+
+    def state(self):
+        return self.total.astype(np.float32)
+
+    def space_of(self, mode=None):
+        return self.action_space
+
+    def moves_for(self, actions, seats, mode=None):
+        return (np.clip(actions[:, :, 0], -1, 1) + 1) / 2
+
+    def actions_for(self, moves, seats):
+        return (2 * np.reshape(moves, (self.n_markets, -1, 1)) - 1).astype(np.float32)
+
+    def play(self, moves):
+        self.time, self.total = self.time + 1, moves.sum(axis=1, keepdims=True)
+        price = np.broadcast_to(1 - self.total, moves.shape)
+        return moves * price, np.stack([moves, price])
+
+    def picture(self):
+        return SimpleNamespace(text=lambda: "a picture", draw=lambda axes: axes.plot([0, 1]))
+
+
+@pytest.fixture
+def cournot():
+    yield enter(Cournot, multi_agent_id="toy/Cournot-v0", single_agent_id="toy/Firm-v0")
+    del GAMES[Cournot.name], gymnasium.registry["toy/Firm-v0"]
+    del pettingzoo.parallel_registry["toy/Cournot-v0"], pettingzoo.aec_registry["toy/Cournot-v0"]
+
+
+def test_its_ids_make_it(cournot):
+    assert gymnasium.make_vec("toy/Firm-v0", 3).reset(seed=0)[0].shape == (3, 1)
+    assert pettingzoo.make("parallel", "toy/Cournot-v0").possible_agents == ["firm_0", "firm_1"]
+    conformance.check_gymnasium(gymnasium.make("toy/Firm-v0"))
+
+
+def test_it_is_evaluated(cournot):
+    played = policies.evaluate([lambda _: 0.0, "still"], 5, game="cournot_v0")
+    assert played.summary() == {"utility": 0.125}  # The monopolist's 1/4, and nothing.
+    assert played.to_frame().shape == (5 * 4 * 2, 6)
+
+
+def test_it_is_trained_and_benchmarked(cournot, tmp_path):
+    config = TrainConfig(game="cournot_v0", mode="single", steps=8000, rollout=400, batch_size=100)
+    run = train(config, tmp_path / "run", progress=False)
+    write_results(benchmark({"mine": run}, markets=10), tmp_path / "report")
+    results = read_results(tmp_path / "report")
+    assert [suite.name for suite in results.suites] == ["cournot_v0"]
+    alone = results.score("mine", "utility", study="seats", opponents="still")
+    assert alone.value == pytest.approx(0.25, abs=0.02)
+
+
+@pytest.mark.parametrize("name", list(GAMES))
+def test_every_game_has_a_front_door_that_conforms(name):
+    door = getattr(storage_env, name)
+    assert name in storage_env.__all__ and door.parallel_env == FrontDoor(GAMES[name]).parallel_env
+    forms = (partial(form, max_cycles=3) for form in (door.parallel_env, door.env))
+    conformance.check_pettingzoo(*forms, cycles=5)
+    conformance.check_rendering(partial(door.env, max_cycles=2))
+    (spec,) = (s for s in gymnasium.registry.values() if s.kwargs.get("game") == name)
+    conformance.check_gymnasium(gymnasium.make(spec.id, max_cycles=3))
+    conformance.check_sb3(gymnasium.make(spec.id, max_cycles=3))
+    for form in (door.parallel_env, door.env, door.single_env, partial(door.vector_env, 2)):
+        conformance.check_copies(form)
+    assert door.sb3_env(2).reset().shape == door.vector_env(2).reset()[0].shape
+
+
+@pytest.mark.parametrize("name", list(GAMES))
+@pytest.mark.parametrize("seats", [[99], [-99], [0.5], 0, [[0]]])
+def test_only_seats_that_exist_are_observed(name, seats):
+    env = getattr(storage_env, name).vector_env(2)
+    observations, _ = env.reset(seed=0)
+    np.testing.assert_array_equal(env.game.observe([1])[0, 0], observations[1])
+    with pytest.raises(ValueError, match="list of indices from 0 to"):
+        env.game.observe(seats)
