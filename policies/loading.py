@@ -7,20 +7,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from policies.learned.runs import read_run
+from policies.learned.runs import DESCRIPTION, read_run
 from policies.user_code import imported, names_code
 from storage_env.envs.players import Policy, Rule, as_policy, rules_named
 from storage_env.envs.registry import GAMES
 
-PRETRAINED = Path(__file__).with_name("pretrained")
+SHIPPED_FOLDER = Path(__file__).with_name("shipped")
 
 
 def _stored(folder: Path) -> Policy:
     return read_run(folder).policy()
 
 
-# The shipped runs, and their folders.
-SHIPPED = {"pretrained": "market", "pretrained_battery": "battery"}
+# Each shipped run is in a folder of its name.
+SHIPPED = sorted(run.parent.name for run in SHIPPED_FOLDER.glob(f"*/{DESCRIPTION}"))
 
 
 def policy_names() -> list[str]:
@@ -59,7 +59,7 @@ def _made(name: object, make: Callable[..., Any], options: dict[str, Any]) -> An
 
 def _maker(name: str | PathLike[str]) -> Callable[..., Any]:
     if isinstance(name, str) and name in SHIPPED:
-        return partial(_stored, PRETRAINED / SHIPPED[name])
+        return partial(_stored, SHIPPED_FOLDER / name)
     if isinstance(name, PathLike) or (isinstance(name, str) and name and Path(name).exists()):
         return partial(_stored, Path(name))
     if isinstance(name, str) and names_code(name):

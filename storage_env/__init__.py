@@ -6,7 +6,6 @@ The names in `__all__` are the public interface. The modules behind them are not
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from storage_env import battery_v0, market_v0
 from storage_env.auction.clearing import Outcome, clear
 from storage_env.auction.market import Market, MarketDistribution, NoTradeWarning
 from storage_env.scenarios.builtin import load_scenario
@@ -14,6 +13,8 @@ from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.unit import Unit
 from storage_env.theory.equilibrium import Equilibrium, nash_equilibria, nash_equilibrium
 from storage_env.theory.response import best_response, deviation_gains
+
+from storage_env import market_v0, battery_v0  # isort: skip (lists of games keep this order)
 
 if TYPE_CHECKING:
     from storage_env.files.markets import read_market

@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 import policies
 import storage_env
-from storage_env.envs.front_door import FrontDoor, enter
+from storage_env.envs.front_door import enter
 from storage_env.envs.game import Game
 from storage_env.envs.registry import GAMES
 from tests import conformance
@@ -96,7 +96,7 @@ def test_it_is_trained_and_benchmarked(cournot, tmp_path):
 @pytest.mark.parametrize("name", list(GAMES))
 def test_every_game_has_a_front_door_that_conforms(name):
     door = getattr(storage_env, name)
-    assert name in storage_env.__all__ and door.parallel_env == FrontDoor(GAMES[name]).parallel_env
+    assert name in storage_env.__all__ and door.parallel_env().game.name == name
     forms = (partial(form, max_cycles=3) for form in (door.parallel_env, door.env))
     conformance.check_pettingzoo(*forms, cycles=5)
     conformance.check_rendering(partial(door.env, max_cycles=2))

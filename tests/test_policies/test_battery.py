@@ -121,8 +121,8 @@ def test_tuning_one_seat_among_opponents():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: evaluate_battery("nash"), "plays the static game"),
-        (lambda: evaluate_battery("sell_all"), "Unknown policy 'sell_all'"),
+        (lambda: evaluate_battery("nash"), "plays market_v0"),
+        (lambda: evaluate_battery("sell_all"), "'sell_all' plays market_v0"),
         (lambda: evaluate_battery(["idle"] * 2), "2 policies for 6 seats"),
         (lambda: evaluate_battery("idle", WEEK, 3), "the split has 2"),
         (lambda: evaluate_battery("idle", WEEK, []), "days is empty"),
@@ -130,7 +130,7 @@ def test_tuning_one_seat_among_opponents():
         (lambda: evaluate_battery("idle", WEEK, seed=-1), "seed is -1"),
         (lambda: evaluate_battery("idle", WEEK).foresight_of(2), "seat is 2"),
         (lambda: evaluate_battery(lambda _: np.nan), "unit_0 is NaN"),
-        (lambda: policies.evaluate("threshold", 2), "plays the battery game"),
+        (lambda: policies.evaluate("threshold", 2), "plays battery_v0"),
         (lambda: policies.load("threshold", ramp=-1), "ramp is -1"),
         (lambda: tune_threshold(WEEK, split="test"), "training days"),
         (lambda: tune_threshold(WEEK, seat=5, opponents="idle"), "seat is 5"),

@@ -49,7 +49,7 @@ def test_a_class_gets_the_options_and_may_be_in_a_package():
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("nashh", {}, "Unknown policy 'nashh'. Use one of nash"),
+        ("nashh", {}, "Unknown policy 'nashh'. Use one of inertia"),
         ("", {}, "Unknown policy"),
         ("inertia", {"wait": 1}, "'wait'. Its options: weight"),
         (".", {}, "is not a run"),

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import policies
-from policies.loading import PRETRAINED
+from policies.loading import SHIPPED_FOLDER
 from tests.tiny_runs import trained
 
 JSON = st.recursive(
@@ -108,13 +108,13 @@ def test_pretrained_policies_play_without_torch_or_pickle():
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("game", ["market", "battery"])
+@pytest.mark.parametrize("game", ["pretrained", "pretrained_battery"])
 def test_pretrained_runs_still_score_what_they_logged(game):
     """This holds the format, the features and the games' dynamics to what was released."""
     from train import TrainConfig
     from train.training.tasks import task_for
 
-    run = policies.read_run(PRETRAINED / game)
+    run = policies.read_run(SHIPPED_FOLDER / game)
     task = task_for(TrainConfig.from_dict(run.config))
     scores = task.measure([run.policy()] * 6, np.arange(6))
     # Another processor rounds float32 products otherwise, which can tip a market over a cliff.

@@ -86,7 +86,7 @@ def test_nothing_is_overwritten_unasked(tmp_path, capsys):
     [
         (["lunar"], "Unknown scenario 'lunar'"),
         (["gone.toml"], "no such file"),
-        (["paper", "--policy", "nash"], "plays the static game"),
+        (["paper", "--policy", "nash"], "plays market_v0"),
         (["paper", "--policy", "idle", "greedy"], "2 policies for 7 seats"),
         (["paper", "--hours", "7"], "does not fit"),
         (["paper", "--hours", "nan"], "hours is nan"),

@@ -11,6 +11,7 @@ from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.unit import Unit
 from train.benchmark import benchmark, print_results, write_results
+from train.benchmark.arenas.arena import Request
 from train.benchmark.arenas.local import BatteryArena
 
 PRICES = (
@@ -35,7 +36,7 @@ def results():
 
 
 def test_the_built_in_suite_never_changes():
-    arena = BatteryArena("battery-v1", load_scenario("solar"), None)
+    arena = BatteryArena("battery-v1", Request(1, None), load_scenario("solar"))
     assert (arena.n_cases, arena.digest) == (153, "5cc8836708b26b93")
 
 
@@ -43,7 +44,9 @@ def test_the_digest_follows_the_scenario():
     changes = [{}, {"prices": PRICES + 0.01}, {"forecast_noise": 0.0}, {"spread": 3.0}]
     for option in ({"wear": 0.3}, {"initial_charge": 0.0}, {"reservation_price": 0.0}):
         changes.append({"units": [dataclasses.replace(unit, **option) for unit in SMALL.units]})
-    digests = {BatteryArena("", dataclasses.replace(SMALL, **c), None).digest for c in changes}
+    digests = {
+        BatteryArena("", Request(1, None), dataclasses.replace(SMALL, **c)).digest for c in changes
+    }
     assert len(digests) == len(changes)
 
 
@@ -55,7 +58,9 @@ def test_training_episodes_end_before_the_suites_first_day():
             played.append(game.world.starts.min())
             return np.zeros((game.n_markets, len(seats)))
 
-    BatteryArena("", load_scenario("solar"), None).play(Watching(), np.arange(153), np.arange(0))
+    BatteryArena("", Request(1, None), load_scenario("solar")).play(
+        Watching(), np.arange(153), np.arange(0)
+    )
     training = BatteryGame()
     assert training.episodes.starts.max() + training.length <= min(played)
 
@@ -91,7 +96,7 @@ def test_what_a_reader_must_know_is_in_every_output(results, tmp_path, capsys):
     print_results(results)
     write_results(results, tmp_path)
     for text in [capsys.readouterr().out, *(p.read_text("utf-8") for p in tmp_path.iterdir())]:
-        for words in ("Prices: ", "knows the future", "plays the static game", "training days"):
+        for words in ("Prices: ", "knows the future", "plays market", "training days"):
             assert words in text
 
 

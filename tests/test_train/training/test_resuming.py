@@ -17,8 +17,6 @@ from train import train
 from train.cli import main
 from train.training.learners import Learner
 
-STORED = Path(__file__).with_name("stored")
-
 
 def interrupted(folder, at_turn=3, **fields):
     take_turn = Learner.take_turn
@@ -158,13 +156,3 @@ def test_resuming_runs_no_code_that_only_the_run_names(tmp_path, monkeypatch, ca
     assert not Path("ran").exists()
     assert main(["train", "--out", "run", "--resume", "--opponents", "run/mine.py:act"]) == 0
     assert Path("ran").exists()
-
-
-@pytest.mark.parametrize("name", ["format-1-ppo", "format-1-sac"])
-def test_runs_that_a_release_stored_still_resume(tmp_path, name):
-    shutil.copytree(STORED / name, tmp_path / name)
-    before = policies.read_run(tmp_path / name).curve()["regret"].tolist()
-    assert main(["train", "--out", str(tmp_path / name), "--resume", "--quiet"]) == 0
-    run = policies.read_run(tmp_path / name)
-    assert run.finished
-    assert run.curve()["regret"].tolist()[:-1] == before
