@@ -71,9 +71,23 @@ def offers_to_try(market, offers, seller):
     return sorted({0.0, capacity, *(offer for offer in meetings if 0 < offer < capacity)})
 
 
-def brute_force(utility, edges, steps=6, zooms=14):
-    """The highest `utility(offer)` found at the `edges`, beside them, and by zooming in between."""
-    best = max(map(utility, edges))
+def is_knife_edge(market, offers, seller, offer):
+    """Whether `offer` has a margin that neither of its sides has. Capacity is no obstacle here."""
+    asks, bids, demands = exact(market.asks), exact(market.bids), exact(market.demands)
+    trial, margins = exact(offers), []
+    for nudge in (Fraction(-1, 10**9), 0, Fraction(1, 10**9)):
+        trial[seller] = exact([offer])[0] + nudge
+        margins.append(auction(asks, trial, bids, demands, "uniform").margin)
+    below, at, above = margins
+    return at not in (below, above)
+
+
+def brute_force(utility, edges, steps=6, zooms=14, without=()):
+    """The highest `utility(offer)` found at the `edges`, beside them, and by zooming in between.
+
+    The edges in `without` are not tried themselves.
+    """
+    best = max(utility(edge) for edge in edges if edge not in without)
     for start, end in pairwise(edges):
         nudge = min(1e-8, (end - start) / 4)
         low, high = start + nudge, end - nudge

@@ -6,7 +6,8 @@ two cliffs the price is fixed and the sale rises with the offer, so the best off
 from clipping the ideal sale and inverting the rationing.
 
 Where a seller leaves and a buyer joins at the very same offer, that one offer has a margin of its
-own, and can beat both of its sides. We call it a knife edge.
+own, and can beat both of its sides. We call it a knife edge. It exists because of our rule for an
+exact tie between supply and demand, so the walk can be told to step over it.
 """
 
 import math
@@ -41,11 +42,13 @@ def best_offer(
     clearance: float,
     cautious: bool,
     scratch: Floats,
+    ignore_knife_edges: bool = False,
 ) -> tuple[float, float]:
     """The seller's best offer at `clearance` from any cliff, and the supremum of what it can gain.
 
     A seller that cannot improve keeps its offer. A `cautious` one also shuns knife edges, and
-    backs away from a cliff that it is too near, though that costs a little.
+    backs away from a cliff that it is too near, though that costs a little. With
+    `ignore_knife_edges` they are left out of the supremum too.
     """
     standing = offers[seller]
     offers[seller] = 0.0
@@ -54,7 +57,17 @@ def best_offer(
     can_trade = n_asks > (0 if margin_trades(pricing) else 1)
     if can_trade:
         offer, earned, supremum = _walk(
-            sellers, buyers, curves, offers, seller, pricing, clearance, cautious, n_asks, scratch
+            sellers,
+            buyers,
+            curves,
+            offers,
+            seller,
+            pricing,
+            clearance,
+            cautious,
+            ignore_knife_edges,
+            n_asks,
+            scratch,
         )
     offers[seller] = standing
     if not can_trade:
@@ -120,6 +133,7 @@ def _walk(
     pricing: int,
     clearance: float,
     cautious: bool,
+    ignore_knife_edges: bool,
     n_asks: int,
     scratch: Floats,
 ) -> tuple[float, float, float]:
@@ -137,7 +151,7 @@ def _walk(
         marginal_buyer = int(scratch[JOINER, bid_level])
         n_buying = count_trading(buyers[BID], marginal_buyer, pricing)
         blur = relative * buyers[CUMULATIVE, marginal_buyer]
-        if high > blur and n_buying > 0:
+        if high > blur and n_buying > 0 and not (on_knife_edge and ignore_knife_edges):
             price = prices(sellers[ASK, marginal_seller], buyers[BID, marginal_buyer], pricing)[0]
             demand = buyers[CUMULATIVE, n_buying - 1]
             ideal = min(ideal_quantity(sellers, curves, seller, price), demand, high, capacity)

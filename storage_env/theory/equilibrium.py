@@ -156,6 +156,7 @@ def _search_each(
                     clearance,
                     True,
                     scratch,
+                    False,
                 )
                 if seen < PROGRESS * lowest:
                     lowest, advanced = seen, iteration

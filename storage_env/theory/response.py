@@ -21,13 +21,22 @@ TOLERANCE = 4 / 3
 
 
 def best_response(
-    market: Market, offers: ArrayLike, seller: int, pricing: str = "midpoint"
+    market: Market,
+    offers: ArrayLike,
+    seller: int,
+    pricing: str = "midpoint",
+    *,
+    ignore_knife_edges: bool = False,
 ) -> float:
     """The offer that is best for `seller`, an index, while the others keep theirs (the paper's r).
 
     The best offer often lies at a cliff where the margin moves, and may not be attained. The offer
     returned stays just inside (1e-3 MWh at the paper's size). A seller that cannot improve on its
     entry in `offers` keeps it.
+
+    The exception is a knife edge: a single offer, at which supply equals demand exactly, that beats
+    the offers on both sides of it. It is returned as it is, and rounding it loses the gain. With
+    `ignore_knife_edges`, the seller never moves to one.
     """
     books = book_of(market)
     require_solvable(books)
@@ -37,18 +46,32 @@ def best_response(
     place = int(np.argmax(books.seller_order[0] == seller))
     book = (books.sellers[0], books.buyers[0], books.curves)
     clearance = float(precision(books)[0][0])
-    code = pricing_code(pricing)
-    return best_offer(*book, by_ask, place, code, clearance, False, books.scratch())[0]
+    code, ignore = pricing_code(pricing), checked_ignoring(ignore_knife_edges)
+    return best_offer(*book, by_ask, place, code, clearance, False, books.scratch(), ignore)[0]
 
 
-def deviation_gains(market: Market, offers: ArrayLike, pricing: str = "midpoint") -> Floats:
+def deviation_gains(
+    market: Market,
+    offers: ArrayLike,
+    pricing: str = "midpoint",
+    *,
+    ignore_knife_edges: bool = False,
+) -> Floats:
     """For each seller, the supremum of what it could gain by changing only its own offer.
 
     This is each seller's regret, and their sum is NashConv. All are zero at an equilibrium.
+    With `ignore_knife_edges`, moves to a knife edge do not count (see `best_response`).
     """
     books = book_of(market)
     checked = books.by_seller(sorted_offers(books, offers)[None])
-    return gains_of(books, checked, pricing_code(pricing))[0]
+    return gains_of(books, checked, pricing_code(pricing), checked_ignoring(ignore_knife_edges))[0]
+
+
+def checked_ignoring(ignore_knife_edges: object) -> bool:
+    """The caller's option as a plain bool. A word such as "no" must not pass for true."""
+    if not isinstance(ignore_knife_edges, bool | np.bool_):
+        raise ValueError(f"ignore_knife_edges is {ignore_knife_edges!r:.40}. Give True or False.")
+    return bool(ignore_knife_edges)
 
 
 def precision(books: Books, tolerance: float | None = None) -> tuple[Floats, Floats]:
@@ -74,9 +97,11 @@ def require_solvable(books: Books) -> None:
     require_at_most(traders, MAX_SOLVED_TRADERS, "The number of traders to solve for", fix)
 
 
-def gains_of(books: Books, offers: Floats, pricing: int) -> Floats:
+def gains_of(
+    books: Books, offers: Floats, pricing: int, ignore_knife_edges: bool = False
+) -> Floats:
     """`deviation_gains` for a batch, at `offers` [markets, sellers] in the caller's order."""
-    return _respond(books, offers, np.arange(offers.shape[1]), pricing)[1]
+    return _respond(books, offers, np.arange(offers.shape[1]), pricing, ignore_knife_edges)[1]
 
 
 def inertia_offers(
@@ -86,12 +111,16 @@ def inertia_offers(
     return with_inertia(offers[:, seats], _respond(books, offers, seats, pricing)[0], weight)
 
 
-def _respond(books: Books, offers: Floats, seats: Integers, pricing: int) -> Floats:
+def _respond(
+    books: Books, offers: Floats, seats: Integers, pricing: int, ignore_knife_edges: bool = False
+) -> Floats:
     require_solvable(books)
     places = np.ascontiguousarray(books.places()[:, seats])
     answers = np.empty((2, *places.shape))
     by_ask, clearance = books.by_ask(offers), precision(books)[0]
-    _respond_each(*books[:3], by_ask, places, pricing, clearance, books.scratch(), answers)
+    _respond_each(
+        *books[:3], by_ask, places, pricing, clearance, ignore_knife_edges, books.scratch(), answers
+    )
     return answers
 
 
@@ -115,12 +144,22 @@ def update_in_turn(
     clearance: float,
     cautious: bool,
     scratch: Floats,
+    ignore_knife_edges: bool,
 ) -> float:
     """One iteration of the sequential algorithm, in place. Returns the largest gain on the way."""
     largest = 0.0
     for seller in turns:
         response, gain = best_offer(
-            sellers, buyers, curves, offers, seller, pricing, clearance, cautious, scratch
+            sellers,
+            buyers,
+            curves,
+            offers,
+            seller,
+            pricing,
+            clearance,
+            cautious,
+            scratch,
+            ignore_knife_edges,
         )
         offers[seller] = _with_inertia(offers[seller], response, weight)  # type: ignore[arg-type]
         largest = max(largest, gain)
@@ -134,7 +173,9 @@ def largest_gain(
     """The most that any one seller could gain."""
     largest = 0.0
     for seller in range(len(offers)):
-        _, gain = best_offer(sellers, buyers, curves, offers, seller, pricing, 0.0, False, scratch)
+        _, gain = best_offer(
+            sellers, buyers, curves, offers, seller, pricing, 0.0, False, scratch, False
+        )
         largest = max(largest, gain)
     return largest
 
@@ -148,6 +189,7 @@ def _respond_each(
     places: Integers,
     pricing: int,
     clearance: Floats,
+    ignore_knife_edges: bool,
     scratch: Floats,
     answers: Floats,
 ) -> None:
@@ -164,6 +206,7 @@ def _respond_each(
                 clearance[m],
                 False,
                 scratch,
+                ignore_knife_edges,
             )
 
 

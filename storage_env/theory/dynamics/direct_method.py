@@ -26,9 +26,13 @@ class Peer:
         self._buyers, self._offers = books.buyers[0].copy(), offers.copy()
         self._place, self._scratch = place, books.scratch()
 
-    def decide(self, weight: float, pricing: int, clearance: float) -> float:
+    def decide(
+        self, weight: float, pricing: int, clearance: float, ignore_knife_edges: bool
+    ) -> float:
         book = (self._sellers, self._buyers, self._curves, self._offers)
-        response, _ = best_offer(*book, self._place, pricing, clearance, False, self._scratch)
+        response, _ = best_offer(
+            *book, self._place, pricing, clearance, False, self._scratch, ignore_knife_edges
+        )
         return float(with_inertia(self._offers[self._place], response, weight))  # type: ignore[arg-type]
 
     def note(self, place: int, offer: float) -> None:
@@ -36,7 +40,12 @@ class Peer:
 
 
 def run_direct(
-    books: Books, schedule: Schedule, pricing: int, start: Floats, clearance: float
+    books: Books,
+    schedule: Schedule,
+    pricing: int,
+    start: Floats,
+    clearance: float,
+    ignore_knife_edges: bool,
 ) -> Iterator[tuple[Floats, int]]:
     """One market's offers, cheapest first, and the messages so far: at first, then each iteration.
 
@@ -52,7 +61,9 @@ def run_direct(
     for iteration in range(schedule.iterations):
         for group in schedule.groups(iteration):
             moves = {
-                places[seat]: peers[places[seat]].decide(weight, pricing, clearance)
+                places[seat]: peers[places[seat]].decide(
+                    weight, pricing, clearance, ignore_knife_edges
+                )
                 for seat, weight in group
             }
             for sender, offer in moves.items():

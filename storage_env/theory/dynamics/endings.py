@@ -25,10 +25,22 @@ def is_equilibrium(
     pricing: int,
     tolerance: float,
     scratch: Floats,
+    ignore_knife_edges: bool,
 ) -> bool:
     """Whether no seller can gain more than `tolerance`. It stops at the first who can."""
     for seller in range(len(offers)):
-        _, gain = best_offer(sellers, buyers, curves, offers, seller, pricing, 0.0, False, scratch)
+        _, gain = best_offer(
+            sellers,
+            buyers,
+            curves,
+            offers,
+            seller,
+            pricing,
+            0.0,
+            False,
+            scratch,
+            ignore_knife_edges,
+        )
         if gain > tolerance:
             return False
     return True

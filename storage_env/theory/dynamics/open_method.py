@@ -30,12 +30,14 @@ def run_open(
     *,
     start: Floats | None = None,
     small_step: float = 0.0,
+    ignore_knife_edges: bool = False,
 ) -> Runs:
     """Run each market until no seller can gain more than `tolerance`, or it cycles.
 
     Args:
         start: Opening offers [markets, sellers], cheapest first. Default: the capacities.
         small_step: If positive, stop by the paper's rule instead: when no offer moved this much.
+        ignore_knife_edges: Nobody moves to one, and none counts against an equilibrium.
     """
     require_solvable(books)
     offers = np.array(books.sellers[:, CAPACITY] if start is None else start, order="C")
@@ -54,6 +56,7 @@ def run_open(
         clearances,
         tolerances,
         small_step,
+        ignore_knife_edges,
         books.scratch(),
         history,
         offers,
@@ -83,6 +86,7 @@ def _run_each(
     clearances: Floats,
     tolerances: Floats,
     small_step: float,
+    ignore_knife_edges: bool,
     scratch: Floats,
     history: Floats,
     all_offers: Floats,
@@ -99,7 +103,7 @@ def _run_each(
                 stopped = now > 0 and distance(history[now], history[now - 1]) < small_step
             else:
                 stopped = is_equilibrium(
-                    sellers, buyers, curves, offers, pricing, tolerance, scratch
+                    sellers, buyers, curves, offers, pricing, tolerance, scratch, ignore_knife_edges
                 )
             if not stopped:
                 period = cycle_period(history, now, random, weights[0, 0], clearance)
@@ -120,6 +124,7 @@ def _run_each(
                     clearance,
                     False,
                     scratch,
+                    ignore_knife_edges,
                 )
                 history[now + 1, place] = offers[place]
                 if parallel:  # The others must not see this move yet.
@@ -128,4 +133,6 @@ def _run_each(
             for place in range(len(offers)):
                 offers[place] = history[now, place]
         results[0, m], results[1, m], results[3, m] = now, stopped, period
-        results[2, m] = is_equilibrium(sellers, buyers, curves, offers, pricing, tolerance, scratch)
+        results[2, m] = is_equilibrium(
+            sellers, buyers, curves, offers, pricing, tolerance, scratch, ignore_knife_edges
+        )

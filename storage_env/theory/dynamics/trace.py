@@ -17,7 +17,7 @@ from storage_env.theory.dynamics.endings import cycle_period, end_of, is_equilib
 from storage_env.theory.dynamics.open_method import open_messages, run_open
 from storage_env.theory.dynamics.private_method import QUERIES, run_private
 from storage_env.theory.dynamics.schedule import ITERATIONS, Schedule, make_schedule
-from storage_env.theory.response import gains_of, precision, require_solvable
+from storage_env.theory.response import checked_ignoring, gains_of, precision, require_solvable
 
 METHODS = ("open", "direct", "private")
 PRIVATE_ITERATIONS = 32
@@ -72,6 +72,7 @@ def run_dynamics(
     seed: int = 0,
     queries: int | None = None,
     isolated: bool = False,
+    ignore_knife_edges: bool = False,
 ) -> Trace:
     """The paper's algorithm: each seller moves to w × its offer + (1 − w) × its best response.
 
@@ -87,11 +88,14 @@ def run_dynamics(
         seed: For shuffled orders, random weights and trial offers.
         queries: The private method's trial offers for each turn. Default 16.
         isolated: Run each party of the private method in a process of its own.
+        ignore_knife_edges: No seller aims at a knife edge (see `best_response`), and `gains` and
+            `end` leave them out. Private sellers never aim at one, so only those two change.
     """
     private = checks.one_of("method", method, METHODS) == "private"
     if not private and (queries is not None or isolated):
         raise ValueError("queries and isolated belong to the private method. Add method='private'.")
     books, code = books_of([market]), pricing_code(pricing)
+    ignore = checked_ignoring(ignore_knife_edges)
     require_solvable(books)
     if iterations is None:
         iterations = PRIVATE_ITERATIONS if private else ITERATIONS
@@ -112,12 +116,16 @@ def run_dynamics(
         )
         history, period = offers[:, 0, books.seller_order[0]], 0
     elif method == "direct":
-        history, period, messages = _watch_peers(books, schedule, code, opening, clearance, allowed)
+        history, period, messages = _watch_peers(
+            books, schedule, code, opening, clearance, allowed, ignore
+        )
     else:
-        run = run_open(books, schedule, code, tolerance, start=opening[None])
+        run = run_open(
+            books, schedule, code, tolerance, start=opening[None], ignore_knife_edges=ignore
+        )
         history, period = run.last_history, int(run.period[0])
         messages = open_messages(market.n_sellers, market.n_buyers, len(history) - 1)
-    return _trace(books, history, code, period, allowed, messages)
+    return _trace(books, history, code, period, allowed, messages, ignore)
 
 
 def _watch_peers(
@@ -127,13 +135,15 @@ def _watch_peers(
     start: Floats,
     clearance: float,
     tolerance: float,
+    ignore_knife_edges: bool,
 ) -> tuple[Floats, int, int]:
     """Stop the peers where the open method would stop. Returns the history, period and messages."""
     history = np.empty((schedule.iterations + 1, len(start)))
     book, scratch = (books.sellers[0], books.buyers[0], books.curves), books.scratch()
-    for now, state in enumerate(run_direct(books, schedule, pricing, start, clearance)):
+    states = run_direct(books, schedule, pricing, start, clearance, ignore_knife_edges)
+    for now, state in enumerate(states):
         history[now], messages = state
-        if is_equilibrium(*book, history[now], pricing, tolerance, scratch):
+        if is_equilibrium(*book, history[now], pricing, tolerance, scratch, ignore_knife_edges):
             return history[: now + 1], 0, messages
         if period := cycle_period(history, now, schedule.random, schedule.weights[0, 0], clearance):
             return history[: now + 1], period, messages
@@ -141,7 +151,13 @@ def _watch_peers(
 
 
 def _trace(
-    books: Books, history: Floats, pricing: int, period: int, tolerance: float, messages: int
+    books: Books,
+    history: Floats,
+    pricing: int,
+    period: int,
+    tolerance: float,
+    messages: int,
+    ignore_knife_edges: bool,
 ) -> Trace:
     rows = np.zeros(len(history), np.int64)
     copies = Books(
@@ -152,7 +168,8 @@ def _trace(
         books.buyer_order[rows],
     )
     offers = copies.by_seller(history)
-    outcomes, gains = clear_books(copies, offers, pricing), gains_of(copies, offers, pricing)
+    outcomes = clear_books(copies, offers, pricing)
+    gains = gains_of(copies, offers, pricing, ignore_knife_edges)
     end = end_of(bool(gains[-1].max() <= tolerance), period)
     sold, utilities, prices = outcomes.sold, outcomes.utilities, outcomes.price
     return Trace(offers, sold, utilities, gains, prices, end, period, tolerance, messages)

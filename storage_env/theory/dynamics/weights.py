@@ -9,6 +9,7 @@ from storage_env.support import checks
 from storage_env.theory.dynamics.endings import end_of
 from storage_env.theory.dynamics.open_method import run_open
 from storage_env.theory.dynamics.schedule import ITERATIONS, make_schedule
+from storage_env.theory.response import checked_ignoring
 
 SEARCHES = ("lowering", "bisection")
 
@@ -38,6 +39,7 @@ def choose_weight(
     pricing: str = "midpoint",
     tolerance: float | None = None,
     seed: int = 0,
+    ignore_knife_edges: bool = False,
 ) -> WeightSearch:
     """Search for a weight between 0 and 1 at which `run_dynamics` ends in an equilibrium.
 
@@ -46,15 +48,16 @@ def choose_weight(
             keeping the lower and faster half after a success, and the upper half after a failure.
             Success is not monotone in the weight, so bisection can miss one that lowering finds.
         resolution: The step of lowering, and the width at which bisection ends.
-        form, iterations, pricing, tolerance, seed: As for `run_dynamics`.
+        form, iterations, pricing, tolerance, seed, ignore_knife_edges: As for `run_dynamics`.
     """
     books, code = books_of([market]), pricing_code(pricing)
     resolution = checks.number("resolution", resolution, 1e-4, 0.5)
+    ignore = checked_ignoring(ignore_knife_edges)
     tried: list[tuple[float, str, int]] = []
 
     def succeeds(weight: float) -> bool:
         schedule = make_schedule(market.n_sellers, form, weight, iterations, seed)
-        run = run_open(books, schedule, code, tolerance)
+        run = run_open(books, schedule, code, tolerance, ignore_knife_edges=ignore)
         tried.append((weight, end_of(run.certified[0], run.period[0]), int(run.iterations[0])))
         return bool(run.certified[0])
 
