@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from storage_env.auction.rules import pricing_code
+from storage_env.games.market.strangers import RESTLESS, SETTLING
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
 from storage_env.theory.greedy import greedy_trades
@@ -25,6 +26,19 @@ class Inertia:
     def decide(self, game: "MarketGame", seats: Integers) -> Floats:
         pricing = pricing_code(game.pricing)
         return inertia_offers(game.books, game.offers, seats, pricing, self.weight)
+
+
+class SequentialInertia(Inertia):
+    """The same update in turn: a seller sees the new offers of those before it that play this too.
+
+    In self-play that is the paper's sequential algorithm. In a single seat it is `Inertia`.
+    """
+
+    def decide(self, game: "MarketGame", seats: Integers) -> Floats:
+        offers, pricing = game.offers, pricing_code(game.pricing)
+        for seat in seats[:, None]:
+            offers[:, seat] = inertia_offers(game.books, offers, seat, pricing, self.weight)
+        return offers[:, seats]
 
 
 @dataclass(frozen=True)
@@ -65,4 +79,7 @@ RULES = {
     "greedy_auction": GreedyInAuction,
     "sell_all": SellAll,
     "random": Random,
+    "sequential_inertia": SequentialInertia,
+    **SETTLING,
+    **RESTLESS,
 }
