@@ -3,14 +3,14 @@
 import functools
 import hashlib
 import re
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -18,7 +18,7 @@ Singles = NDArray[np.float32]
 Integers = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-_CACHE_LINE = 64
+COMPILING = "storage-env is compiling its kernels, which takes up to a minute on first use."
 # An index that is never negative, so that a kernel need not wrap it round.
 unsigned = cast(Callable[[Any], int], np.uint64)
 
@@ -27,7 +27,7 @@ def kernel(function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code on disk where that is possible.
 
     Kernels allocate nothing: callers pass outputs and scratch space. That lets Numba drop its
-    reference counting, which would cost more than a small auction does.
+    reference counting, which would make steps three to five times as slow.
     """
     return _compile(function, inline=False)
 
@@ -37,57 +37,47 @@ def inlined(function: Function) -> Function:
     return _compile(function, inline=True)
 
 
-@intrinsic
-def copy_into(context: Any, source: Any, target: Any) -> Any:
-    """In a kernel, copy a contiguous array onto another as large.
-
-    For short rows a loop over the items is slow, and so is a call to the C library. Pieces of a
-    fixed size compile to single moves; the last piece overlaps the one before it.
-    """
-    if source.dtype != target.dtype or {source.layout, target.layout} != {"C"}:
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, arrays: Any) -> None:
-        old, new = (
-            context.make_array(kind)(context, builder, array)
-            for kind, array in zip(signature.args, arrays, strict=True)
-        )
-        itemsize = source.dtype.bitwidth // 8
-        piece = new.nitems.type(_CACHE_LINE // itemsize)
-        last = builder.sub(new.nitems, piece)
-
-        def copy(start: Any, count: Any) -> None:
-            there, here = (builder.gep(array.data, [start]) for array in (new, old))
-            cgutils.raw_memcpy(builder, there, here, count, itemsize)
-
-        with builder.if_else(cgutils.is_neg_int(builder, last)) as (short, long):
-            with short:
-                copy(last.type(0), new.nitems)
-            with long:
-                with cgutils.for_range_slice(builder, last.type(0), last, piece) as (start, _):
-                    copy(start, piece)
-                copy(last, piece)
-
-    return numba.void(source, target), generate
-
-
 def _compile(function: Function, *, inline: bool) -> Function:
     # Numba refreshes a cache when the function's own file changes, but not when a kernel or a
     # constant that it imports does. Naming the cache after all those sources keeps stale rules out.
     function.__qualname__ += f"_{_stamp(function.__code__.co_filename, function.__module__)}"
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    options["forceinline"] = inline
+    options = {"nogil": True, "error_model": "numpy", **_if_known(_nrt=False, forceinline=inline)}
+    _NOTICE.kernels.add(function)
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
-        compiled = numba.njit(**options)(function)
-    compiled.get_call_template = _without_literals(compiled.get_call_template)
-    return cast(Function, compiled)
+        return cast(Function, numba.njit(**options)(function))
 
 
-def _without_literals(template: Callable[..., Any]) -> Callable[..., Any]:
-    """Keep Numba from compiling a kernel once more for each constant that it is called with."""
-    return lambda args, keywords: template(tuple(map(numba.types.unliteral, args)), keywords)
+def _if_known(**options: Any) -> dict[str, Any]:
+    """Those `options` that this Numba has. They change a kernel's speed, and never its results."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+class _Notice:
+    """Tells a person at a terminal, once, why nothing seems to happen."""
+
+    def __init__(self) -> None:
+        self.kernels: set[Callable[..., Any]] = set()
+        self._given = False
+
+    def notify(self, event: Any) -> None:
+        if not self._given and getattr(event.data["dispatcher"], "py_func", None) in self.kernels:
+            self._given = True
+            if sys.stderr is not None and sys.stderr.isatty():
+                print(COMPILING, file=sys.stderr, flush=True)
+
+
+_NOTICE = _Notice()
+with suppress(ImportError):
+    from numba.core.event import Listener, register
+
+    Listener.register(_Notice)
+    register("numba:compile", _NOTICE)
 
 
 @functools.cache
@@ -110,9 +100,16 @@ def _read(file: Path, root: Path, package: str) -> tuple[bytes, list[Path]]:
     source = file.read_bytes() if file.is_file() else b""
     imported = []
     for module, names in _IMPORT.findall(source.decode()):
-        if module.split(".")[0] in (package, __package__):
+        if module.split(".")[0] in (package, __name__.split(".")[0]):
             stem = root.joinpath(*module.split("."))
             for name in re.findall(r"(\w+)(?: as \w+)?", names):
                 homes = (stem.with_suffix(".py"), stem / f"{name}.py", stem / "__init__.py")
                 imported.append(next((home for home in homes if home.is_file()), file))
     return hashlib.sha256(source).digest(), imported
+
+
+@inlined
+def copy_into(source: Any, target: Any) -> None:
+    """Copy a contiguous array onto another as large. Assigning to a slice might allocate."""
+    for index in range(target.size):
+        target.flat[index] = source.flat[index]

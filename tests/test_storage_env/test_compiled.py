@@ -1,14 +1,16 @@
 """Cached machine code is reused, is never stale, and is optional; and kernels copy exactly."""
 
+import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
 
-from storage_env.support.compiled import copy_into
+import storage_env
+from storage_env.support.compiled import COMPILING, _stamp, copy_into
 
 SOURCES = {
     "__init__": "",
@@ -35,11 +37,12 @@ def project(tmp_path):
     return folder
 
 
-def run(project, **variables):
+def run(project, first="", stderr=None, **variables):
     """A new process's result, and whether the kernel came from the cache."""
     paths = os.pathsep.join([str(project.parent), *sys.path])
     variables = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": ""} | variables
-    printed = subprocess.check_output([sys.executable, "-B", "-c", SCRIPT], env=variables)
+    words = [sys.executable, "-B", "-c", f"{first}\n{SCRIPT}"]
+    printed = subprocess.check_output(words, env=variables, stderr=stderr)
     return tuple(map(int, printed.split()))
 
 
@@ -61,10 +64,62 @@ def test_kernels_run_where_no_cache_can_be_written(project):
     assert not list(project.parent.rglob("*.nbi"))
 
 
+def test_a_change_to_this_package_renews_the_kernels_of_the_others(tmp_path):
+    stamps = set()
+    for rate in "12":
+        root = tmp_path / rate
+        for package in ("train", "storage_env"):
+            (root / package).mkdir(parents=True)
+        (root / "train" / "credit.py").write_text("from storage_env.rates import RATE")
+        (root / "storage_env" / "rates.py").write_text(f"RATE = {rate}")
+        stamps.add(_stamp(str(root / "train" / "credit.py"), "train.credit"))
+    assert len(stamps) == 2
+
+
+def test_kernels_run_on_a_numba_without_its_private_option(project):
+    removed = "from numba.core import cpu; del cpu._options_mixin._nrt"
+    assert run(project, removed) == (210, False)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_only_a_terminal_is_told_of_compiling_and_only_once(project):
+    screen, terminal = os.openpty()
+    for _ in ("two kernels are compiled", "both come from the cache"):
+        run(project, stderr=terminal)
+    os.write(terminal, b"end")
+    shown = b""
+    while not shown.endswith(b"end"):
+        shown += os.read(screen, 1000)
+    os.close(screen), os.close(terminal)
+    assert shown.decode().splitlines() == [COMPILING, "end"]
+    (project / "rates.py").write_text("RATE = 3")
+    assert run(project, stderr=subprocess.STDOUT) == (310, False)
+
+
+UNCOMPILED = """
+import json, policies
+rewards = {
+    name: policies.evaluate(lambda seen: 0.1 * seen[0], game=name, max_cycles=2, **options)
+    .steps["reward"].ravel().tolist()
+    for name, options in {"market_v0": {"markets": 3}, "battery_v0": {"days": 1}}.items()
+}
+"""
+
+
+def test_plain_python_gives_the_same_rewards():
+    variables = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    words = [sys.executable, "-c", f"{UNCOMPILED}print(json.dumps(rewards))"]
+    root = Path(storage_env.__file__).parents[1]
+    plain = json.loads(subprocess.check_output(words, env=variables, cwd=root))
+    exec(UNCOMPILED, compiled := {})
+    for name, rewards in compiled["rewards"].items():
+        assert np.any(rewards)
+        np.testing.assert_allclose(plain[name], rewards, rtol=1e-5)
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_copy_of_any_length_fills_its_target_and_nothing_else(dtype):
-    copy = numba.njit(lambda source, target: copy_into(source, target))
     for length in range(70):
         source, padded = np.arange(1, length + 1, dtype=dtype), np.zeros(length + 40, dtype)
-        copy(source, padded[20 : 20 + length])
+        copy_into(source, padded[20 : 20 + length])
         assert padded.tolist() == [0] * 20 + source.tolist() + [0] * 20
