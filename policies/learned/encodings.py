@@ -19,6 +19,8 @@ class Encoding(ABC):
     """A run stores the `kind` and the fields, so a released encoding never changes."""
 
     kind: ClassVar[str]
+    has_clock: ClassVar[bool] = True
+    """Whether the network can tell when its episode will end, in a game that shows that."""
     if TYPE_CHECKING:  # A field of some encodings, and a property of others.
 
         @property

@@ -24,7 +24,9 @@ class Network:
         """The most likely actions, [markets, seats, values]."""
         values = inputs.reshape(-1, inputs.shape[2])
         for depth, (weight, bias) in enumerate(self.layers):
-            values = (np.maximum(values, 0.0, out=values) if depth else values) @ weight.T
+            if depth:  # NumPy compares with a row several times as fast as with one number.
+                np.maximum(values, np.zeros(values.shape[1], values.dtype), out=values)
+            values = values @ weight.T
             values += bias
         scores = values.astype(np.float64).reshape(*inputs.shape[:2], -1)
         wanted = space.shape[0] if isinstance(space, spaces.Box) else space.n

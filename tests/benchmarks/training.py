@@ -1,5 +1,6 @@
-"""How much of PPO's time the environment takes."""
+"""How much of PPO's time the environment takes, and how near our training is to its limit."""
 
+import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -36,6 +37,50 @@ def _learning(env: Any) -> Work:
     return work
 
 
+def _learner(game: str) -> Any:
+    from train import TrainConfig
+    from train.training.loop import Trainer
+    from train.training.tasks import task_for
+
+    config = TrainConfig(game=game).resolved()
+    return Trainer(config, task_for(config)).learners[0]
+
+
+def _turns(learner: Any) -> Work:
+    def work() -> int:
+        learner.take_turn(learner.turns_taken + 1, 0.5, None)
+        return learner.turn_steps
+
+    return work
+
+
+def _bare(learner: Any) -> Work:
+    """A turn's forward passes and Adam steps on networks of the same sizes, and nothing else."""
+    import torch
+
+    model, policy = learner.model, copy.deepcopy(learner.model.policy)
+    networks = [torch.nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)]
+    if model.vf_coef:
+        networks.append(torch.nn.Sequential(*policy.mlp_extractor.value_net, policy.value_net))
+    adam = torch.optim.Adam([p for each in networks for p in each.parameters()], fused=True)
+    slots, batch = (
+        torch.randn(rows, *model.observation_space.shape)
+        for rows in (model.n_envs, model.batch_size)
+    )
+
+    def work() -> int:
+        with torch.no_grad():
+            for network in networks * model.n_steps:
+                network(slots)
+        for _ in range(model.n_epochs * learner.turn_steps // model.batch_size):
+            adam.zero_grad()
+            sum((network(batch) - batch[:, :1]).square().mean() for network in networks).backward()
+            adam.step()
+        return learner.turn_steps
+
+    return work
+
+
 def ppo() -> Iterator[Row]:
     import torch
 
@@ -44,3 +89,8 @@ def ppo() -> Iterator[Row]:
     result = race(_learning(env), _learning(_idle_like(env)))
     what = "PPO on `sb3_env` against an environment that does nothing"
     yield at_least(what, 100 * result.ratio, 85, result.rates("agent-steps"), "%")
+    for game in ("market_v0", "battery_v0"):
+        learner = _learner(game)
+        result = race(_turns(learner), _bare(learner))
+        what = f"Default training in `{game}` against its bare networks in torch"
+        yield at_least(what, 100 * result.ratio, 50, result.rates("agent-steps"), "%")

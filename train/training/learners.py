@@ -7,13 +7,14 @@ import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.utils import set_random_seed
 
 from policies.learned.network import Network
 from storage_env.envs.players import Policy
 from train.training.learner_env import LearnerEnv
+from train.training.ppo import LeanPPO
 
 # Counterfactual credit compares with the plan of its day, so it goes stale sooner than a reward.
 # Checkpoints hold the buffer whole, so another size needs a new version of their format.
@@ -32,10 +33,20 @@ class Learner:
 
     def __init__(self, config: Any, env: LearnerEnv, index: int) -> None:
         self.env, self._config, self._index = env, config, index
-        self.turn_steps = env.num_envs * env.game.length
         self._seed(0)
         self.model: Any = self._ppo() if config.algorithm == "ppo" else self._off_policy()
         self.model.set_logger(Logger(None, []))
+
+    @property
+    def turn_steps(self) -> int:
+        """The agent-steps of one turn in the game that it now plays."""
+        return self.env.num_envs * self.env.game.length
+
+    @property
+    def turns_taken(self) -> int:
+        if isinstance(self.model, PPO):  # Its turns may differ in size.
+            return self.model._n_updates // self.model.n_epochs
+        return self.model.num_timesteps // self.turn_steps
 
     def network(self) -> Network:
         """A copy of the policy's mean."""
@@ -61,13 +72,33 @@ class Learner:
         self.model.lr_schedule = lambda _: rate
         self._explore(config.noise * (config.final_noise / config.noise) ** progress)
         self.env.network, self.env.others = self.network(), others
+        if self.env.vary():
+            self._resize()
         self.model.set_env(self.env, force_reset=True)
         self.model.learn(self.turn_steps, reset_num_timesteps=False, log_interval=None)
+
+    def _resize(self) -> None:
+        model, slots, length = self.model, self.env.num_envs, self.env.game.length
+        if not isinstance(model, PPO):
+            raise ValueError("A game that changes from turn to turn needs the algorithm 'ppo'.")
+        model.n_envs, model.n_steps, model.batch_size = slots, length, self._batch_size()
+        shapes = model.observation_space, model.action_space
+        model.rollout_buffer = RolloutBuffer(
+            length, *shapes, "cpu", model.gae_lambda, model.gamma, slots
+        )
+
+    def _batch_size(self) -> int:
+        batches = max(self.turn_steps // self._config.batch_size, 1)
+        while self.turn_steps % batches:  # A short last batch would get a full step's weight.
+            batches -= 1
+        return self.turn_steps // batches
 
     def _seed(self, turn: int) -> None:
         """Each turn has its own seed, so a resumed run needs no stored generators."""
         self.env.stream = np.random.default_rng([self._config.seed, self._index, turn])
-        set_random_seed(int(self.env.stream.integers(2**32)))
+        seed = int(self.env.stream.integers(2**32))
+        np.random.seed(seed)
+        torch.default_generator.manual_seed(seed)
         self.env.action_space.seed(int(self.env.stream.integers(2**32)))
 
     def _explore(self, noise: float) -> None:
@@ -88,14 +119,11 @@ class Learner:
         config, hidden = self._config, list(self._config.hidden)
         # Undiscounted counterfactual credit is an advantage already: a critic would only add noise.
         critic = config.credit != "counterfactual" or config.gamma > 0.0
-        batches = max(self.turn_steps // config.batch_size, 1)
-        while self.turn_steps % batches:  # A short last batch would get a full step's weight.
-            batches -= 1
-        model = PPO(
+        model = (LeanPPO if isinstance(self.env.action_space, spaces.Box) else PPO)(
             "MlpPolicy",
             self.env,
             n_steps=self.env.game.length,
-            batch_size=self.turn_steps // batches,
+            batch_size=self._batch_size(),
             n_epochs=config.epochs,
             gamma=config.gamma,
             gae_lambda=0.9,

@@ -18,14 +18,14 @@ from storage_env.envs.players import Lineup, Rule
 from storage_env.support.limits import require_at_most
 from train.reports.terminal import progress_bar
 from train.training.checkpoints import load_checkpoint, save_checkpoint
-from train.training.config import WHOLE_NUMBERS
 from train.training.folders import TENSORBOARD
 from train.training.learner_env import LearnerEnv
 from train.training.learners import Learner
 from train.training.tasks import Task
 
-# A run is measured and saved this many times, and besides whenever this many seconds have passed.
-SAVES, SECONDS_UNSAVED = 25, 120.0
+# A run is measured and saved between so many times, as far as the task's `steps_between_saves`
+# allows, and besides whenever this many seconds have passed.
+FEWEST_SAVES, MOST_SAVES, SECONDS_UNSAVED = 6, 25, 120.0
 MAX_LEARNERS = 256
 
 
@@ -40,14 +40,10 @@ class Trainer:
         self._seats = np.array([config.seat]) if config.mode == "single" else game.seats
         teams = self._seats[:, None] if config.mode == "independent" else self._seats[None]
         require_at_most(len(teams), MAX_LEARNERS, "The number of learners", "Use mode 'shared'.")
-        episode = teams.shape[1] * game.length
-        what, longest = "An episode's number of agent-steps", WHOLE_NUMBERS["rollout"][1]
-        require_at_most(episode, longest, what, "Use shorter episodes.")
         rollout = min(config.rollout, config.steps / len(teams))
-        n_markets = max(round(rollout / episode), math.ceil(2 / episode))
         self._opponents = load(config.opponents) if config.opponents else Rule(game.default_rule)
         self.learners = [
-            Learner(config, LearnerEnv(config, task, team, n_markets), index)
+            Learner(config, LearnerEnv(config, task, team, rollout), index)
             for index, team in enumerate(teams)
         ]
         game.reset(np.random.default_rng(0))
@@ -61,29 +57,32 @@ class Trainer:
         elif (run.folder / WEIGHTS).exists() and run.finished:
             return
         turn_steps = sum(learner.turn_steps for learner in self.learners)
-        turns = math.ceil(self._config.steps / turn_steps)
-        first, spent = (int(log[-1]["steps"]) // turn_steps, log[-1]["seconds"]) if log else (0, 0)
-        if first >= turns:
+        total = math.ceil(self._config.steps / turn_steps) * turn_steps
+        done, spent = (int(log[-1]["steps"]), log[-1]["seconds"]) if log else (0, 0)
+        if done >= total:
             return
+        saves = min(max(total // self._task.steps_between_saves, FEWEST_SAVES), MOST_SAVES)
         saved_at = time.monotonic()
-        board = SummaryWriter(str(run.folder / TENSORBOARD), purge_step=first * turn_steps + 1)
+        board = SummaryWriter(str(run.folder / TENSORBOARD), purge_step=done + 1)
         with board, progress_bar(shown=shown) as bar:
-            line = bar.add_task("training", total=turns, completed=first)
-            for turn in range(first + 1, turns + 1):
-                others = Lineup(self._lineup(), self._game.seats)
+            line = bar.add_task("training", total=total, completed=done)
+            turn = self.learners[0].turns_taken
+            while done < total:
+                turn, before, others = turn + 1, done, Lineup(self._lineup(), self._game.seats)
                 for learner in self.learners:
-                    learner.take_turn(turn, (turn - 1) / turns, others)
-                bar.advance(line)
-                due = turn * SAVES // turns > (turn - 1) * SAVES // turns
+                    learner.take_turn(turn, before / total, others)
+                    done += learner.turn_steps
+                bar.update(line, completed=done)
+                due = done * saves // total > before * saves // total
                 if not due and time.monotonic() - saved_at < SECONDS_UNSAVED:
                     continue
                 scores = self._task.measure(self._lineup(), self._seats)
                 spent, saved_at = spent + time.monotonic() - saved_at, time.monotonic()
-                log.append({"steps": turn * turn_steps, "seconds": round(spent, 2), **scores})
+                log.append({"steps": done, "seconds": round(spent, 2), **scores})
                 save_checkpoint(run.folder, self.learners, log)
                 write_results(run, self._policy().networks, log)
                 for name, value in scores.items():
-                    board.add_scalar(name, value, turn * turn_steps)
+                    board.add_scalar(name, value, done)
                 board.flush()
                 status = (f"{n} {scores[n]:.4g}" for n in ("utility", "regret") if n in scores)
                 bar.update(line, description=", ".join(status))

@@ -31,6 +31,7 @@ class Stepwise(Encoding):
     """
 
     kind: ClassVar[str] = "stepwise_v1"
+    has_clock: ClassVar[bool] = False
     observation: str
 
     def __post_init__(self) -> None:
@@ -47,7 +48,9 @@ class Stepwise(Encoding):
         size = cast(MarketGame, game).size
         observations = game.observe(seats, self.observation)
         if self.observation == "open":
-            return book.margin_features(observations, *size)
+            features = book.margin_features(observations, *size)
+            self._note_footing(game, observations, features)
+            return features
         for column in (book.OFFER, book.SOLD):
             observations[:, :, column] = np.arcsinh(book.PER_QUANTITY * observations[:, :, column])
         observations[:, :, book.PRICE] -= observations[:, :, book.OWN_ASK]
@@ -69,13 +72,15 @@ class Stepwise(Encoding):
     def _aim(
         self, game: Game, seats: Integers, inputs: Singles, outputs: Floats
     ) -> tuple[Floats, Floats]:
-        own = game.observe(seats, "private")
-        last, capacity = (
-            book.PER_QUANTITY * own[:, :, field].astype(np.float64)
-            for field in (book.OFFER, book.OWN_CAPACITY)
-        )
-        steps = outputs[:, :, 0]
-        if self.observation == "open":
-            crowding = np.maximum(book.below_margin(inputs) / CROWD, 1.0)
-            steps = np.where(steps > 0.0, steps / crowding, steps)
-        return np.arcsinh(np.minimum(last, HIGHEST_START)) + steps, capacity
+        if game.memory.get(self, [None])[0] is not inputs:
+            self._note_footing(game, game.observe(seats, "private"), inputs)
+        (_, start, crowding, capacity), steps = game.memory[self], outputs[:, :, 0]
+        return start + np.where(steps > 0.0, steps / crowding, steps), capacity
+
+    def _note_footing(self, game: Game, own: Singles, inputs: Singles) -> None:
+        """Keep where a step from `inputs` starts, what a rise is divided by, and the capacity."""
+        last = book.PER_QUANTITY * own[:, :, book.OFFER].astype(np.float64)
+        capacity = book.PER_QUANTITY * own[:, :, book.OWN_CAPACITY].astype(np.float64)
+        crowd = book.below_margin(inputs) if self.observation == "open" else 0.0
+        start, crowding = np.arcsinh(np.minimum(last, HIGHEST_START)), np.maximum(crowd / CROWD, 1)
+        game.memory[self] = inputs, start, crowding, capacity

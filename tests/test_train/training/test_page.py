@@ -6,9 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from storage_env.envs.registry import stored_name
 from train import TrainConfig
-from train.training.tasks import TASKS
 
 PAGE = (Path(__file__).parents[3] / "docs" / "training.md").read_text(encoding="utf-8")
 
@@ -19,7 +17,7 @@ def cells(start):
 
 
 @pytest.mark.parametrize(
-    ("game", "algorithm"), [(stored_name(g), a) for g in TASKS for a in TASKS[g].tuned]
+    ("game", "algorithm"), re.findall(r"^\| (\w+), (ppo|sac|td3) \|", PAGE, re.MULTILINE)
 )
 def test_the_table_of_defaults(game, algorithm):
     config = TrainConfig(game=game, algorithm=algorithm).resolved()

@@ -15,6 +15,8 @@ VALIDATION_DAYS = 16
 
 
 class BatteryTask(Task):
+    steps_between_saves = 240_000
+
     def __init__(self, config: "TrainConfig") -> None:
         super().__init__(config)
         self.options = options = {"split": "train", **config.env}

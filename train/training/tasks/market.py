@@ -1,18 +1,20 @@
 """How `market_v0` is learned."""
 
 from functools import cached_property
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from policies.learned.encodings import Encoding, Raw
 from policies.learned.market.stepwise import Stepwise
+from policies.scoring.played import start
 from storage_env import MarketDistribution
 from storage_env.auction.books import ASK, BID, DEMAND
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
 from train.training.tasks.market_credit import counterfactual_credit
-from train.training.tasks.task import Task
+from train.training.tasks.task import VALIDATION_SEED, Task
 
 if TYPE_CHECKING:
     from train.training.config import TrainConfig
@@ -71,6 +73,11 @@ class MarketTask(Task):
         return counterfactual_credit(game, planned, tried, seats, self.config.idle_share or 0.0)
 
     def measure(self, lineup: list[Any], seats: Integers) -> dict[str, float]:
-        result = self._played(lineup, self.n_validated)
+        game = self.game(self.n_validated)
+        players = start(game, lineup, VALIDATION_SEED)
+        while not game.done:  # Only the last round is logged, so only that one is scored.
+            game.play(players.decide(game, game.seats))
+        last = SimpleNamespace(decide=lambda *_: game.offers)
+        result = self._played(last, self.n_validated, rounds=1, max_cycles=None)
         own = {"utility": result.utilities, "regret": result.regrets}
         return result.summary() | {name: float(own[name][:, seats].mean()) for name in own}

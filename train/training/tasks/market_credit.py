@@ -22,10 +22,11 @@ def counterfactual_credit(
     gets `idle_share` of what the others gain.
     """
     books = game.books
-    places = np.ascontiguousarray(books.seller_order.argsort(axis=1)[:, seats])
+    places = game.once("places", books.places).take(seats, axis=1)
+    order = books.seller_order + planned.shape[1] * np.arange(len(planned))[:, None]
     credit, scratch = np.empty(places.shape), np.empty((4, planned.shape[1]))
     pricing, tried = pricing_code(game.pricing), np.ascontiguousarray(tried)
-    _credit(*books[:3], books.by_ask(planned), places, tried, pricing, idle_share, scratch, credit)
+    _credit(*books[:3], planned.take(order), places, tried, pricing, idle_share, scratch, credit)
     return credit
 
 

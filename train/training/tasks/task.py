@@ -1,7 +1,8 @@
 """How any game is learned, unless it has a task of its own."""
 
+import copy
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -39,6 +40,8 @@ class Task:
         "sac": (400_000, (64, 64), 1e-3, 0.5, 0.15, 2304, 256, 4),
         "td3": (400_000, (64, 64), 1e-3, 0.5, 0.15, 2304, 256, 4),
     }
+    steps_between_saves: ClassVar[int] = 1
+    """Where `measure` is slow, this keeps a short run from spending its time there."""
 
     def __init__(self, config: "TrainConfig") -> None:
         self.config, self.options = config, dict(config.env)
@@ -50,6 +53,20 @@ class Task:
 
     def game(self, n_markets: int = 1) -> Any:
         return self._make(n_markets, **self.options)
+
+    def varied(self, rng: np.random.Generator) -> "Task":
+        """The task whose `game` and `money` the next turn trains on. By default, this one.
+
+        To train on other sizes, lengths or data in each turn, return `with_options(...)`, drawn
+        from `rng` alone so that a run resumes exactly. This task still encodes and measures.
+        """
+        return self
+
+    def with_options(self, **options: Any) -> Self:
+        """A copy, with these of the game's options replaced."""
+        task = copy.copy(self)
+        task.options = self.options | options
+        return task
 
     @cached_property
     def encoding(self) -> Encoding:
