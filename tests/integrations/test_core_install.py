@@ -82,6 +82,6 @@ def test_benchmark_of_reference_pretrained_and_own_policies(user):
 def test_training_says_how_to_get_its_extra(user, command):
     done = user.command(command, check=False)
     assert done.returncode == 2
-    assert 'pip install ".[train]"' in done.stderr
+    assert "pip install 'storage-env[train] @ " in done.stderr
     assert "Traceback" not in done.stderr
     assert sorted(path.name for path in user.folder.iterdir()) == ["policies.py", "train.py"]
