@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from itertools import islice
+from typing import NamedTuple
 
 from storage_env.support.limits import require_at_most
 
@@ -15,6 +16,7 @@ Row = tuple[int, list[Cell]]
 MAX_CELLS = 30_000_000
 MAX_COLUMNS = 16_384
 MAX_LINES = 5_000_000
+_AROUND_TABLE = 400
 
 _MISSING = frozenset(
     {"", "-", "--", "–", "—", "−", ".", "..", "...", "?", "n/a", "n/e", "na", "n.a.", "nan", "nat"}
@@ -23,6 +25,19 @@ _MISSING = frozenset(
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\xad\u200b\u200e\u200f\u2060]")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _FIGURE = re.compile(r"[-+−(]?[€$£]?[.,]?\d[-+\d\s.,:/'()€$£etz]*")
+
+
+class RowLimit(NamedTuple):
+    """The most rows that the caller can use, and the words in which to refuse more."""
+
+    rows: int
+    what: str
+    fix: str
+
+    def require(self, seen: int) -> None:
+        """Refuse a file once it has shown more rows than titles and footers could explain."""
+        if seen > self.rows + _AROUND_TABLE:
+            raise ValueError(f"{self.what} is past the limit of {self.rows:,}. {self.fix}")
 
 
 def tidy(cell: Cell) -> str:
@@ -65,6 +80,10 @@ def listing(cells: Iterable[Cell]) -> str:
     """The first few cells for a message."""
     shown = [quote(cell) for cell in islice(cells, 41)]
     return ", ".join(shown[:40]) + (", ..." if len(shown) > 40 else "")
+
+
+def require_few_columns(count: int) -> None:
+    require_at_most(count, MAX_COLUMNS, "the number of columns", "Remove some.")
 
 
 def require_few_cells(count: int) -> None:

@@ -5,16 +5,57 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
+from pathlib import Path
 from typing import cast
 
-from storage_env.files.cells import MAX_LINES, Row, require_few_cells
-from storage_env.files.layout import HEADER_DEPTH, find_header
+from storage_env.files.cells import (
+    MAX_COLUMNS,
+    MAX_LINES,
+    Row,
+    RowLimit,
+    require_few_cells,
+    require_few_columns,
+)
+from storage_env.files.layout import HEADER_DEPTH, find_header, require_no_markup
 from storage_env.support.limits import require_at_most
 
 # In order of preference: a comma may be a decimal mark, and the others never are.
 _SEPARATORS = "\t;|,"
 _END = "\x03end"
+# Leaves of each line only a zero for each digit, and its end.
+_FIGURES_AND_ENDS = (
+    bytes.maketrans(b"123456789\r", b"000000000\n"),
+    bytes(code for code in range(256) if code not in b"0123456789\r\n"),
+)
 _BETWEEN_QUOTED = re.compile(f'[{_SEPARATORS}] ?"')
+
+
+def require_small_text(
+    file: Path, wanted: Sequence[str], separator: str | None, limit: RowLimit | None
+) -> None:
+    """Refuse a file past a limit from counts of its bytes, before any of it is held as text."""
+    with file.open("rb") as stream:
+        # Separators and digits are the same in every encoding, once UTF-16's zeros are gone.
+        chunks = (chunk.replace(b"\0", b"") for chunk in iter(lambda: stream.read(2**20), b""))
+        first = next(chunks, b"")
+        end = b"\n" if b"\n" in first or b"\r" not in first else b"\r"
+        marks = [mark for mark in _SEPARATORS if separator in (None, mark) and ord(mark) in first]
+        for line in first.split(end, HEADER_DEPTH)[:HEADER_DEPTH]:
+            if (width := 1 + max((line.count(ord(m)) for m in marks), default=0)) > MAX_COLUMNS:
+                require_no_markup(first[:20].decode("latin-1"))
+                require_few_columns(width)
+        if file.stat().st_size < 2**20:
+            return
+        start = first.replace(end, b"\n").replace(b"\r", b"").decode("latin-1")
+        between = max(marks, key=lambda mark: _fit(start, mark, wanted), default="\0")
+        lines = cells = with_figures = 0
+        for chunk in chain([first], chunks):
+            lines += chunk.count(end)
+            cells += chunk.count(ord(between))
+            if limit:
+                with_figures += chunk.translate(*_FIGURES_AND_ENDS).count(b"0\n")
+                limit.require(with_figures)
+    _require_few(lines, cells + lines)
 
 
 def split_rows(text: str, wanted: Sequence[str], separator: str | None) -> tuple[list[Row], str]:
@@ -23,16 +64,20 @@ def split_rows(text: str, wanted: Sequence[str], separator: str | None) -> tuple
         isinstance(separator, str) and len(separator) == 1 and separator not in '"\n\r\0'
     ):
         raise ValueError(f"separator={separator!r} must be one character, such as ';'.")
-    lines = text.count("\n")
-    require_at_most(lines, MAX_LINES, "the number of lines", "Split the file.")
     text = text.replace("\0", "")
     if hint := re.match(r'"?sep=([^"\n])"?[;,\t]*(?=\n)', text, re.IGNORECASE):
         text, separator = text[hint.end() :], separator or hint[1]
     if separator is None:
         start = text[: 2**20]
         separator = max(_SEPARATORS, key=lambda candidate: _fit(start, candidate, wanted))
-    require_few_cells(text.count(separator) + lines)
+    lines = text.count("\n")
+    _require_few(lines, text.count(separator) + lines)
     return list(_rows(text, separator)), separator
+
+
+def _require_few(lines: int, cells: int) -> None:
+    require_at_most(lines, MAX_LINES, "the number of lines", "Split the file.")
+    require_few_cells(cells)
 
 
 def _fit(text: str, separator: str, wanted: Sequence[str]) -> tuple[bool, bool, bool, int]:

@@ -7,7 +7,12 @@ from storage_env.files.cells import Cell, Row, fold, is_figure, is_missing, list
 
 HEADER_DEPTH = 200
 
-_UNIT = re.compile(r"^[\[(].*[\])]$|[€$£¢%]|\b(?:units?|[kmg]wh?|wh|eur|usd|gbp|aud)\b")
+_UNIT = re.compile(r"^[\[(].*[\])]$|[€$£¢%°]|\b(?:units?|[kmg]wh?|wh|w/m.?|eur|usd|gbp|aud)\b")
+# A digit that is part of a unit, as in tCO2, W/m^2 and EUR/1000 m3.
+_IN_UNIT = re.compile(r"(?<=[a-z^])\d(?![\d.,]\d)|/10+")
+# The names that `read_table` gives to columns with no header of their own.
+_NUMBERED = re.compile(r"^column \d+$| \(column \d+\)$", re.IGNORECASE)
+_PRICED = re.compile(r"(?:eur|usd|gbp|aud|chf)\d")
 _TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|totale|sum|summe|gesamt|mean|average):?")
 _NOTE = re.compile(
     r"(?:sources?|quelle|fuente|notes?|exported|generated|created|end)(?: at| on| by)?(?::|$)"
@@ -22,6 +27,11 @@ def matches(headers: Sequence[str], name: str) -> list[int]:
     folded, part = [fold(header) for header in headers], fold(name)
     whole = [at for at, header in enumerate(folded) if header == part]
     return whole or [at for at, header in enumerate(folded) if part in header]
+
+
+def written_names(wanted: Sequence[str]) -> list[str]:
+    """What the header row itself says of the wanted columns: nothing, of "column 5"."""
+    return list(filter(None, (_NUMBERED.sub("", name.strip()) for name in wanted)))
 
 
 def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> int | None:
@@ -40,7 +50,7 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> int | None:
     if not wanted:
         # A header is narrower than its rows when a decimal comma was taken for a separator.
         above = first_wide > 0 and labels[first_wide - 1] and not labels[first_wide]
-        return first_wide - above
+        return first_wide - (above and not _is_title(widths[first_wide - 1], top[first_wide]))
     names = [fold(name) for name in wanted]
 
     def is_candidate(at: int) -> bool:
@@ -57,23 +67,45 @@ def find_header(rows: Sequence[Row], wanted: Sequence[str]) -> int | None:
         return at < data[-1], min(widths[at], usual), exact, at
 
     best = max(filter(is_candidate, range(len(top))), key=merit, default=None)
+    if best is None and (written := written_names(wanted)) != list(wanted):
+        return find_header(rows, written)
     return None if best is None else top.index(top[best])
+
+
+def _is_title(width: int, below: list[str]) -> bool:
+    """Whether one cell stands above a row that cannot be one number, split at its commas."""
+    filled = list(filter(None, below))
+    dated = re.search(r"\d:\d\d|\d[-/.]\d+[-/.]\d", filled[0])
+    return width == 1 and len(filled) > 1 and (len(filled) > 3 or dated is not None)
 
 
 def no_header(rows: Sequence[Row], wanted: Sequence[str]) -> ValueError:
     """The error for rows in which `find_header` found nothing."""
     if not rows:
         return ValueError("the file is empty. Export or download it again.")
-    if fold(rows[0][1][0]).startswith(("<!doctype", "<html", "<?xml", "{", "[{")):
-        return ValueError("this is a web page, XML or JSON, not a table. Download the CSV or xlsx.")
+    require_no_markup(fold(rows[0][1][0]))
     tops = [[tidy(cell) for cell in cells] for _, cells in rows[:HEADER_DEPTH]]
     found = [sum(bool(matches(top, name)) for name in wanted) * (len(top) > 1) for top in tops]
     at = found.index(max(found)) if max(found) > 1 else find_header(rows, ()) or 0
     absent = [name for name in wanted if not matches(tops[at], name)] or wanted
+    fix = "Name one of those, or correct the header."
+    if has_figures(tops[at]):
+        last = max(place + 1 for place, text in enumerate(tops[at]) if is_figure(text))
+        number = wanted[0] if re.fullmatch(r"[1-9]\d?", wanted[0]) else last
+        fix = (
+            "The file has no header row. Give a series' column by its number, such as "
+            f"column='column {number}', or add a row that names each column."
+        )
     return ValueError(
         f"no column {listing(absent)}. Row {rows[at][0]} has {listing(filter(None, tops[at]))}. "
-        "The table needs a header row that names each column."
+        + fix
     )
+
+
+def require_no_markup(start: str) -> None:
+    """Name the true fault of a file that failed as a table."""
+    if start.lower().startswith(("<!doctype", "<html", "<?xml", "{", "[{")):
+        raise ValueError("this is a web page, XML or JSON, not a table. Download the CSV or xlsx.")
 
 
 def has_figures(cells: Sequence[Cell]) -> bool:
@@ -84,15 +116,20 @@ def has_figures(cells: Sequence[Cell]) -> bool:
 def data_rows(header: list[Cell], below: list[Row]) -> list[Row]:
     """The rows below the header, less a row of units, repeats of the header, and the footer."""
     rows = [row for row in below if row[1] != header]
-    if rows and _is_units([fold(cell) for cell in rows[0][1]]):
+    if rows and _is_units([fold(cell) for cell in rows[0][1]], rows[:2][-1][1]):
         del rows[0]
     while len(rows) > 1 and _is_footer(rows[-1][1], rows[0][1], len(header)):
         rows.pop()
     return rows
 
 
-def _is_units(texts: list[str]) -> bool:
-    return not re.search(r"\d", "".join(texts)) and any(map(_UNIT.search, texts))
+def _is_units(texts: list[str], below: list[Cell]) -> bool:
+    if not re.search(r"\d", "".join(texts)):
+        return any(map(_UNIT.search, texts))
+    over_figures = (text for text, cell in zip(texts, below, strict=False) if is_figure(cell))
+    return any(map(_UNIT.search, over_figures)) and not any(
+        re.search(r"\d", _IN_UNIT.sub("", text)) or _PRICED.match(text) for text in texts
+    )
 
 
 def _is_footer(cells: list[Cell], first: list[Cell], width: int) -> bool:

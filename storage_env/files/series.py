@@ -1,28 +1,46 @@
-"""Reading one column of a CSV or xlsx file as a time series."""
+"""Reading one column of a file, or of several, as a time series."""
 
-from collections.abc import Mapping, Sequence
-from itertools import islice
-from typing import Literal
+import datetime as dt
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from storage_env.files.cells import is_figure, is_missing, listing, quote
-from storage_env.files.table import Table, read_table
-from storage_env.files.text import FilePath, naming
-from storage_env.files.time_columns import TimeColumns, find_time_columns
-from storage_env.files.timeline import even_grid, interval_starts
+from storage_env.files.joining import Joined, at_finest_step, joined, on_grid
+from storage_env.files.paths import FilePaths, files_named
+from storage_env.files.readings import Dated, Readings, dated, no_values, readings_of
+from storage_env.files.table import read_table
+from storage_env.files.text import naming
+from storage_env.files.time_columns import find_time_columns
 from storage_env.files.timestamps import named_zone
-from storage_env.files.wall_times import read_wall_times
+from storage_env.files.wall_times import shared_dayfirst
 
 _MISSING = ("error", "keep", "drop", "interpolate", "previous", "zero")
-_REMEDY = "say what to do: missing='interpolate', 'previous', 'zero', 'keep' (as NaN) or 'drop'."
+_FILLS = (
+    "missing='previous' to hold the last value, 'zero', or 'interpolate', which draws on the next "
+    "value before its time"
+)
+
+
+@dataclass(frozen=True)
+class Use:
+    """What a caller knows of a series that the file does not say."""
+
+    # Which of the intervals must have a value.
+    needed: Callable[[pd.Index], NDArray[np.bool_]] = lambda index: np.ones(len(index), dtype=bool)
+    # What to do about missing values at either end of these, if not to drop or keep them.
+    edge_advice: Callable[[pd.Series], str] | None = None
+    # Whether a value is an amount in its interval, such as energy. Else the header must say.
+    amounts: bool | None = None
 
 
 def read_series(
-    path: FilePath,
-    column: str | None = None,
+    path: FilePaths,
+    column: str | int | None = None,
     *,
     timezone: str | None = None,
     where: Mapping[str, object] | None = None,
@@ -38,11 +56,14 @@ def read_series(
     """Read a column of numbers, in the file's units, indexed by the start of each interval.
 
     The index is an evenly spaced DatetimeIndex, oldest first, or a RangeIndex if the file has no
-    dates. Whatever the file leaves open is an error that names the option that settles it.
+    dates. If the step changes, longer intervals are held flat over the shortest step. Whatever the
+    file leaves open is an error that names the option that settles it.
 
     Args:
-        path: A CSV or xlsx file.
-        column: A header, or a part of just one. Not needed if only one column holds numbers.
+        path: A CSV, xlsx or Parquet file; or several with dates, as a list or a pattern such as
+            "prices_*.csv".
+        column: A header, or a part of just one; or the number, from 1, of a column with no header.
+            Not needed if only one column holds numbers.
         timezone: The zone of local timestamps, such as "Europe/Berlin" or "+10:00". Timestamps
             that state their own zone are converted to it.
         where: The rows to read from a long table, such as {"Name": "WEST"}.
@@ -57,6 +78,26 @@ def read_series(
         separator: The character between cells, if the one detected is wrong.
         decimal: "." or ",", if no number in the file shows which it is.
     """
+    times = {"timezone": timezone, "time": time, "dayfirst": dayfirst, "stamp": stamp}
+    table = {"sheet": sheet, "encoding": encoding, "separator": separator, "decimal": decimal}
+    options: dict[str, Any] = times | table
+    return read_for(Use(), path, column, where=where, missing=missing, **options)
+
+
+def read_for(
+    use: Use,
+    path: FilePaths,
+    column: str | int | None,
+    *,
+    timezone: str | None = None,
+    where: Mapping[str, object] | None = None,
+    time: str | Sequence[str] | Literal[False] | None = None,
+    dayfirst: bool | None = None,
+    stamp: str | None = None,
+    missing: str = "error",
+    **table_options: Any,
+) -> pd.Series:
+    """`read_series`, for a caller that knows more. Intervals that it does not need may be NaN."""
     _require_choice("missing", missing, _MISSING)
     _require_choice("stamp", stamp, (None, "start", "end"))
     _require_choice("dayfirst", dayfirst, (None, True, False))
@@ -64,34 +105,30 @@ def read_series(
     if named is not None and not (isinstance(named, list | tuple) and named):
         raise ValueError(f"time={time!r} must be a header, a list of headers, or False.")
     zone = None if timezone is None else named_zone(timezone)
-    wanted = [] if column is None else [column]
-    with naming(path):
-        table = read_table(
-            path, wanted, sheet=sheet, encoding=encoding, separator=separator, decimal=decimal
-        ).where(where)
-        header = None if column is None else table.header(column)
-        columns = None if time is False else find_time_columns(table, header, named)
-        header = header or _only_numbers(table, columns)
-        values = table.numbers(header, allow_missing=True)
-        if np.isnan(values).all():
-            raise ValueError(f"column {quote(header)} has no values. Choose another column.")
-        starts = None
-        if columns is not None:
-            wall = read_wall_times(table, columns, dayfirst, stamp)
-            starts = interval_starts(table, columns, wall, zone)
-            # Some publishers keep a blank row for the hour that the clocks skip.
-            real = ~(starts.isna() & np.isnan(values))
-            table, values, starts = table.take(real), values[real], starts[real]
-            _require_distinct(table, columns, starts)
-        if missing == "error" and np.isnan(values).any():
-            blank = np.isnan(values)
-            fault = f"the value is missing ({blank.sum():,} in all). Fill it in, or {_REMEDY}"
-            raise table.error(int(blank.argmax()), header, fault)
-        if columns is None or starts is None:
-            series = _in_order(table, values, missing)
-        else:
-            series = _on_grid(table, columns, pd.Series(values, index=starts), missing)
-        return _filled(series, missing).rename(header)
+    numbered = type(column) is int and column > 0
+    wanted: list[Any] = [] if column is None else [f"column {column}" if numbered else column]
+    files = []
+    for name in files_named(path):
+        with naming(name):
+            table = read_table(name, wanted, **table_options)
+            table = table.where(where)
+            header = table.header(wanted[0], option="column=") if wanted else None
+            columns = None if time is False else find_time_columns(table, header, named)
+            files.append(readings_of(table, header, columns))
+    with naming(files[0].table.path):
+        if all(np.isnan(file.values).all() for file in files):
+            raise no_values(files[0])
+        if len(files) == 1 and files[0].columns is None:
+            return _in_order(files[0], missing, use).rename(files[0].header)
+    rows = joined(_all_dated(files, zone, dayfirst, stamp), named=column is not None)
+    with naming(*(file.table.path for file in files)):
+        if missing == "drop":
+            return pd.Series(rows.values, rows.starts, name=files[0].header).dropna()
+        cut = at_finest_step(rows, use.amounts)
+        series = _filled(on_grid(cut), missing)
+        if missing != "keep" and (lacking := _lacking(series, use)).any():
+            raise _no_value(cut, series, lacking, missing, use)
+        return series.rename(files[0].header)
 
 
 def _require_choice(option: str, value: object, choices: tuple[object, ...]) -> None:
@@ -100,102 +137,90 @@ def _require_choice(option: str, value: object, choices: tuple[object, ...]) -> 
         raise ValueError(f"{option}={value!r} is unknown. Use one of {known}.")
 
 
-def _only_numbers(table: Table, columns: TimeColumns | None) -> str:
-    others = [h for h in table.headers if columns is None or h not in columns.headers]
-    numeric = [
-        header
-        for header in others
-        if any(is_figure(text) and ":" not in text for text in islice(table.distinct(header), 20))
-    ]
-    if len(numeric) != 1:
-        raise ValueError(f"choose a column with column=, from {listing(table.headers)}.")
-    return numeric[0]
+def _all_dated(
+    files: list[Readings], zone: dt.tzinfo | None, dayfirst: bool | None, stamp: str | None
+) -> list[Dated]:
+    if dayfirst is None and len(files) > 1:
+        dates = (file.table.distinct(file.columns.date[0]) for file in files if file.columns)
+        dayfirst = shared_dayfirst(chain.from_iterable(dates))
+    found = []
+    for file in files:
+        with naming(file.table.path):
+            if file.columns is None:
+                raise ValueError(
+                    "it has no dates, so its place among the other files is unknown. Join the "
+                    "files into one, or read each by itself."
+                )
+            found.append(dated(file, file.columns, zone, dayfirst, stamp))
+    return found
 
 
-def _require_distinct(table: Table, columns: TimeColumns, starts: pd.DatetimeIndex) -> None:
-    if starts.hasnans:
-        raise table.error(
-            int(starts.isna().argmax()),
-            columns.finest,
-            f"the clocks skip this time in {starts.tz}. If the file keeps one offset all year, "
-            "give that, such as timezone='+10:00'.",
-        )
-    repeated = starts.duplicated()
-    if not repeated.any():
-        return
-    at = int(repeated.argmax())
-    first = int(np.argmax(starts == starts[at]))
-    fix = "Otherwise remove one of the rows, or name the time columns with time=."
-    # In a long table, each time comes once for every label.
-    if repeated.sum() >= len(table) / 4:
-        fix = f"{_choose_label(table, first, at)} {fix}"
-    if starts.tz is None and starts[at].hour <= 3 and np.sum(starts == starts[at]) == 2:
-        fix = f"If the clocks went back, give the zone, such as timezone='Europe/Berlin'. {fix}"
-    fault = f"row {table.rows[first]} also starts at {starts[at]}. {fix}"
-    raise table.error(at, columns.finest, fault)
-
-
-def _choose_label(table: Table, first: int, second: int) -> str:
-    for header in table.headers:
-        texts = table.text(header)
-        label = texts[first]
-        if label != texts[second] and not (is_figure(label) or is_missing(label)):
-            return (
-                f"Column {quote(header)} has {listing(table.distinct(header))}: choose one, "
-                f"such as where={{{quote(header)}: {quote(label)}}}."
-            )
-    return "If the table holds several series, choose one with where=."
-
-
-def _in_order(table: Table, values: NDArray[np.float64], missing: str) -> pd.Series:
+def _in_order(file: Readings, missing: str, use: Use) -> pd.Series:
     """Undated values. In a lone column, a blank line is how a spreadsheet saves a missing one."""
-    if len(table.headers) > 1 or not table.blank_rows:
-        return pd.Series(values)
-    if missing == "error":
-        raise ValueError(
-            f"row {table.blank_rows[0]} is blank, and with no dates it may be a missing value "
-            f"that would shift all later ones. Remove it, or {_REMEDY}"
-        )
-    series = pd.Series(values, index=table.rows)
-    return series.reindex(sorted(table.rows + table.blank_rows)).reset_index(drop=True)
-
-
-def _on_grid(table: Table, columns: TimeColumns, series: pd.Series, missing: str) -> pd.Series:
-    """The series oldest first, with NaN for absent rows."""
+    table = file.table
+    rows = sorted(table.rows + table.blank_rows) if len(table.headers) == 1 else table.rows
+    series = pd.Series(file.values, table.rows).reindex(rows).reset_index(drop=True)
     if missing == "drop":
-        return series.sort_index()
-    starts = pd.DatetimeIndex(series.index)
-    grid = even_grid(starts.sort_values())
-    stray = ~starts.isin(grid)
-    if stray.any():
-        raise table.error(
-            int(stray.argmax()),
-            columns.finest,
-            f"{starts[stray][0]} is out of step with the other times. Split the file where its "
-            "step changes, or give missing='drop' to take the rows as they are.",
+        return series.dropna(ignore_index=True)
+    series = _filled(series, missing)
+    if missing == "keep" or not (lacking := _lacking(series, use)).any():
+        return series
+    row, remedy = rows[lacking.argmax()], _remedy(series, use, even=True)
+    if missing != "error":
+        raise _unfilled(missing, f"in row {row}", remedy)
+    if row in table.blank_rows:
+        raise ValueError(
+            f"row {row} is blank, and with no dates it may be a missing value that would shift "
+            f"all later ones. {remedy} Remove the row if it stands for nothing."
         )
-    absent = grid[~grid.isin(starts)]
-    if len(absent) and missing == "error":
-        fix = "Add"
-        if starts.tz is None and absent[0].hour <= 3:
-            fix = "If the clocks went forward, give timezone=, such as 'Europe/Berlin'. Else add"
-        at = int(np.argmax(starts == starts[starts > absent[0]].min()))
-        fault = f"there is a gap, with no row for {absent[0]} ({len(absent):,} in all). {fix}"
-        raise table.error(at, columns.finest, f"{fault} the rows, or {_REMEDY}")
-    return series.reindex(grid)
+    fault = f"the value is missing ({lacking.sum():,} in all). {remedy}"
+    raise table.error(table.rows.index(row), file.header, fault)
 
 
 def _filled(series: pd.Series, missing: str) -> pd.Series:
-    if missing == "drop":
-        return series.dropna(ignore_index=not isinstance(series.index, pd.DatetimeIndex))
     if missing == "zero":
         return series.fillna(0.0)
-    if missing in ("error", "keep"):
-        return series
-    series = series.ffill() if missing == "previous" else series.interpolate(limit_area="inside")
-    if series.hasnans:
-        raise ValueError(
-            f"missing={missing!r} cannot fill the value at {series.isna().idxmax()}, at the edge "
-            "of the series. Remove those rows, or give missing='drop' or 'zero'."
-        )
-    return series
+    if missing == "previous":
+        return series.ffill()
+    return series.interpolate(limit_area="inside") if missing == "interpolate" else series
+
+
+def _lacking(series: pd.Series, use: Use) -> NDArray[np.bool_]:
+    return series.isna().to_numpy() & use.needed(series.index)
+
+
+def _no_value(
+    rows: Joined, series: pd.Series, lacking: NDArray[np.bool_], missing: str, use: Use
+) -> ValueError:
+    first, remedy = series.index[lacking][0], _remedy(series, use, even=rows.step is None)
+    if missing != "error":
+        return _unfilled(missing, f"at {first}", remedy)
+    at = int(rows.starts.searchsorted(first))
+    file, row = rows.origin(at)
+    advice = file.zone_advice() if first.hour <= 4 or first.hour == 23 else ""
+    fix = f"{advice} Otherwise: {remedy}" if advice else remedy
+    count = f"({lacking.sum():,} in all)"
+    if rows.starts[at] == first:
+        return file.table.error(row, file.header, f"the value is missing {count}. {fix}")
+    return file.time_error(row, f"there is a gap, with no row for {first} {count}. {fix}")
+
+
+def _unfilled(missing: str, place: str, remedy: str) -> ValueError:
+    return ValueError(
+        f"missing={missing!r} cannot fill the value {place}, at the edge of the series. {remedy}"
+    )
+
+
+def _remedy(series: pd.Series, use: Use, *, even: bool) -> str:
+    """What to do about missing values, beginning with what invents least and leaks nothing."""
+    needed = use.needed(series.index)
+    known = series.notna().to_numpy()
+    inside = np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
+    if not (needed & ~inside).any():
+        others = "" if use.edge_advice else "; or 'keep' (as NaN) or 'drop'"
+        return f"Give {_FILLS}{others}."
+    if use.edge_advice:
+        return use.edge_advice(series.ffill().where(inside)[needed])
+    if even and (known == inside).all():
+        return "They are all at the edges: give missing='drop' to leave them out, or 'zero'."
+    return "Give missing='keep' to get them as NaN, or 'drop', which leaves the times uneven."

@@ -1,30 +1,47 @@
-"""The one table reader, for CSV, TSV and xlsx files."""
+"""The one table reader, for CSV, TSV, xlsx and Parquet files."""
 
+import datetime as dt
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from storage_env.files.cells import (
-    MAX_COLUMNS,
     Cell,
     Row,
+    RowLimit,
     fold,
+    is_missing,
     listing,
     quote,
     require_few_cells,
+    require_few_columns,
     tidy,
 )
-from storage_env.files.delimited import split_rows
-from storage_env.files.layout import data_rows, find_header, has_figures, matches, no_header
+from storage_env.files.delimited import require_small_text, split_rows
+from storage_env.files.layout import (
+    data_rows,
+    find_header,
+    has_figures,
+    matches,
+    no_header,
+    require_no_markup,
+    written_names,
+)
 from storage_env.files.numbers import currency, parse_number, shown_decimal
-from storage_env.files.text import FilePath, decode, naming, read_bytes
+from storage_env.files.parquet import Column, is_parquet, parquet_columns
+from storage_env.files.text import FilePath, decode, is_packed, naming, regular_file
 from storage_env.files.workbook import is_workbook, sheet_rows
-from storage_env.support.limits import MAX_MAGNITUDE, require_at_most
+from storage_env.support.limits import MAX_MAGNITUDE
+
+# OMIE's price files have this title and no header, and count periods on Spain's clock.
+_OMIE_PRICES = re.compile("marginalpdbc(?:pt)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +59,8 @@ class Table:
     blank_rows: list[int]  # Between the header and the last row.
     decimal: str | None
     point_is_decimal: bool  # In a comma-separated file, nobody means a thousand by 1.000.
+    zones: Mapping[str, dt.tzinfo] = field(default_factory=dict)  # That the format gives a column.
+    chosen: Mapping[str, object] = field(default_factory=dict)  # What `where` has asked for.
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -55,9 +74,9 @@ class Table:
         """Whether any header is or contains `name`."""
         return bool(matches(self.headers, name))
 
-    def header(self, name: str) -> str:
-        """The full header that `name` stands for."""
-        return self.headers[self._position(name)]
+    def header(self, name: str, option: str = "") -> str:
+        """The full header that `name` stands for. An error spells its advice with `option`."""
+        return self.headers[self._position(name, option)]
 
     def text(self, name: str) -> list[str]:
         """A column's cells as trimmed text; a blank cell is ""."""
@@ -101,6 +120,7 @@ class Table:
                     f"Column {quote(table.header(name))} has {listing(present)}."
                 )
             table = table.take([present[text] in accepted for text in texts])
+            table = replace(table, chosen={**table.chosen, table.header(name): given})
         return table
 
     def take(self, keep: Sequence[bool] | NDArray[np.bool_]) -> "Table":
@@ -113,7 +133,7 @@ class Table:
             f"{self.path}: row {self.cells.index[at]}, column {quote(self.header(name))}: {fault}"
         )
 
-    def _position(self, name: str) -> int:
+    def _position(self, name: str, option: str = "") -> int:
         _require_names([name])
         found = matches(self.headers, name)
         if len(found) == 1:
@@ -121,9 +141,11 @@ class Table:
         if not found:
             fault = f"no column {quote(name)}. The columns are {listing(self.headers)}."
         else:
+            filled = (at for at in found if not all(map(is_missing, self.cells[at])))
             fault = (
                 f"{quote(name)} fits {len(found)} columns: "
-                f"{listing(self.headers[at] for at in found)}. Give more of one header."
+                f"{listing(self.headers[at] for at in found)}. Give more of one header, such as "
+                f"{option}{self.headers[next(filled, found[0])]!r:.200}."
             )
         raise ValueError(f"{self.path}: {fault}")
 
@@ -141,11 +163,16 @@ class Table:
             return "."
         if len(marks := [mark for mark in others if mark]) == 1:
             return marks[0]
+        # Where commas do not separate the cells, it is mostly because they are the decimal mark.
+        readings = (
+            f"decimal={mark!r} if it is {parse_number(unsure, mark) or 0:.15g}"
+            for mark in (".," if self.point_is_decimal else ",.")
+        )
         raise self.error(
             self.cells[self._position(name)].tolist().index(unsure),
             name,
             f"{quote(unsure)} could have a decimal mark or a thousands separator. "
-            "Give the file's decimal mark: decimal='.' or decimal=','.",
+            f"Give the file's decimal mark: {', or '.join(readings)}.",
         )
 
 
@@ -157,31 +184,40 @@ def read_table(
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
+    limit: RowLimit | None = None,
 ) -> Table:
     """Read the table whose header row has all of `columns`, each a header or a part of one.
 
     Titles, a row of units, blank rows, totals and footnotes are left out. A column with no header
     is called "column 1", "column 2" and so on, and a repeated header "Price (column 3)".
+    A file with clearly more rows than `limit` is refused before it is parsed.
     """
-    with naming(path):
+    with naming(path), regular_file(path) as file:
         _require_names(columns)
         if decimal not in (None, ".", ","):
             raise ValueError(f"decimal={decimal!r} is unknown. Use '.' or ','.")
-        data = read_bytes(path)
-        if is_workbook(data):
-            rows, separator = sheet_rows(data, columns, sheet), None
+        with file.open("rb") as stream:
+            start = stream.read(8)
+        if is_parquet(start):
+            return _of_columns(path, parquet_columns(file, limit), decimal)
+        if is_workbook(start):
+            rows, separator = sheet_rows(file, columns, sheet, limit), None
         else:
-            rows, separator = split_rows(decode(data, encoding), columns, separator)
+            if not is_packed(start):
+                require_small_text(file, columns, separator, limit)
+            rows, separator = split_rows(decode(file.read_bytes(), encoding), columns, separator)
+        require_few_columns(max((len(cells) for _, cells in rows), default=0))
         top = find_header(rows, columns)
         if top is None:
             raise no_header(rows, columns)
         header = rows[top][1]
-        if columns or not has_figures(header):
+        if written_names(columns) or not has_figures(header):
             body = data_rows(header, rows[top + 1 :])
         else:
             header = [""] * len(header)
             body = data_rows(header, rows[top:])
         if not body:
+            require_no_markup(fold(rows[0][1][0]))
             raise ValueError(f"no data below the header in row {rows[top][0]}. Export it again.")
         if separator:
             _require_aligned(body, len(header), separator)
@@ -189,24 +225,38 @@ def read_table(
         commas = separator == "," or (separator is not None and len(header) == 1)
         filled = [number for number, _ in rows]
         blank = np.setdiff1d(np.arange(rows[top][0], body[-1][0]), filled, assume_unique=True)
-        return Table(path, cells, cells, headers, blank.tolist(), decimal, point_is_decimal=commas)
+        omie = _OMIE_PRICES.fullmatch(fold(rows[0][1][0]))
+        zones = {headers[0]: ZoneInfo("Europe/Madrid")} if omie else {}
+        return Table(path, cells, cells, headers, blank.tolist(), decimal, commas, zones)
+
+
+def _of_columns(path: FilePath, columns: list[Column], decimal: str | None) -> Table:
+    headers = _distinct([tidy(column.name) for column in columns])
+    grid = np.column_stack([column.cells for column in columns])
+    cells = pd.DataFrame(grid, index=range(1, len(grid) + 1), dtype=object)
+    zones = {h: column.zone for h, column in zip(headers, columns, strict=True) if column.zone}
+    return Table(path, cells, cells, headers, [], decimal, point_is_decimal=False, zones=zones)
 
 
 def _frame(header: list[Cell], body: list[Row]) -> tuple[pd.DataFrame, list[str]]:
     """The cells in a rectangle, and their headers, less columns with neither header nor data."""
     width = max(len(header), max(len(cells) for _, cells in body))
-    require_at_most(width, MAX_COLUMNS, "the number of columns", "Remove some.")
     require_few_cells(width * len(body))
     blanks: list[Cell] = [""] * width
     grid = np.array([cells + blanks[len(cells) :] for _, cells in body], dtype=object)
     names = [tidy(cell) for cell in header + blanks[len(header) :]]
     used = [at for at, name in enumerate(names) if name or any(map(tidy, grid[:, at]))]
     frame = pd.DataFrame(grid[:, used], index=[number for number, _ in body], dtype=object)
-    counts = Counter(names)
-    for at, name in enumerate(names):
-        if not name or counts[name] > 1:
-            names[at] = f"{name} (column {at + 1})" if name else f"column {at + 1}"
+    names = _distinct(names)
     return frame, [names[at] for at in used]
+
+
+def _distinct(names: list[str]) -> list[str]:
+    counts = Counter(names)
+    return [
+        f"column {at}" if not name else f"{name} (column {at})" if counts[name] > 1 else name
+        for at, name in enumerate(names, start=1)
+    ]
 
 
 def _require_aligned(body: list[Row], width: int, separator: str) -> None:

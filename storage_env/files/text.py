@@ -20,11 +20,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or a workbook",
-    b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook",
-    b"\x1f\x8b": "a gzip archive",
-    b"%PDF-": "a PDF",
-    b"PAR1\x15": "a Parquet file",
+    b"PK\x03\x04": ("a zip archive or a workbook", "Unpack it, or save it as plain text."),
+    b"\xd0\xcf\x11\xe0": (
+        "an old .xls or a password-protected workbook",
+        "Save it as xlsx with no password, or as CSV.",
+    ),
+    b"\x1f\x8b": ("a gzip archive", "Unpack it."),
+    b"%PDF-": ("a PDF", "Download the data as CSV or xlsx."),
+    b"PAR1\x15": ("a Parquet file", "Name a text file here."),
 }
 _LETTER = "À-ÖØ-öø-ÿŒœŠšŽž"
 # What the bytes of another code page look like when read as Windows-1252.
@@ -48,17 +51,33 @@ def read_text(path: FilePath, *, encoding: str | None = None) -> str:
 
 
 @contextmanager
-def naming(path: FilePath) -> Iterator[None]:
-    """Put the file's name before the message of any ValueError raised inside."""
+def naming(path: FilePath, *others: FilePath) -> Iterator[None]:
+    """Put the file's name before the message of any ValueError raised inside that has none."""
     try:
         yield
     except ValueError as error:
-        prefix = f"{path}: "
-        raise ValueError(prefix + str(error).removeprefix(prefix)) from None
+        if str(error).startswith(tuple(f"{name}: " for name in (path, *others))):
+            raise ValueError(str(error)) from None
+        more = f" and {len(others):,} more" if others else ""
+        raise ValueError(f"{path}{more}: {error}") from None
 
 
-def read_bytes(path: FilePath) -> bytes:
-    """The bytes of a regular file within the size limit."""
+@contextmanager
+def damage_reported(kind: str) -> Iterator[None]:
+    """Wrap a library's reading of a packed file, which damage can make fail in any way."""
+    try:
+        yield
+    except Exception as error:
+        raise ValueError(
+            f"the {kind} is damaged ({type(error).__name__}). Download or save it again."
+        ) from None
+
+
+@contextmanager
+def regular_file(
+    path: FilePath, limit: int = MAX_FILE_BYTES, fix: str = "Split the file."
+) -> Iterator[Path]:
+    """A regular file within the size limit. A failure to read it inside is a ValueError."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"expected a file's path, not {type(path).__name__}.")
     try:
@@ -69,18 +88,28 @@ def read_bytes(path: FilePath) -> bytes:
             raise ValueError("no such file. Check the path and the working folder.")
         if not file.is_file():
             raise ValueError("this is a pipe or a device. Save its contents as a file.")
-        size = file.stat().st_size
-        require_at_most(size, MAX_FILE_BYTES, "the size in bytes", "Split the file.")
-        return file.read_bytes()
+        require_at_most(file.stat().st_size, limit, "the size in bytes", fix)
+        yield file
     except (OSError, RuntimeError) as error:  # RuntimeError: an unknown ~user
         raise ValueError(f"the file cannot be opened ({error}).") from None
 
 
+def read_bytes(path: FilePath) -> bytes:
+    """The bytes of a regular file within the size limit."""
+    with regular_file(path) as file:
+        return file.read_bytes()
+
+
+def is_packed(start: bytes) -> bool:
+    """Whether a file begins as one of the formats that `decode` refuses by name."""
+    return start.startswith(tuple(_NOT_TEXT))
+
+
 def decode(data: bytes, encoding: str | None) -> str:
     """`data` as text, by the rules of `read_text`."""
-    for signature, kind in _NOT_TEXT.items():
+    for signature, (kind, fix) in _NOT_TEXT.items():
         if data.startswith(signature):
-            raise ValueError(f"this is {kind}, not text. Unpack it, or save it as plain text.")
+            raise ValueError(f"this is {kind}, not text. {fix}")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     stated = marked or encoding or _unmarked_utf16(data)
     try:

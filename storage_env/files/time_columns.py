@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from storage_env.files.cells import fold, is_missing, listing, quote, words
@@ -27,6 +27,9 @@ _HOUR_WORDS = {
     "uur",
 }
 _PERIOD_WORDS = {"period", "periodo", "settlementperiod", "interval", "time"}
+# Words that mark a time only in a column whose numbers count through each day or hour.
+_SLOT_WORDS = _HOUR_WORDS | _PERIOD_WORDS | {"slot", "quarter", "viertelstunde", "periode", "qh"}
+_APPLIES = re.compile("deliver|target|valid|local|liefer|interval|period")
 _QUALIFIERS = {"delivery", "settlement", "trading", "opr", "local", "of", "number", "s", "ms"}
 _CLOCK_WORDS = _END_WORDS | _START_WORDS | _TIME_WORDS | _HOUR_WORDS | _PERIOD_WORDS | _QUALIFIERS
 _DATE_LIKE = re.compile(r"\d[-/.]\w+[-/.]\d+[ T]\d|\d{4}[-/]\d\d|\d{4}.+\d:\d\d|\d:\d\d.+\d{4}")
@@ -43,11 +46,13 @@ class TimeColumns:
     count: str | None = None  # The number of an hour or a period within the day.
     minute: str | None = None
     zone: str | None = None
+    part: str | None = None  # The number of an interval within the hour.
+    end: str | None = None  # Says only how long each interval is.
 
     @property
     def headers(self) -> list[str]:
         """Those in use."""
-        parts = (*self.date, self.clock, self.count, self.minute, self.zone)
+        parts = (*self.date, self.clock, self.count, self.part, self.minute, self.zone)
         return [header for header in parts if header]
 
     @property
@@ -79,23 +84,102 @@ def find_time_columns(
         headers = [table.header(name) for name in named]
     samples = {header: _sample(table, header) for header in headers}
     kinds = {header: _kind(header, samples[header], named is not None) for header in headers}
+    kinds |= _positional_kinds(samples) if named is None or len(named) > 2 else {}
+    ties: list[list[str]] = []
 
     def one(*wanted: str) -> str | None:
-        found = [header for header in headers if kinds[header] in wanted]
-        return _choose(found, samples) if found else None
+        best = _likeliest([header for header in headers if kinds[header] in wanted], samples)
+        if len(best) > 1:
+            ties.append(best)
+        return best[0] if best else None
+
+    def end_of(start: str) -> str | None:
+        ends = (h for h in headers if kinds[h] in ("stamp", "clock") and marked_stamp(h) == "end")
+        return None if marked_stamp(start) == "end" else next(ends, None)
 
     zone = one("zone")
     if stamp := one("stamp"):
-        return TimeColumns((stamp,), zone=zone)
-    day = one("date")
-    date = (day,) if day else tuple(filter(None, (one("year"), one("month"), one("day"))))
-    if day is None and len(date) < 3:
-        _require_undated(table, samples, named)
+        columns = TimeColumns((stamp,), zone=zone, end=end_of(stamp))
+    else:
+        day = one("date")
+        date = (day,) if day else tuple(filter(None, (one("year"), one("month"), one("day"))))
+        if day is None and len(date) < 3:
+            _require_undated(table, samples, named)
+            return None
+        if clock := one("clock"):
+            columns = TimeColumns(date, clock=clock, zone=zone, end=end_of(clock))
+        else:
+            periods = [header for header in headers if kinds[header] == "period"]
+            # Of several that were named, the others may number the parts of this one.
+            longest = max(periods, key=lambda h: len(samples[h]), default=None) if named else None
+            count = one("hour") or longest or one("period")
+            minute = one("minute") if count else None
+            columns = TimeColumns(date, count=count, minute=minute, zone=zone)
+            columns = _with_slots(table, columns, headers, named is not None)
+    if ties:
+        first, second = (
+            [pick if header == ties[0][0] else header for header in columns.headers]
+            for pick in ties[0][:2]
+        )
+        raise ValueError(
+            f"the columns {listing(ties[0])} could each give the time. Choose, such as "
+            + " or ".join(f"time={t if len(t) > 1 else t[0]!r:.300}" for t in (first, second))
+            + "."
+        )
+    return columns
+
+
+def numbers_slots(table: Table, header: str) -> int | None:
+    """How many slots a column numbers, if it holds every whole number from 0 or 1 up."""
+    texts = list(islice(table.distinct(header), 320))
+    if not all(re.fullmatch(r"\d{1,3}(?:\.0)?", text) for text in texts):
         return None
-    if clock := one("clock"):
-        return TimeColumns(date, clock=clock, zone=zone)
-    count = one("hour") or one("period")
-    return TimeColumns(date, count=count, minute=one("minute") if count else None, zone=zone)
+    numbers = {int(float(text)) for text in texts}
+    complete = min(numbers) <= 1 and max(numbers) - min(numbers) == len(numbers) - 1
+    return len(numbers) if complete and len(numbers) > 1 else None
+
+
+def _with_slots(table: Table, columns: TimeColumns, headers: list[str], named: bool) -> TimeColumns:
+    """Add the columns that number the rows of a day, or of an hour, under whatever header."""
+
+    def count_distinct(parts: list[str]) -> int:
+        return len(set(zip(*map(table.text, parts), strict=True)))
+
+    others = [h for h in headers if h not in columns.headers and columns.minute is None]
+    others = [h for h in others if named or set(words(h)) & _SLOT_WORDS]
+    for header in sorted(others, key=lambda header: not counts_hours(header)):
+        slots = numbers_slots(table, header)
+        parts = columns.headers
+        if not slots or count_distinct([*parts, header]) < 1.5 * count_distinct(parts):
+            continue
+        if columns.count is None or slots > 12:
+            columns = replace(columns, count=header)
+        elif 60 % slots == 0:
+            return replace(columns, part=header)
+    return columns
+
+
+def _positional_kinds(samples: dict[str, list[str]]) -> dict[str, str]:
+    """With no header row, a year, a month and a day lead, and a period may follow."""
+    forms = {
+        "year": r"(?:19|20|21)\d\d",
+        "month": r"0?[1-9]|1[0-2]",
+        "day": r"[0-2]?\d|3[01]",
+        "period": r"[0-2]?\d?\d",
+        "minute": r"[0-5]?[05]",
+    }
+    kinds = {}
+    for place, (kind, form) in enumerate(forms.items(), start=1):
+        header = f"column {place}"
+        if not _mostly([re.fullmatch(form, text) for text in samples.get(header, [])]):
+            break
+        # Other small numbers are values. A period runs through a whole day.
+        if kind == "period" and len(samples[header]) < 23:
+            break
+        if kind == "minute" and samples[header][:2] not in (["0", n] for n in ("5", "15", "30")):
+            break
+        kinds[header] = kind
+    return kinds if len(kinds) >= 3 else {}
 
 
 def _sample(table: Table, header: str) -> list[str]:
@@ -153,8 +237,8 @@ def _is_date(text: str) -> bool:
     return parse_day(text, True) is not None or parse_day(text, False) is not None
 
 
-def _choose(found: list[str], samples: dict[str, list[str]]) -> str:
-    """Of several columns, the one that varies, marks the start, and has a known zone."""
+def _likeliest(found: list[str], samples: dict[str, list[str]]) -> list[str]:
+    """Of several columns, those that vary, mark the start, and have a known zone."""
 
     def zoned(header: str) -> bool:
         stamp = split_stamp(samples[header][0])
@@ -165,12 +249,7 @@ def _choose(found: list[str], samples: dict[str, list[str]]) -> str:
     best = [header for header in best if marked_stamp(header) == "start"] or best
     best = [header for header in best if zoned(header)] or best
     best = [header for header in best if header_zone(header)] or best
-    if len(best) > 1:
-        raise ValueError(
-            f"the columns {listing(best)} could each give the time. "
-            f"Choose, such as time={best[0]!r}, or time=[date column, time column]."
-        )
-    return best[0]
+    return sorted(best, key=lambda header: not _APPLIES.search(fold(header)))
 
 
 def _require_undated(

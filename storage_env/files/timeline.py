@@ -1,19 +1,21 @@
 """From wall-clock times to the instant at which each row's interval starts."""
 
 import datetime as dt
+from contextlib import suppress
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from storage_env.files.cells import quote
+from storage_env.files.cells import listing, quote
+from storage_env.files.steps import Seconds, lengths_before, usual_step
 from storage_env.files.table import Table
 from storage_env.files.time_columns import TimeColumns
-from storage_env.files.timestamps import DAY, header_zone, utc_offset
+from storage_env.files.timestamps import COMMON_ZONES, DAY, header_zone, utc_offset, zones_called
 from storage_env.files.wall_times import WallTimes
 from storage_env.support.limits import MAX_ROUNDS, require_at_most
 
-Seconds = NDArray[np.int64]
 _NEVER = np.iinfo(np.int64).min  # How NumPy stores "not a time".
 
 
@@ -22,18 +24,23 @@ def interval_starts(
 ) -> pd.DatetimeIndex:
     """Each row's start, in the file's order; NaT for a time that the clocks skipped."""
     stated = header_zone(columns.finest) or header_zone(columns.date[0])
+    stated = table.zones.get(columns.date[0], stated)
     zone = stated or timezone
     offsets = _offsets(table, columns, wall, zone)
     local = wall.days * DAY + wall.seconds
-    if wall.counted and zone and (elapsed := _elapsed(wall, zone)) is not None:
+    ending = (wall.stamp or _unmarked_stamp(local, columns.finest)) == "end"
+    counted = wall.counted and not ending
+    if counted and zone and (elapsed := _elapsed(wall, zone)) is not None:
         starts = elapsed
-    elif wall.counted and wall.seconds.max() >= DAY:
-        fault = "the day is over 24 hours long. If the clocks went back, give timezone=."
+    elif counted and wall.seconds.max() >= DAY:
+        fix = "" if zone else zone_advice(table, columns, wall)
+        fix = fix or "Correct the number, or check timezone= if the clocks went back."
+        fault = f"the day is over 24 hours long. {fix}"
         raise table.error(int(wall.seconds.argmax()), columns.finest, fault)
-    elif (wall.stamp or _unmarked_stamp(local, columns.finest)) == "end":
-        step = _usual_step(local)
+    elif ending:
+        step = lengths_before(local)
         if step is None:
-            raise ValueError("one end time gives no interval's length. Add rows, or stamp='start'.")
+            raise ValueError("one end time gives no interval's length. Add rows.")
         ends = _instants(local, offsets, zone)
         # Where the clocks change, some publishers write the true time of the end, and others
         # the start's time plus one step.
@@ -41,7 +48,7 @@ def interval_starts(
             np.where(ends == _NEVER, _NEVER, ends - step),
             _instants(local - step, offsets, zone),
         )
-        starts = min(options, key=lambda option: np.sum(np.diff(np.sort(option)) != step))
+        starts = min(options, key=lambda o: np.sum(np.diff(np.sort(o)) != step[np.argsort(o)][:-1]))
     else:
         starts = _instants(local, offsets, zone)
     shown = timezone or stated
@@ -51,12 +58,37 @@ def interval_starts(
     return index if shown is None else index.tz_localize("UTC").tz_convert(shown)
 
 
-def even_grid(starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def zone_advice(table: Table, columns: TimeColumns, wall: WallTimes) -> str:
+    """The zones whose change of the clocks mends times that have none, as advice; or ""."""
+
+    def faults(seconds: Seconds) -> tuple[int, int]:
+        """The number of repeats, and of breaks in the step."""
+        gaps = np.diff(np.sort(seconds[seconds != _NEVER]))
+        return int(np.sum(gaps == 0)), int(np.count_nonzero(np.diff(gaps)))
+
+    noons = _index(np.arange(wall.days.min() - 1, wall.days.max() + 1) * DAY + DAY // 2)
+    found = {}
+    for name in COMMON_ZONES:
+        # Most zones keep one offset through a short file, and need no trial.
+        if np.ptp(seconds_of(noons.tz_localize("UTC").tz_convert(name).tz_localize(None)) % DAY):
+            with suppress(ValueError):
+                starts = interval_starts(table, columns, wall, ZoneInfo(name))
+                found[name] = faults(seconds_of(starts))
+    best = min(found.values(), default=None)
+    too_long = wall.counted and wall.seconds.max() >= DAY
+    if best is None or best[0] or not (too_long or best < faults(wall.days * DAY + wall.seconds)):
+        return ""
+    first, *others = (name for name in found if found[name] == best)
+    also = f" The clocks also change then in {listing(others)}." if others else ""
+    return f"If the clocks changed, give the file's zone, such as timezone={first!r}.{also}"
+
+
+def even_grid(starts: pd.DatetimeIndex, step: int | None = None) -> pd.DatetimeIndex:
     """Every interval from the first of the sorted, distinct `starts` to the last."""
     local = starts.tz_localize(None)
     # Days and months follow the calendar, whose steps are of unequal length.
     by_calendar = bool((local == local.normalize()).all())
-    step = _usual_step(_seconds(local if by_calendar else starts))
+    step = step or usual_step(seconds_of(local if by_calendar else starts))
     if step is None:
         return starts
     span = int((starts[-1] - starts[0]).total_seconds())
@@ -71,22 +103,18 @@ def even_grid(starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return days.tz_localize(starts.tz, ambiguous=first, nonexistent="shift_forward")
 
 
-def _usual_step(seconds: Seconds) -> int | None:
-    steps, counts = np.unique(np.diff(np.unique(seconds)), return_counts=True)
-    return int(steps[counts.argmax()]) if len(steps) else None
-
-
 def _unmarked_stamp(local: Seconds, header: str) -> str:
     """Times that run from one step after midnight up to midnight look like ends."""
-    step = _usual_step(local)
-    if step is None or local.max() % DAY or local.min() % DAY != step:
+    lengths = None if local.max() % DAY else lengths_before(local)
+    if lengths is None or local.min() % DAY != lengths[local.argmin()]:
         return "start"
-    if step < 3600:
+    if lengths.min() < 3600:
         return "end"
     # Whole days in UTC, shown in a zone an hour ahead, run so too.
     raise ValueError(
         f"the times in column {quote(header)} begin one step after midnight and stop at midnight, "
-        "so they may mark the end of each interval. Give stamp='end' or stamp='start'."
+        "so they may mark the end of each interval. Give stamp='end' if the first interval starts "
+        "at midnight, or else stamp='start'."
     )
 
 
@@ -99,11 +127,14 @@ def _offsets(
         known["cst"] = -6 * 3600  # Beside CDT it is America's, not China's.
     offsets = np.array([known[name] for name in wall.zones], dtype=np.float64)
     if zone is None and any(known) and np.isnan(offsets).any():
+        at = int(np.isnan(offsets).argmax())
+        meant = zones_called(wall.zones[at] or next(filter(None, known)))
+        example = f", such as {' or '.join(f'timezone={z!r}' for z in meant)}" if meant else ""
         raise table.error(
-            int(np.isnan(offsets).argmax()),
+            at,
             columns.zone or columns.finest,
-            "the time's zone is absent or has no single meaning. "
-            "Name the zone of local times, such as timezone='America/Chicago'.",
+            "the time's zone is absent or has no single meaning. Name the zone of local times"
+            f"{example or ' with timezone='}.",
         )
     return offsets
 
@@ -114,7 +145,7 @@ def _instants(local: Seconds, offsets: NDArray[np.float64], zone: dt.tzinfo | No
     if zone is not None:
         index = _index(local)
         either = [
-            _seconds(index.tz_localize(zone, np.full(len(index), summer), nonexistent="NaT"))
+            seconds_of(index.tz_localize(zone, np.full(len(index), summer), nonexistent="NaT"))
             for summer in (True, False)
         ]
         newest_first = np.sign(np.diff(local)).sum() < 0
@@ -142,5 +173,5 @@ def _index(seconds: Seconds) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(seconds.astype("datetime64[s]")).as_unit("ns")
 
 
-def _seconds(index: pd.DatetimeIndex) -> Seconds:
+def seconds_of(index: pd.DatetimeIndex) -> Seconds:
     return index.to_numpy(dtype="datetime64[s]").astype(np.int64)

@@ -1,11 +1,12 @@
 """Dates, times of day and zones as people write them. Nothing here guesses the order of a date."""
 
 import datetime as dt
+import difflib
 import re
 import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from storage_env.files.cells import fold
 
@@ -37,6 +38,13 @@ _HEADER_ZONES = {
     "eet/eest": "Europe/Athens",
     "wet/west": "Europe/Lisbon",
 }
+# Zones that large markets keep, to suggest. One stands for all that change their clocks alike.
+COMMON_ZONES = (
+    *("Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York", "America/Chicago"),
+    *("America/Denver", "America/Los_Angeles", "Australia/Sydney", "Australia/Adelaide"),
+    *("Pacific/Auckland", "America/Santiago", "Asia/Kolkata", "Asia/Shanghai", "Asia/Tokyo"),
+    *("Asia/Jerusalem", "Europe/Dublin"),
+)
 _OFFSET = r"(?:utc|gmt)? ?([-+])(\d\d?)(?::?(\d\d))?"
 _HALF = r"[ap]\.? ?m\b\.?"
 _CLOCK = rf"\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?{_HALF})?|\d\d? ?{_HALF}"
@@ -83,6 +91,17 @@ def is_interval(text: str) -> bool:
     """Whether the text is "start - end", with a time of day at both."""
     parts = _RANGE.split(fold(text))
     return len(parts) == 2 and all(":" in part for part in parts)
+
+
+def interval_end(text: str) -> int | None:
+    """The time of day, in seconds, at which "start - end" ends."""
+    text = fold(text)
+    if is_interval(text):
+        end = split_stamp(_RANGE.split(text)[1])
+    else:
+        joined = re.search(r"\d:\d\d ?-(\d\d?:\d\d)$", text)
+        end = split_stamp(joined[1]) if joined else None
+    return end.seconds if end else None
 
 
 @lru_cache(maxsize=2048)
@@ -146,11 +165,30 @@ def named_zone(name: str) -> dt.tzinfo:
         # An abbreviation such as "CEST" is not taken: people use one for the whole year.
         offset = utc_offset(fold(str(name))) if re.search(r"(?i)\d|utc", str(name)) else None
     if offset is None:
+        near = zones_called(str(name)[:100])
+        hint = f"Did you mean timezone={near[0]!r}? " if near else ""
         raise ValueError(
-            f"timezone={name!r} is unknown. Use a name such as 'Europe/Berlin', "
-            "or a fixed offset such as '+10:00'."
+            f"timezone={name!r} is unknown. {hint}Use a name of the form 'Continent/City', or a "
+            "fixed offset such as '+10:00'."
         )
     return dt.timezone(dt.timedelta(seconds=offset))
+
+
+def zones_called(name: str) -> list[str]:
+    """The zones that an abbreviation, a city or a misspelt name may mean."""
+    said = fold(name).replace(" ", "_")
+    short = {"mez": "cet", "mesz": "cest"}.get(said, said.partition("/")[0])
+    abbreviated = [
+        zone
+        for zone in COMMON_ZONES
+        for month in (1, 7)
+        if short.upper() == dt.datetime(2024, month, 1, tzinfo=ZoneInfo(zone)).tzname()
+    ]
+    if abbreviated:
+        return list(dict.fromkeys(abbreviated))
+    known = {zone.lower(): zone for zone in sorted(available_timezones()) if "/" in zone}
+    cities = [zone for zone in known if zone.endswith("/" + said.rpartition("/")[2])]
+    return [known[zone] for zone in cities or difflib.get_close_matches(said, known, 1, 0.85)]
 
 
 def header_zone(header: str) -> dt.tzinfo | None:

@@ -1,15 +1,24 @@
 """What the clock on the wall said in each row of a table, before any time zone applies."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import compress, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
 from storage_env.files.cells import fold, quote
 from storage_env.files.table import Table
-from storage_env.files.time_columns import TimeColumns, counts_hours, marked_stamp
-from storage_env.files.timestamps import DAY, Stamp, is_interval, parse_day, split_stamp
+from storage_env.files.time_columns import TimeColumns, counts_hours, marked_stamp, numbers_slots
+from storage_env.files.timestamps import (
+    DAY,
+    Stamp,
+    interval_end,
+    is_interval,
+    parse_day,
+    split_stamp,
+)
 
 _EXCEL_EPOCH = 25_569  # A spreadsheet's number for 1 January 1970.
 # The Australian market operator stamps the end of each interval under these headers.
@@ -25,6 +34,10 @@ class WallTimes:
     zones: list[str]  # "" where a row names none.
     stamp: str | None  # "start" or "end", if the user or the file says which.
     counted: bool  # From numbered hours, which may run on through a change of the clocks.
+
+    def take(self, keep: NDArray[np.bool_]) -> "WallTimes":
+        zones = list(compress(self.zones, keep))
+        return replace(self, days=self.days[keep], seconds=self.seconds[keep], zones=zones)
 
 
 def read_wall_times(
@@ -49,7 +62,7 @@ def read_wall_times(
     elif is_interval(texts[0]):
         stamp = "start"
     elif columns.count:
-        seconds, stamp = _counted_seconds(table, columns.count, columns.minute, stamp), "start"
+        seconds, stamp = _counted_seconds(table, columns, columns.count, dates, stamp)
     elif stamp is None and seconds.any():
         ends = fold(header) in _AEMO_HEADERS or (seconds.max() == DAY and seconds.min() > 0)
         stamp = marked_stamp(columns.finest) or ("end" if ends else None)
@@ -57,6 +70,33 @@ def read_wall_times(
         zones = [own or fold(z) for own, z in zip(zones, table.text(columns.zone), strict=True)]
     days = _days(table, header, [date.date for date in dates], seconds, dayfirst)
     return WallTimes(days, seconds, zones, stamp, counted=columns.count is not None)
+
+
+def stated_lengths(table: Table, columns: TimeColumns, wall: WallTimes) -> NDArray[np.int64] | None:
+    """The seconds on the wall clock from each row's start to its end, if the file gives ends."""
+    texts = table.text(columns.end or columns.finest)
+    if columns.end:
+        stamps = (_serial(text) or split_stamp(text) for text in texts)
+        ends = [(stamp.seconds or 0) if stamp else None for stamp in stamps]
+    elif interval_end(texts[0]) is not None:
+        ends = list(map(interval_end, texts))
+    else:
+        return None
+    lengths = np.nan_to_num((np.array(ends, dtype=np.float64) - wall.seconds) % DAY)
+    # Some end at 00:59 or 00:59:59.
+    minutes = np.ceil(lengths / 60).astype(np.int64)
+    return 60 * (minutes + (minutes % 15 == 14))
+
+
+def shared_dayfirst(texts: Iterable[str]) -> bool | None:
+    """The order of day and month that several files show together, as one of a day seldom can."""
+    found = (re.match(r"\d\d?([-/])\d\d?\1\d{4}|\d\d?/\d\d?/\d\d", text) for text in texts)
+    dates = {date[0] for date in found if date}
+    parsed = {order: {parse_day(date, order) or 0 for date in dates} for order in (True, False)}
+    valid = [order for order, days in parsed.items() if 0 not in days]
+    if len(valid) == 2 and dates:  # Then it is the one in which the days run on unbroken.
+        valid = [o for o in valid if max(parsed[o]) - min(parsed[o]) == len(parsed[o]) - 1]
+    return valid[0] if len(valid) == 1 else None
 
 
 def _stamps(table: Table, header: str, texts: list[str]) -> list[Stamp]:
@@ -105,9 +145,9 @@ def _are_ranges(clocks: list[Stamp]) -> bool:
 
 
 def _counted_seconds(
-    table: Table, header: str, minute: str | None, stamp: str | None
-) -> NDArray[np.int64]:
-    """The start of each numbered hour or period, in seconds since midnight."""
+    table: Table, columns: TimeColumns, header: str, dates: list[Stamp], stamp: str | None
+) -> tuple[NDArray[np.int64], str | None]:
+    """The time of each numbered hour or period, in seconds since midnight, and what it marks."""
     texts = table.text(header)
     counts = np.empty(len(texts), dtype=np.int64)
     for at, text in enumerate(texts):
@@ -116,10 +156,8 @@ def _counted_seconds(
             raise _unreadable(table, at, header, text)
         counts[at] = int(parts[1])
         stamp = "start" if parts[2] else stamp
-    hourly = counts_hours(header)
-    # A day on which the clocks go back has an hour's worth of periods more.
-    fitting = [n for n in (24, 48, 96, 288) if n - 1 <= counts.max() <= n + n // 24]
-    if (hourly and counts.max() > 25) or not (hourly or fitting):
+    hourly = counts_hours(header) or columns.part is not None
+    if (hourly and counts.max() > 25) or not (hourly or _periods_a_day(counts.max())):
         raise table.error(
             int(counts.argmax()),
             header,
@@ -131,26 +169,70 @@ def _counted_seconds(
         if 24 not in counts[max(at - 1, 0) : at + 2]:
             fault = "hour 25 is not next to hour 24. Number the day's hours in order of time."
             raise table.error(at, header, fault)
-    from_one = not hourly or counts.max() >= 24
+    lengths = np.full(len(counts), 3600) if hourly else _period_lengths(dates, counts)
+    within = _within_the_hour(table, columns)
     stamp = stamp or marked_stamp(header)
-    stamp = stamp or ("start" if counts.min() == 0 else "end" if from_one else None)
+    unsure = ValueError(
+        f"column {quote(header)} does not show whether it numbers starts or ends. Give "
+        "stamp='end' if hour 1 ends at 01:00, or stamp='start' if it starts then."
+    )
+    if counts.min() == 0 and columns.part is None:
+        # Numbers from 0 are the readings of a clock, and may mark ends as any other time may.
+        seconds = counts * lengths + within
+        if stamp == "start" or not _midnight_ends_its_date(dates, seconds):
+            return seconds, stamp
+        if stamp is None:
+            raise unsure
+        return np.where(seconds == 0, DAY, seconds), stamp
+    if stamp is None and counts.min() == 0 and (counts[0], counts[-1]) != (1, 0):
+        stamp = "start"
+    if stamp is None and counts.min() > 0 and (not hourly or counts.max() >= 24):
+        stamp = "end"
     if stamp is None:
-        raise ValueError(
-            f"column {quote(header)} has neither hour 0 nor hour 24, so hour 1 could start or end "
-            "at 01:00. Give stamp='start' or stamp='end'."
-        )
-    seconds = (counts - (stamp == "end")) * (3600 if hourly else DAY // fitting[0])
-    if minute is None:
-        return seconds
-    minutes = table.numbers(minute)
-    if stamp == "end" and minutes.any():
+        raise unsure
+    if stamp == "end" and columns.minute and within.any():
         raise ValueError(
             f"hours in column {quote(header)} that count from 1 cannot be joined with minutes. "
             "Write them as one time of day, or give time=False to read the rows in order."
         )
+    return (counts - (stamp == "end")) * lengths + within, "start"
+
+
+def _periods_a_day(highest: int) -> int | None:
+    """A day on which the clocks change has an hour's worth of periods more or fewer."""
+    return next((n for n in (24, 48, 96, 288) if abs(highest - n) <= n // 24), None)
+
+
+def _period_lengths(dates: list[Stamp], counts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """A market that shortens its periods numbers more of them from that day on."""
+    days = [date.date for date in dates]
+    highest: dict[str, int] = {}
+    for day, count in zip(days, counts.tolist(), strict=True):
+        highest[day] = max(count, highest.get(day, 0))
+    finest = _periods_a_day(counts.max()) or 24
+    periods = dict.fromkeys(highest, finest)
+    # Only the oldest days can be coarser: a short newest day is one that is not yet over.
+    ends = [(parse_day(days[0], order), parse_day(days[-1], order)) for order in (True, False)]
+    rising = {first < last for first, last in ends if first is not None and last is not None}
+    if len(rising) != 1:
+        return np.full(len(days), DAY // finest)
+    earlier = list(highest if rising.pop() else reversed(highest))
+    coarse = _periods_a_day(highest[earlier[0]])
+    for day in takewhile(lambda day: _periods_a_day(highest[day]) == coarse, earlier):
+        periods[day] = coarse or finest
+    return DAY // np.array([periods[day] for day in days], dtype=np.int64)
+
+
+def _within_the_hour(table: Table, columns: TimeColumns) -> NDArray[np.int64]:
+    if columns.part:
+        parts = table.numbers(columns.part).astype(np.int64)
+        return (parts - parts.min()) * (3600 // (numbers_slots(table, columns.part) or 1))
+    if columns.minute is None:
+        return np.zeros(len(table), dtype=np.int64)
+    minutes = table.numbers(columns.minute)
     for at in np.flatnonzero((minutes < 0) | (minutes >= 60))[:1]:
-        raise _unreadable(table, int(at), minute, f"{minutes[at]:g}")
-    return seconds + (60 * minutes).astype(np.int64)
+        raise _unreadable(table, int(at), columns.minute, f"{minutes[at]:g}")
+    return (60 * minutes).astype(np.int64)
 
 
 def _days(
@@ -179,11 +261,17 @@ def _days(
     if len(unbroken) == 1 and np.ptp(seconds) >= DAY / 2:
         return unbroken[0]
     unsure = next(date for date in distinct if valid[0][date] != valid[1][date])
+    # Those who write AM and PM mostly put the month first.
+    likelier = -1 if re.search(r"(?i)\d ?[ap]m", table.text(header)[0]) else 1
+    choices = [
+        f"dayfirst={order} if it is {np.datetime64(days[unsure] or 0, 'D').item():%d %B %Y}"
+        for order, days in zip(orders, valid, strict=True)
+    ]
     raise table.error(
         dates.index(unsure),
         header,
         f"{quote(unsure)} could have the day or the month first. "
-        "Give dayfirst=True or dayfirst=False.",
+        f"Give {', or '.join(choices[::likelier])}.",
     )
 
 

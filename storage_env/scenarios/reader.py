@@ -1,27 +1,35 @@
 """Reading a scenario from a TOML file. Its keys are the fields of `Scenario` and `Unit`."""
 
 import dataclasses
-import re
-import tomllib
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from storage_env.files.text import FilePath, decode, naming, read_bytes
-from storage_env.scenarios.clock import UNDATED, clock_of, is_dated
+import pandas as pd
+
+from storage_env.files.text import FilePath, naming
+from storage_env.files.toml import read_toml
+from storage_env.scenarios.clock import Clock, clock_of, is_dated
 from storage_env.scenarios.keys import choice_of, keys_of, text_of, under
-from storage_env.scenarios.scenario import ENERGY_UNITS, MAX_UNITS, Scenario, as_date
+from storage_env.scenarios.scenario import (
+    ENERGY_UNITS,
+    MAX_UNIT_STEPS,
+    MAX_UNITS,
+    Scenario,
+    as_date,
+)
 from storage_env.scenarios.sources import Sources
 from storage_env.scenarios.unit import Unit
 from storage_env.support import checks
 from storage_env.support.limits import require_at_most
 
 FORMAT_VERSION = 1
-MAX_SCENARIO_BYTES = 4 * 2**20
 UNIT_KEYS = [field.name for field in dataclasses.fields(Unit)]
 KEYS = ["format_version", *(field.name for field in dataclasses.fields(Scenario))]
 KEYS += ["end", "fleet", "unit_defaults"]
+MARKET_SERIES = ("retail_price", "export_price", "supply", "demand")
+UNIT_SERIES = ("load", "solar")
 
 
 def read_scenario(path: FilePath, data_folder: FilePath | None = None) -> Scenario:
@@ -29,43 +37,35 @@ def read_scenario(path: FilePath, data_folder: FilePath | None = None) -> Scenar
     if not isinstance(data_folder, str | PathLike | None):
         raise ValueError(f"data_folder is {data_folder!r:.40}. Give a folder's path.")
     with naming(path):
-        settings = _settings(read_bytes(path))
+        settings = _settings(read_toml(path))
         settings.setdefault("name", Path(path).stem)
         settings["energy_unit"] = choice_of("energy_unit", settings["energy_unit"], ENERGY_UNITS)
         if "start" in settings:
             settings["start"] = _moment(settings["start"])
+        last_day = as_date("end", settings.pop("end")) if "end" in settings else None
         sources = Sources(
             (Path(path).parent if data_folder is None else Path(data_folder)).expanduser(),
             settings["energy_unit"],
             text_of(settings, "currency"),
-            settings.get("start", UNDATED),
+            settings.get("start"),
+            _midnight_after(last_day) if last_day else None,
         )
         with under("prices"):
-            prices = settings["prices"] = sources.price(settings["prices"])
-        if "end" in settings:
-            prices = settings["prices"] = _until(prices, as_date("end", settings.pop("end")))
-        clock = clock_of(prices, settings.get("step_minutes"), settings.get("start"))
-        sources = dataclasses.replace(sources, start=clock.start)
-        for key in ("retail_price", "export_price", "supply", "demand"):
+            prices = sources.price(settings["prices"], first=True)
+        if isinstance(prices, int | float):
+            prices = _flat(prices, settings, sources)
+        settings["prices"] = _until(prices, last_day) if last_day else prices
+        clock = clock_of(settings["prices"], settings.get("step_minutes"), settings.get("start"))
+        sources = dataclasses.replace(sources, start=clock.start, stop=clock.time_of(clock.steps))
+        for key in MARKET_SERIES:
             if key in settings:
                 with under(key):
-                    read = sources.power if key in ("supply", "demand") else sources.price
-                    settings[key] = read(settings[key])
-        units = _units(settings, sources)
+                    settings[key] = _series(key, settings[key], sources)
+        units = _units(settings, sources, clock.steps)
         return Scenario(units, **settings)
 
 
-def _settings(data: bytes) -> dict[str, Any]:
-    fix = "Put long series in files of their own."
-    require_at_most(len(data), MAX_SCENARIO_BYTES, "the size in bytes", fix)
-    try:
-        text = decode(data, None)
-    except ValueError as error:  # Unlike a data file, a scenario has no option for its encoding.
-        raise ValueError(re.sub(", or name its encoding.*", ".", str(error))) from None
-    try:
-        document = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"this is not valid TOML: {error}. Correct it there.") from None
+def _settings(document: dict[str, Any]) -> dict[str, Any]:
     # The version comes first, since a newer file may well have keys that this one does not know.
     for key, version in document.items():
         if key.strip().lower() != "format_version":
@@ -90,6 +90,48 @@ def _moment(start: Any) -> datetime:
     return moment if isinstance(moment, datetime) else datetime.combine(moment, time())
 
 
+def _midnight_after(day: date) -> datetime:
+    return datetime.combine(min(day, date.max - timedelta(days=1)), time()) + timedelta(days=1)
+
+
+def _series(key: str, entry: Any, sources: Sources) -> Any:
+    return sources.price(entry) if key.endswith("price") else sources.power(entry)
+
+
+def _flat(price: float, settings: dict[str, Any], sources: Sources) -> Any:
+    """One price for as long as the first other series lasts, or else from start to end."""
+    tables = {"": settings, "unit_defaults: ": settings.get("unit_defaults", {})}
+    if isinstance(listed := settings.get("units"), list):
+        tables |= {f"units[{seat}]: ": entry for seat, entry in enumerate(listed)}
+    entries = [
+        (place, key.strip().lower(), entry)
+        for place, table in tables.items()
+        if isinstance(table, dict)
+        for key, entry in table.items()
+        if key.strip().lower() in MARKET_SERIES + UNIT_SERIES and isinstance(entry, dict | list)
+    ]
+    # A file comes before a list, since only a file has times.
+    for place, key, entry in sorted(entries, key=lambda found: isinstance(found[2], list))[:1]:
+        with under(place + key):
+            series = _series(key, entry, sources)
+        if is_dated(series):
+            return pd.Series(float(price), series.index)
+        if sources.stop is None:
+            return [price] * len(series)
+    if sources.start is None or sources.stop is None:
+        raise ValueError(
+            "prices is one number, and no other series says how long the scenario is. Give its "
+            "first and last days as start and end, or a list with a price for each step."
+        )
+    minutes = clock_of([price], settings.get("step_minutes"), sources.start).minutes
+    steps = (sources.stop - sources.start.replace(tzinfo=None)) // timedelta(minutes=minutes)
+    if steps < 2:
+        raise ValueError(f"end leaves under two steps after {sources.start}. Give a later day.")
+    Clock(sources.start, minutes, steps)  # Refuses too many.
+    times = pd.date_range(sources.start, periods=steps, freq=f"{minutes}min", unit="s")
+    return pd.Series(float(price), times)
+
+
 def _until(prices: Any, last_day: date) -> Any:
     if not is_dated(prices):
         raise ValueError("end only shortens prices that come from a file. Remove it.")
@@ -101,7 +143,7 @@ def _until(prices: Any, last_day: date) -> Any:
     return prices[prices.index.date <= last_day]
 
 
-def _units(settings: dict[str, Any], sources: Sources) -> list[Unit]:
+def _units(settings: dict[str, Any], sources: Sources, steps: int) -> list[Unit]:
     """Take the fleet's units and then the listed ones out of `settings`."""
     with under("unit_defaults"):
         defaults = _unit_settings(settings.pop("unit_defaults", {}), sources)
@@ -115,6 +157,8 @@ def _units(settings: dict[str, Any], sources: Sources) -> list[Unit]:
         raise ValueError("there are no units. Add a [[units]] table for each, or a [fleet].")
     require_at_most(len(listed), MAX_UNITS, "the number of units", "Merge some.")
     entries |= {f"units[{seat}]": entry for seat, entry in enumerate(listed)}
+    fix = "Use fewer units, or fewer steps."
+    require_at_most(steps * len(entries), MAX_UNIT_STEPS, "Steps × units", fix)
     units = []
     for place, entry in entries.items():
         with under(place):
@@ -125,7 +169,7 @@ def _units(settings: dict[str, Any], sources: Sources) -> list[Unit]:
 
 def _unit_settings(entry: Any, sources: Sources) -> dict[str, Any]:
     settings = keys_of(entry, UNIT_KEYS)
-    for key in ("load", "solar"):
+    for key in UNIT_SERIES:
         if key in settings:
             with under(key):
                 settings[key] = sources.power(settings[key])

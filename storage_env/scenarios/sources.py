@@ -1,17 +1,23 @@
 """The data files that a scenario names: series and fleets, converted to the scenario's units."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from storage_env.files.series import read_series
+from storage_env.files.cells import RowLimit
+from storage_env.files.paths import MAX_FILES, is_pattern, matching
+from storage_env.files.series import Use, read_for
 from storage_env.files.table import Table, read_table
-from storage_env.scenarios.clock import DAY, Clock, is_dated, spacing_of
+from storage_env.files.timeline import seconds_of
+from storage_env.scenarios.clock import DAY, UNDATED, Clock, is_dated, spacing_of
 from storage_env.scenarios.keys import choice_of, keys_of, text_of, under
 from storage_env.scenarios.scenario import ENERGY_UNITS, MAX_UNITS
 from storage_env.support import checks
@@ -40,27 +46,38 @@ FLEET_KEYS = ("file", "name", "where", "largest", "missing", *FLEET_COLUMNS, *TA
 
 @dataclass(frozen=True)
 class Sources:
-    """Reads files from `folder`. Series with no dates are taken to begin at `start`."""
+    """Reads files from `folder`. Series with no dates are taken to begin at `start`.
+
+    Values are needed only from `start` up to `stop`, where these are known.
+    """
 
     folder: Path
     energy_unit: str
     currency: str
-    start: datetime
+    start: datetime | None = None
+    stop: datetime | None = None
 
-    def price(self, entry: Any) -> Any:
+    def price(self, entry: Any, *, first: bool = False) -> Any:
         """A series of prices. A number or a list is already in the scenario's units."""
         if not isinstance(entry, dict):
             return _inline(entry)
         source = keys_of(entry, SERIES_KEYS, ["file", "unit"])
         currency, _, energy = text_of(source, "unit").rpartition("/")
         if currency.strip().lower() != self.currency.lower():
+            fix = f'Write unit = "{self.currency}/{energy:.20}", with the exchange rate as scale.'
+            if not currency:
+                fix = f'Write a unit such as "{self.currency}/MWh".'
+            elif first:
+                fix = (
+                    f'Set currency = "{currency.strip():.20}" at the top of the scenario. Or, to '
+                    f"convert the prices: {fix}"
+                )
             raise ValueError(
                 f"unit is {source['unit']!r:.60}, but the scenario's currency is "
-                f'{self.currency!r}. Write a unit such as "{self.currency}/MWh", and convert '
-                "other money with scale."
+                f"{self.currency!r}. {fix}"
             )
         size = self._size(energy, ENERGY_UNITS)
-        return self._series(source) / size
+        return self._series(source, amounts=False) / size
 
     def power(self, entry: Any) -> Any:
         """A series of mean power, from a file of power or of each interval's energy."""
@@ -68,7 +85,8 @@ class Sources:
             return _inline(entry)
         source = keys_of(entry, SERIES_KEYS, ["file", "unit"])
         unit = choice_of("unit", source["unit"], POWER_UNITS | ENERGY_UNITS)
-        series = self._series(source) * self._size(unit, POWER_UNITS | ENERGY_UNITS)
+        series = self._series(source, amounts=unit in ENERGY_UNITS)
+        series *= self._size(unit, POWER_UNITS | ENERGY_UNITS)
         return series if unit in POWER_UNITS else series * (3600 / spacing_of("it", series)[1])
 
     def fleet(self, entry: Any) -> dict[int, dict[str, Any]]:
@@ -85,11 +103,15 @@ class Sources:
                     stated[key] = column
         options = {key: text_of(source, key) for key in TABLE_OPTIONS if key in source}
         headers = [header for header, _ in columns.values()]
-        table = read_table(self._path(source), headers, **options).where(source.get("where"))
+        dropping = choice_of("missing", source.get("missing", "error"), ["error", "drop"]) == "drop"
+        limit = RowLimit(MAX_UNITS, "The number of units", "Give where or largest.")
+        chosen = dropping or "where" in source or "largest" in source
+        path = self._path(text_of(source, "file"))
+        table = read_table(path, headers, limit=None if chosen else limit, **options)
+        table = table.where(source.get("where"))
         for key, (header, _) in columns.items():
             with under(key):
                 _require_same_unit(table.header(header), stated[key])
-        dropping = choice_of("missing", source.get("missing", "error"), ["error", "drop"]) == "drop"
         values = {key: table.numbers(h, allow_missing=True) * s for key, (h, s) in columns.items()}
         complete = ~np.isnan(list(values.values())).any(axis=0)
         if not dropping and not complete.all():
@@ -101,7 +123,7 @@ class Sources:
         if "largest" in source:
             count = checks.whole_number("largest", source["largest"], limit=len(kept))
             kept = kept[np.argsort(-values["capacity"][kept], kind="stable")[:count]]
-        require_at_most(len(kept), MAX_UNITS, "The number of units", "Give where or largest.")
+        require_at_most(len(kept), *limit)
         rows, names = table.rows, _names(table, source)
         return {
             rows[at]: {"name": names[at]} | {key: float(values[key][at]) for key in values}
@@ -111,7 +133,7 @@ class Sources:
     def _size(self, unit: Any, units: dict[str, float]) -> float:
         return units[choice_of("unit", unit, units)] / ENERGY_UNITS[self.energy_unit]
 
-    def _series(self, source: dict[str, Any]) -> pd.Series:
+    def _series(self, source: dict[str, Any], *, amounts: bool) -> pd.Series:
         options = {key: source[key] for key in SERIES_OPTIONS if key in source}
         for key in options.keys() - {"where", "time", "dayfirst"}:
             text_of(source, key)
@@ -120,26 +142,83 @@ class Sources:
         if "missing" in options:  # A scenario has a value in every step, so none may be left out.
             fills = ["error", "interpolate", "previous", "zero"]
             options["missing"] = choice_of("missing", options["missing"], fills)
-        column = text_of(source, "column") if "column" in source else None
-        series = read_series(self._path(source), column, **options) * _scale(source)
+        column = source.get("column")
+        if not isinstance(column, int | None):
+            text_of(source, "column")
+        minutes = None
+        if "step_minutes" in source:
+            minutes = checks.whole_number("step_minutes", source["step_minutes"], limit=DAY)
+        use = Use(
+            needed=lambda index: self._needed(self._times(index, minutes)),
+            edge_advice=lambda part: self._shorter(part.set_axis(self._times(part.index, minutes))),
+            amounts=amounts,
+        )
+        with _advice_in_toml():
+            series = read_for(use, self._paths(source), column, **options) * _scale(source)
         _require_same_unit(str(series.name), source)
-        if is_dated(series) == ("step_minutes" in source):
+        if is_dated(series) and minutes:
             raise ValueError(
                 "the file has timestamps, which give its step. Remove step_minutes here."
-                if is_dated(series)
-                else "the file has no timestamps. Give step_minutes here: the time from row to row."
             )
-        if not is_dated(series):
-            minutes = checks.whole_number("step_minutes", source["step_minutes"], limit=DAY)
-            Clock(self.start, minutes, len(series))  # Refuses dates that run out of range.
-            series.index = pd.date_range(
-                self.start, periods=len(series), freq=f"{minutes}min", unit="s"
-            )
-        return series
+        # What is still missing lies outside the scenario's steps, and is never read.
+        return series.set_axis(self._times(series.index, minutes)).fillna(0.0)
 
-    def _path(self, source: dict[str, Any]) -> Path:
+    def _times(self, index: pd.Index, minutes: int | None) -> pd.DatetimeIndex:
+        """A series' own times, or those that its rows stand for."""
+        if isinstance(index, pd.DatetimeIndex):
+            return index
+        if minutes is None:
+            raise ValueError(
+                "the file has no timestamps. Give step_minutes here: the time from row to row."
+            )
+        start, rows = self.start or UNDATED, int(index[-1]) + 1
+        Clock(start, minutes, rows)  # Refuses dates that run out of range.
+        return pd.date_range(start, periods=rows, freq=f"{minutes}min", unit="s")[index[0] :]
+
+    def _needed(self, times: pd.DatetimeIndex) -> NDArray[np.bool_]:
+        """Which intervals reach into the scenario's time."""
+
+        def seconds_after(moment: datetime) -> NDArray[np.float64]:
+            # A time with no zone is in the series' own. The clock refuses any other mismatch.
+            moment = moment.replace(tzinfo=(moment.tzinfo or times.tz) if times.tz else UTC)
+            return seconds_of(times) - np.float64(moment.timestamp())
+
+        needed = np.ones(len(times), dtype=bool)
+        if self.start:
+            needed &= np.append(seconds_after(self.start)[1:] > 0, True)
+        if self.stop:
+            needed &= seconds_after(self.stop) < 0
+        return needed
+
+    def _shorter(self, series: pd.Series) -> str:
+        """How to leave the missing values at the edges of `series` out of the scenario."""
+        times = pd.DatetimeIndex(series.index)
+        if times.tz and self.start and self.start.tzinfo:
+            times = times.tz_convert(self.start.tzinfo)
+        known = np.flatnonzero(series.notna())
+        otherwise = "missing='zero', or remove those rows."
+        if not len(known):
+            return f"It has none in the scenario's time. Check start and end, or give {otherwise}"
+        keys = [f"start = {times[known[0]].isoformat()}"] if known[0] else []
+        if known[-1] + 1 < len(times):
+            last_day = times[known[-1] + 1].date() - timedelta(days=1)
+            if last_day < times[known[0]].date():
+                return "Remove the rows from there on, or give missing='previous' or 'zero'."
+            keys.append(f"end = {last_day}")
+        return f"Put {' and '.join(keys)} at the top of the scenario. Or give {otherwise}"
+
+    def _paths(self, source: dict[str, Any]) -> list[Path]:
+        """The files of a name, a pattern, or a list of these."""
+        names = source["file"] if isinstance(source["file"], list) else [source["file"]]
+        paths = []
+        for name in (text_of({"file": name}, "file").replace("\\", "/") for name in names):
+            found = matching(name, self.folder) if is_pattern(name, self.folder) else []
+            paths += found or [self._path(name)]
+            require_at_most(len(paths), MAX_FILES, "the number of files", "Join some.")
+        return paths
+
+    def _path(self, name: str) -> Path:
         """The file, also when its name is in another letter case or has Windows' separators."""
-        name = text_of(source, "file")
         try:
             path = self.folder / Path(name.replace("\\", "/")).expanduser()
             if path.exists():
@@ -156,6 +235,18 @@ class Sources:
         return alike[0]
 
 
+@contextmanager
+def _advice_in_toml() -> Iterator[None]:
+    """Spell the options that a reader's error suggests as a scenario file must."""
+    try:
+        yield
+    except ValueError as error:
+        text = re.sub(r"(?<=\w=)(?:True|False)\b", lambda word: word[0].lower(), str(error))
+        text = re.sub(r"where=\{.*\}", lambda t: re.sub("(?<=['\"]): ", " = ", t[0]), text)
+        text = text.replace(", or give missing='drop' to take the rows as they are", "")
+        raise ValueError(text) from None
+
+
 def _inline(entry: Any) -> Any:
     for value in entry if isinstance(entry, list) else [entry]:
         checks.number("a value", value, -MAX_MAGNITUDE, MAX_MAGNITUDE)
@@ -168,9 +259,10 @@ def _require_same_unit(header: str, source: dict[str, Any]) -> None:
     if len(named) != 1 or "scale" in source or "unit" not in source:
         return
     if named[0].lower() != source["unit"].rpartition("/")[2].strip().lower():
+        meant = "".join(source["unit"].rpartition("/")[:2]) + named[0]
         raise ValueError(
-            f"unit is {source['unit']!r}, but the column {header!r:.80} says {named[0]}. Correct "
-            "unit, or add scale = 1 if the header is wrong."
+            f"unit is {source['unit']!r}, but the column {header!r:.80} says {named[0]}. Write "
+            f'unit = "{meant}", or add scale = 1 if the header is wrong.'
         )
 
 

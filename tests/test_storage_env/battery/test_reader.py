@@ -130,6 +130,75 @@ def test_the_doubled_autumn_hour_and_an_end_date(tmp_path):
     assert load_scenario(tmp_path / "s.toml").prices.tolist() == [at + 0.5 for at in range(25)]
 
 
+@pytest.fixture
+def built(tmp_path):
+    """The scenario with these keys, beside a file of these rows for each keyword."""
+
+    def build(keys, units="[{ capacity = 1 }]", **files):
+        for name, rows in files.items():
+            (tmp_path / f"{name}.csv").write_text("\n".join(rows))
+        text = f'format_version = 1\nenergy_unit = "kWh"\nunits = {units}\n{keys}'
+        (tmp_path / "s.toml").write_text(text)
+        return load_scenario(tmp_path / "s.toml")
+
+    return build
+
+
+def hourly(values, first=20):
+    return [
+        "t,x",
+        *(f"2030-06-{17 + h // 24} {h % 24}:00,{v}" for h, v in enumerate(values, first)),
+    ]
+
+
+PRICES = 'prices = { file = "p.csv", unit = "$/kWh" }\n'
+HOME = '[{ capacity = 1, load = { file = "m.csv", unit = "kWh" } }]'
+
+
+def test_values_are_needed_only_in_the_scenarios_own_time(built):
+    keys = f"{PRICES}retail_price = 1\nend = 2030-06-17\nstart = 2030-06-17T"
+    scenario = built(f"{keys}22:00:00", HOME, p=hourly("-1234-"), m=hourly("1-56--"))
+    assert (scenario.prices.tolist(), scenario.units[0].load.tolist()) == ([2, 3], [5, 6])
+    with pytest.raises(ValueError, match=r"m\.csv: row 3"):
+        built(f"{keys}21:30:00", HOME)
+    with pytest.raises(ValueError, match=r"m\.csv: row 5.*in all"):
+        built(f"{keys}22:00:00", HOME, m=hourly("115---"))
+    undated = HOME.replace('"kWh"', '"kWh", step_minutes = 60')
+    assert built(f"{keys}22:00:00", undated, m="x78-").units[0].load.tolist() == [7, 8]
+
+
+def test_a_flat_price_lasts_as_long_as_another_series_or_from_start_to_end(built):
+    flat = "prices = 0.1\nretail_price = 0.3\n"
+    home = built(flat, HOME, m=hourly("123456"))
+    assert (home.prices.tolist(), home.start) == ([0.1] * 6, datetime(2030, 6, 17, 20))
+    assert built(f"{flat}end = 2030-06-17", HOME).units[0].load.tolist() == [1, 2, 3, 4]
+    assert built(f"{flat}demand = [1, 2, 3]").prices.tolist() == [0.1] * 3
+    days = built(f"{flat}start = 2030-06-17\nend = 2030-06-18\nstep_minutes = 30")
+    assert days.prices.tolist() == [0.1] * 96
+    with pytest.raises(ValueError, match="as start and end"):
+        built(flat)
+
+
+@pytest.mark.parametrize("file", ['"p?.csv"', '["p2.csv", "P1.CSV"]'])
+def test_a_series_in_several_files(built, file):
+    scenario = built(PRICES.replace('"p.csv"', file), p1=hourly("1234"), p2=hourly("456", 23))
+    assert scenario.prices.tolist() == [1, 2, 3, 4, 5, 6]
+
+
+def test_a_column_by_its_number(built):
+    rows = [f"{row},7" for row in hourly("12")[1:]]
+    assert built(PRICES.replace(" }", ", column = 2 }"), p=rows).prices.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(("unit", "last_hour"), [("kWh", 32), ("kW", 8)])
+def test_energy_is_kept_through_a_change_of_step(built, unit, last_hour):
+    rows = [*hourly("888"), *(f"2030-06-17 23:{minute:02},8" for minute in range(0, 60, 15))]
+    keys = f"{PRICES}retail_price = 1\nstep_minutes = 60"
+    scenario = built(keys, HOME.replace("kWh", unit), p=rows, m=rows)
+    assert scenario.prices.tolist() == [8] * 4
+    assert scenario.units[0].load.tolist() == [8, 8, 8, last_hour]
+
+
 def test_data_may_be_in_another_folder(folder, tmp_path):
     (tmp_path / "s.toml").write_text(TEXT, encoding="utf-8")
     with pytest.raises(ValueError, match=r"no file 'prices.csv' in .* data_folder"):

@@ -6,8 +6,8 @@ import pytest
 def saved(tmp_path):
     """Save text or bytes exactly as given, and return the path."""
 
-    def save(content, encoding="utf-8"):
-        path = tmp_path / "data.csv"
+    def save(content, encoding="utf-8", name="data.csv"):
+        path = tmp_path / name
         path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
         return path
 

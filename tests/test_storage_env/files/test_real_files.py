@@ -2,7 +2,7 @@
 
 Data: OMIE (omie.es); Bundesnetzagentur, SMARD.de (CC BY 4.0); the Australian Energy Market
 Operator; Nweye, Sankaranarayanan and Nagy, The CityLearn Challenge 2022 (doi:10.18738/T8/0YLJ6Q);
-the U.S. Energy Information Administration, Form EIA-860.
+the U.S. Energy Information Administration, Form EIA-860; the ENTSO-E Transparency Platform.
 """
 
 import numpy as np
@@ -31,6 +31,33 @@ def test_smard(downloads):
     assert (prices.min(), prices.max(), (prices < 0).sum()) == (-135.45, 936.28, 457)
     with pytest.raises(ValueError, match="timezone="):
         read_series(path, column="Deutschland/Luxemburg")
+
+
+def test_entsoe_classic_export_equals_smard(downloads):
+    path = downloads / "entsoe_de_2024.csv"
+    with pytest.raises(ValueError, match="at the edges: give missing='drop'"):
+        read_series(path)
+    prices = read_series(path, missing="drop")
+    smard = read_series(
+        downloads / "smard_de_2024.csv", "Deutschland/Lux", timezone="Europe/Berlin"
+    )
+    assert list(prices.items()) == list(smard[:6647].items())
+    assert prices.mean() == pytest.approx(70.4951, abs=5e-5)
+
+
+def test_entsoe_new_export(downloads):
+    prices = read_series(downloads / "entsoe_fi_2025_10.csv")
+    quarters = pd.date_range("2025-09-30 22:00", periods=2980, freq="15min")
+    assert prices.index.tz_convert(None).equals(quarters)
+    assert prices.mean() == pytest.approx(48.939, abs=5e-4)
+
+
+@pytest.mark.parametrize(("column", "mean"), [(5, 77.0396), (6, 76.9896)])
+def test_omie_prices(downloads, column, mean):
+    prices = read_series(downloads / "omie_marginalpdbc_20250621.1", column)
+    hours = pd.date_range("2025-06-20 22:00", periods=24, freq="h")
+    assert prices.index.tz_convert(None).equals(hours)
+    assert prices.mean() == pytest.approx(mean, abs=5e-5)
 
 
 def test_aemo(downloads):
