@@ -60,6 +60,12 @@ def _made(name: object, make: Callable[..., Any], options: dict[str, Any]) -> An
 def _maker(name: str | PathLike[str]) -> Callable[..., Any]:
     if isinstance(name, str) and name in SHIPPED:
         return partial(_stored, SHIPPED_FOLDER / name)
+    if isinstance(name, str | PathLike) and _is_saved_model(Path(name)):
+        raise ValueError(
+            f"{name} looks like a saved Stable-Baselines3 model. Opening one runs code, so load it "
+            "yourself: write `from stable_baselines3 import PPO` and "
+            f"`model = PPO.load({str(name)!r})` in agent.py, and give agent.py:model."
+        )
     if isinstance(name, PathLike) or (isinstance(name, str) and name and Path(name).exists()):
         return partial(_stored, Path(name))
     if isinstance(name, str) and names_code(name):
@@ -69,6 +75,11 @@ def _maker(name: str | PathLike[str]) -> Callable[..., Any]:
         f"Unknown policy {name!r}. Use one of {', '.join(policy_names())}; a run's folder; or "
         "module:object."
     )
+
+
+def _is_saved_model(path: Path) -> bool:
+    """Stable-Baselines3 adds ".zip" to a name, and lets users leave it out."""
+    return not path.is_dir() and (path.suffix == ".zip" or Path(f"{path}.zip").is_file())
 
 
 def resolve(player: Any) -> Policy:

@@ -43,6 +43,11 @@ class Game(ABC):
     observation_space: spaces.Box
     state_space: spaces.Box
     action_space: spaces.Box | spaces.Discrete
+    action_modes: tuple[str, ...] = ()
+    """The names that `space_of` takes, among which a model's own is looked for. The levels of
+    "discrete" are even steps of one number, and `moves_for` also takes values between them."""
+    observation_modes: tuple[str, ...] = ()
+    """The same for `observe`."""
     move_shape: tuple[int, ...] = ()
     truncates: bool = False
     """Whether an episode is cut out of a longer life, rather than ending with the game."""

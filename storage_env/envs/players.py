@@ -3,13 +3,14 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from storage_env.envs.actions import checked_moves
 from storage_env.envs.game import Game
-from storage_env.envs.models import Agent
+from storage_env.envs.models import Agent, token_of
 from storage_env.envs.registry import GAMES
 from storage_env.support.compiled import Floats, Integers
 
@@ -92,11 +93,11 @@ class Lineup:
         # Seats that share a player are decided in one call.
         shared: dict[Any, tuple[Any, list[int]]] = {}
         for player, seat in zip(players, seats.tolist(), strict=True):
-            key = player if isinstance(player, str) else id(player)
+            key = player if isinstance(player, str | PathLike) else token_of(player)
             shared.setdefault(key, (player, []))[1].append(seat)
         self.teams = [(adapt(player), np.array(own)) for player, own in shared.values()]
         # Made now, so that a copy of a running environment does not start its policies again.
-        self._keys = [("started", id(policy), team.tobytes()) for policy, team in self.teams]
+        self._keys = [("started", key, tuple(own)) for key, (_, own) in shared.items()]
 
     def decide(self, game: Game, seats: Integers) -> Floats:
         moves = np.zeros((game.n_markets, len(game.agents), *game.move_shape))

@@ -41,6 +41,7 @@ class BatteryGame(Game):
 
     name = "battery_v0"
     info_names = INFO_NAMES
+    action_modes, observation_modes = modes.ACTIONS, ("standard",)
     rules = RULES
     default_rule = "threshold"
     shown, shown_by_market = ("scenario", "days", "reward_scales"), ("offers", "stored")

@@ -33,6 +33,7 @@ class MarketGame(Game):
 
     name = "market_v0"
     info_names = INFO_NAMES
+    action_modes, observation_modes = modes.ACTIONS, fields.OBSERVATIONS
     rules, default_rule = RULES, "inertia"
     shown = reset_options = ("market", "markets")
     shown_by_market = ("offers",)
