@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from storage_env.envs.game import Game
+from storage_env.envs.game import Game, ResetNeeded
+from storage_env.envs.reset_options import warn_if_unread
 from storage_env.rendering.renderer import RENDER_MODES, Renderer
 from storage_env.support import checks
 
 NAMES = ("observation_names", "state_names")
+
+
+class NotYetShown(ResetNeeded, AttributeError):
+    """An attribute that exists only after a reset. `hasattr` takes this for a plain no."""
 
 
 class GameEnv:
@@ -28,11 +33,13 @@ class GameEnv:
         self._rng: np.random.Generator | None = None
 
     def __getattr__(self, name: str) -> Any:
-        if (game := vars(self).get("game")) is not None:  # A copy has none while it is being made.
-            if name in NAMES or name in game.shown:
-                return getattr(game, name)
-            if name in game.shown_by_market:
-                return getattr(game, name)[0] if self._one_market else getattr(game, name)
+        game = vars(self).get("game")  # A copy has none while it is being made.
+        if game is not None and name in (*NAMES, *game.shown, *game.shown_by_market):
+            try:
+                value = getattr(game, name)
+            except ResetNeeded as error:
+                raise NotYetShown(*error.args) from None
+            return value[0] if self._one_market and name in game.shown_by_market else value
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def state(self) -> np.ndarray:
@@ -50,6 +57,8 @@ class GameEnv:
 
     def _reset_game(self, seed: int | None, options: Mapping[str, Any] | None) -> np.ndarray:
         """Start an episode, and return its first observations."""
+        if options:
+            warn_if_unread(options, self.game)
         if seed is not None or self._rng is None:
             self._rng = checks.generator(seed)
         self.game.reset(self._rng, options)

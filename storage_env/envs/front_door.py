@@ -7,6 +7,7 @@ import gymnasium
 import pettingzoo
 from gymnasium.vector import AutoresetMode
 
+from storage_env.envs.base import GameEnv
 from storage_env.envs.game import Game
 from storage_env.envs.multi_agent import AECMarketEnv, ParallelMarketEnv
 from storage_env.envs.opponents import AmongOpponents, seated
@@ -134,6 +135,10 @@ def _env(game: str, **options: Any) -> AECMarketEnv:
 
 def _single_env(game: str, **options: Any) -> SingleAgentEnv:
     return FrontDoor(GAMES[game]).single_env(**options)
+
+
+# Gymnasium looks here for the modes from which it can make "rgb_array_list" and "ansi_list".
+vars(_single_env)["metadata"] = GameEnv.metadata
 
 
 def _single_envs(game: str, num_envs: int = 1, *, seat: int = 0, **options: Any) -> VectorMarketEnv:

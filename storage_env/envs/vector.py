@@ -101,5 +101,9 @@ class VectorMarketEnv(Slots, VectorEnv):
         frame = super().render()
         return None if frame is None else (frame,)
 
+    def close(self, **options: Any) -> None:
+        Slots.close(self)
+        VectorEnv.close(self, **options)
+
     def _masked(self, infos: dict[str, Any]) -> dict[str, Any]:
         return infos | {f"_{name}": np.ones(self.num_envs, bool) for name in infos}
