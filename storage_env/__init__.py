@@ -12,6 +12,7 @@ from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.unit import Unit
 from storage_env.theory.equilibrium import Equilibrium, nash_equilibria, nash_equilibrium
+from storage_env.theory.orders import OrderGains, order_gains
 from storage_env.theory.response import best_response, deviation_gains
 
 from storage_env import market_v0, battery_v0  # isort: skip (lists of games keep this order)
@@ -26,6 +27,7 @@ __all__ = [
     "Market",
     "MarketDistribution",
     "NoTradeWarning",
+    "OrderGains",
     "Outcome",
     "Scenario",
     "Unit",
@@ -43,6 +45,7 @@ __all__ = [
     "market_v0",
     "nash_equilibria",
     "nash_equilibrium",
+    "order_gains",
     "parallel_env",
     "read_market",
     "read_series",

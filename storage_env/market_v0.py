@@ -27,7 +27,7 @@ Options:
     market: One market to play in every episode. `reset(options={"market": m})` plays it once.
     markets: In the vector forms, a list to play in every episode.
     rounds: Auctions in an episode. Default 32; `max_cycles` is another name for it.
-    pricing: "midpoint" (default), "two_price" or "uniform"; see `clear`.
+    pricing: "midpoint" (default), "two_price", "uniform" or "pay_as_clear"; see `clear`.
     observation: "open" (default) or "private".
     action: "cubic" (default): u in [−1, 1] offers capacity × ((u + 1)/2)³. "mwh": the offer
         itself. "discrete": one of `levels` (default 33) even steps of u. All are clipped.

@@ -6,6 +6,7 @@ price levels, and the rationing from dropping the smallest trader one at a time.
 
 from fractions import Fraction
 from itertools import accumulate, pairwise
+from operator import mul
 from typing import NamedTuple
 
 
@@ -34,12 +35,19 @@ def auction(asks, offers, bids, demands, pricing="midpoint"):
     if not matched:
         return nothing
     _, ask, bid = max(matched)
-    ties = pricing == "uniform"
+    ties = pricing not in ("midpoint", "two_price")
     selling = [q * (p < ask or (ties and p == ask)) for p, q in zip(asks, offers, strict=True)]
     buying = [q * (p > bid or (ties and p == bid)) for p, q in zip(bids, demands, strict=True)]
     volume = min(sum(selling), sum(buying))
     if not volume:
         return nothing
+    if pricing.startswith("pay_as"):
+        sold, bought = _best_first(asks, selling, volume, 1), _best_first(bids, buying, volume, -1)
+        unfilled = [p for p, got, q in zip(bids, bought, demands, strict=True) if got < q]
+        paid = (max([ask, *unfilled]),) * 2
+        if pricing == "pay_as_bid":
+            paid = [sum(map(mul, *side)) / volume for side in ((asks, sold), (bids, bought))]
+        return Cleared(sold, bought, *paid, (ask, bid))
     paid = (ask, bid) if pricing == "two_price" else ((ask + bid) / 2,) * 2
     return Cleared(_cut(selling, volume), _cut(buying, volume), *paid, (ask, bid))
 
@@ -51,6 +59,16 @@ def _levels(prices, quantities, dearest_first):
     sizes = [sum(size for price, size in book if price == level) for level in levels]
     spans = pairwise(accumulate(sizes, initial=0))
     return [(level, *span) for level, span in zip(levels, spans, strict=True)]
+
+
+def _best_first(prices, quantities, volume, sign):
+    """Each order gets its share of what the better ones leave for those at its price."""
+    book, filled = list(zip(prices, quantities, strict=True)), []
+    for price, size in book:
+        left = volume - sum(q for p, q in book if sign * p < sign * price)
+        tied = sum(q for p, q in book if p == price)
+        filled.append(size and size * min(max(left, 0) / tied, 1))
+    return filled
 
 
 def _cut(quantities, volume):

@@ -1,14 +1,16 @@
 """Hypothesis strategies for markets and offers."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from hypothesis import strategies as st
 
 from storage_env import Market, NoTradeWarning
-from storage_env.auction.rules import PRICINGS
+from storage_env.auction.rules import PRICINGS, QUANTITY_PRICINGS
 
 pricings = st.sampled_from(PRICINGS)
+quantity_pricings = st.sampled_from(QUANTITY_PRICINGS)
 seeds = st.integers(0, 2**32)
 
 
@@ -68,3 +70,14 @@ def in_units(market, energy, money):
 
 
 units = st.sampled_from([(1e3, 1.0), (1e-3, 1.0), (1.0, 100.0), (1e6, 1e-2)])
+
+
+def stated_book(seed, **options):
+    """A market, offers, and the keywords of `clear` that state other prices and demands."""
+    rng = np.random.default_rng([seed, 1])
+    awkward = bool(options) or rng.random() < 0.7
+    market, offers = awkward_book(seed, **options) if awkward else paper_book(seed)
+    lie = partial(rng.integers, -1, 3) if awkward else partial(rng.uniform, -5, 10)
+    asks, bids = market.asks + lie(market.n_sellers), market.bids - lie(market.n_buyers)
+    demands = market.demands * rng.choice([0, 0.5, 1, 1, 1], market.n_buyers)
+    return market, offers, {"asks": asks, "bids": bids, "demands": demands}

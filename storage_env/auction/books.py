@@ -47,7 +47,7 @@ class Books(NamedTuple):
 
     def scratch(self) -> Floats:
         """Working space for the kernels that respond to one of these books."""
-        return np.empty((5, max(self.sellers.shape[2], self.buyers.shape[2]) + 1))
+        return np.empty((5, self.sellers.shape[2] + self.buyers.shape[2] + 1))
 
     def pick(self, index: int) -> "Books":
         """One of the markets, as a batch of one."""

@@ -1,6 +1,6 @@
 """Clear a market at given offers, and report the outcome in the caller's order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from storage_env.auction.books import BID, CAPACITY, Books, book_at
 from storage_env.auction.costs import utility
 from storage_env.auction.market import Market, book_of
-from storage_env.auction.rules import pricing_code, settle
+from storage_env.auction.orders import LIMIT, SIZE, clear_orders, traders_of
+from storage_env.auction.rules import ORDER_PRICINGS, PAY_AS_BID, pricing_code, settle
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, kernel
 
@@ -19,7 +20,10 @@ FLOAT32_SLACK = 1.0 + 2e-7
 # Not frozen: making a frozen dataclass takes longer than the auction does.
 @dataclass(slots=True, eq=False)
 class Outcome:
-    """One auction's result. Arrays are in the market's order; prices are None without trade."""
+    """One auction's result. Arrays are in the market's order; prices are None without trade.
+
+    Under "pay_as_bid", `sell_price` and `buy_price` are means over the units traded.
+    """
 
     sold: Floats
     bought: Floats
@@ -30,31 +34,97 @@ class Outcome:
     marginal_bid: float | None
     volume: float
     buyer_surplus: float
+    # Each seller's price and each buyer's, where they can differ within a side.
+    _own_prices: tuple[Floats, Floats] | None = field(default=None, repr=False)
+
+    @property
+    def seller_payments(self) -> Floats:
+        """What each seller is paid."""
+        return self.sold * (self._own_prices[0] if self._own_prices else self.sell_price or 0.0)
+
+    @property
+    def buyer_payments(self) -> Floats:
+        """What each buyer pays."""
+        return self.bought * (self._own_prices[1] if self._own_prices else self.buy_price or 0.0)
+
+    @property
+    def auctioneer_surplus(self) -> float:
+        """What buyers pay, less what sellers are paid."""
+        return ((self.buy_price or 0.0) - (self.sell_price or 0.0)) * self.volume
 
     @property
     def welfare(self) -> float:
         """Sellers' utility, buyers' surplus, and what the auctioneer keeps."""
-        kept = ((self.buy_price or 0.0) - (self.sell_price or 0.0)) * self.volume
-        return float(self.utilities.sum()) + self.buyer_surplus + kept
+        return float(self.utilities.sum()) + self.buyer_surplus + self.auctioneer_surplus
 
 
-def clear(market: Market, offers: ArrayLike, pricing: str = "midpoint") -> Outcome:
+def clear(
+    market: Market,
+    offers: ArrayLike,
+    pricing: str = "midpoint",
+    *,
+    asks: ArrayLike | None = None,
+    bids: ArrayLike | None = None,
+    demands: ArrayLike | None = None,
+) -> Outcome:
     """Run the auction once.
 
     Args:
         offers: The quantity that each seller offers (the paper's a), from 0 to its capacity.
         pricing: "midpoint": all trade halfway between the marginal ask and bid. "two_price":
             sellers get the marginal ask and buyers pay the marginal bid. "uniform": the midpoint,
-            and the marginal sellers and buyers trade too.
+            and the marginal sellers and buyers trade too. "pay_as_clear": orders fill in merit
+            order, at the higher of the marginal ask and the highest bid not wholly filled.
+            "pay_as_bid": they fill likewise, each at its own price.
+        asks, bids, demands: What the traders state, in place of the truth. A stated demand is at
+            most the true one. Utilities and buyers' surplus always use the market's own values.
     """
-    books = book_of(market)
+    books, code = book_of(market), pricing_code(pricing, ORDER_PRICINGS)
+    if code == PAY_AS_BID or not (asks is None and bids is None and demands is None):
+        return _clear_stated(books, stated_orders(market, offers, asks, bids, demands), code)
     sales = np.empty((3, books.sellers.shape[2]))
     purchases = np.empty((2, books.buyers.shape[2]))
-    by_ask, code = sorted_offers(books, offers), pricing_code(pricing)
+    by_ask = sorted_offers(books, offers)
     sell, buy, ask, bid, volume, surplus = _clear_book(*books, 0, by_ask, code, sales, purchases)
     if volume == 0.0:
         return Outcome(sales[0], purchases[0], sales[1], None, None, None, None, 0.0, 0.0)
     return Outcome(sales[0], purchases[0], sales[1], sell, buy, ask, bid, volume, surplus)
+
+
+def _clear_stated(books: Books, orders: Floats, pricing: int) -> Outcome:
+    fills, n = clear_orders(traders_of(books), orders, pricing), books.sellers.shape[2]
+    filled, prices, utilities = fills.filled[0], fills.prices[0], fills.utilities[0]
+    ask, bid, sell, buy, volume = fills.terms[:, 0].tolist()
+    arrays, surplus = (filled[:n], filled[n:], utilities[:n]), float(utilities[n:].sum())
+    if volume == 0.0:
+        return Outcome(*arrays, None, None, None, None, 0.0, 0.0)
+    return Outcome(*arrays, sell, buy, ask, bid, volume, surplus, (prices[:n], prices[n:]))
+
+
+def stated_orders(
+    market: Market,
+    offers: ArrayLike,
+    asks: ArrayLike | None,
+    bids: ArrayLike | None,
+    demands: ArrayLike | None,
+) -> Floats:
+    """A caller's orders for one market, checked, as a batch of one. None states the truth."""
+    books, n, k = book_of(market), market.n_sellers, market.n_buyers
+    orders = traders_of(books).truthful()
+    orders[:, :n, SIZE] = books.by_seller(sorted_offers(books, offers)[None])
+    if asks is not None:
+        orders[0, :n, LIMIT] = checks.vector("asks", asks, length=n, of="sellers", signed=True)
+    if bids is not None:
+        orders[0, n:, LIMIT] = checks.vector("bids", bids, length=k, of="buyers", signed=True)
+    if demands is not None:
+        stated = checks.vector("demands", demands, length=k, of="buyers")
+        for at in np.flatnonzero(stated > market.demands * FLOAT32_SLACK):
+            raise ValueError(
+                f"demands[{at}] is {stated[at]:g}, above that buyer's true demand of "
+                f"{market.demands[at]:g}. State at most the true demand."
+            )
+        orders[0, n:, SIZE] = np.minimum(stated, market.demands)
+    return orders
 
 
 def sorted_offers(books: Books, offers: ArrayLike) -> Floats:

@@ -5,7 +5,10 @@ import math
 from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND
 from storage_env.support.compiled import Floats, kernel
 
-_LEFT_OUT = "Traders at the marginal price are left out, unless pricing is 'uniform'."
+_LEFT_OUT = (
+    "Traders at the marginal price are left out, unless pricing is 'uniform', 'pay_as_clear' or "
+    "'pay_as_bid'."
+)
 OBSTACLES = (
     "",
     "no seller has any capacity, or no buyer any demand.",

@@ -6,8 +6,12 @@ from typing import NamedTuple
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, inlined, kernel, unsigned
 
+# The paper's auction and its two variants, which cut the long side equally.
 PRICINGS = ("midpoint", "two_price", "uniform")
-MIDPOINT, TWO_PRICE, UNIFORM = range(3)
+# Exchanges fill orders in merit order. To be paid as bid, a seller must be free to state a price.
+QUANTITY_PRICINGS = (*PRICINGS, "pay_as_clear")
+ORDER_PRICINGS = (*QUANTITY_PRICINGS, "pay_as_bid")
+MIDPOINT, TWO_PRICE, UNIFORM, PAY_AS_CLEAR, PAY_AS_BID = range(5)
 # One market's asks, offers, bids and demands.
 Book = tuple[Floats, Floats, Floats, Floats]
 # How far matching has come: the last seller and buyer matched, the next two, and the supply and
@@ -16,7 +20,7 @@ Progress = tuple[int, int, int, int, float, float]
 
 
 class Terms(NamedTuple):
-    """What an auction settles. Without trade, all are zero."""
+    """What an auction settles. Without trade, all are zero. Paid as bid, the prices are means."""
 
     marginal_ask: float
     marginal_bid: float
@@ -27,14 +31,19 @@ class Terms(NamedTuple):
     n_buying: int  # and this many of the dearest buyers.
 
 
-def pricing_code(pricing: str) -> int:
-    """The number by which kernels know a pricing."""
-    return PRICINGS.index(checks.one_of("pricing", pricing, PRICINGS))
+def pricing_code(pricing: str, among: tuple[str, ...] = QUANTITY_PRICINGS) -> int:
+    """The number by which kernels know a pricing, if it is `among` those that the caller serves."""
+    if isinstance(pricing, str) and pricing not in among and pricing in ORDER_PRICINGS:
+        reason = "is not offered here, but market_v0 and bidding_v0 have it"
+        if pricing == "pay_as_bid":
+            reason = "needs traders who choose their prices, as they do in bidding_v0"
+        raise ValueError(f"pricing {pricing!r} {reason}. Use one of {str(among)[1:-1]}.")
+    return ORDER_PRICINGS.index(checks.one_of("pricing", pricing, among))
 
 
 @kernel
 def prices(marginal_ask: float, marginal_bid: float, pricing: int) -> tuple[float, float]:
-    """What sellers get and what buyers pay."""
+    """What sellers get and what buyers pay, unless orders fill in merit order."""
     if pricing == TWO_PRICE:
         return marginal_ask, marginal_bid
     midpoint = 0.5 * (marginal_ask + marginal_bid)
@@ -44,7 +53,13 @@ def prices(marginal_ask: float, marginal_bid: float, pricing: int) -> tuple[floa
 @kernel
 def margin_trades(pricing: int) -> bool:
     """Whether traders at the marginal prices trade too."""
-    return pricing == UNIFORM
+    return pricing >= UNIFORM
+
+
+@kernel
+def in_merit_order(pricing: int) -> bool:
+    """Whether the best orders fill first, rather than all bearing an equal cut."""
+    return pricing >= PAY_AS_CLEAR
 
 
 @kernel
@@ -153,6 +168,48 @@ def ration(quantities: Floats, count: int, volume: float, traded: Floats) -> Non
 
 
 @kernel
+def _fill(
+    limits: Floats, sizes: Floats, count: int, volume: float, slack: float, traded: Floats | None
+) -> tuple[bool, float]:
+    """Fill the first `count` orders of one side. Those tied last share in proportion to size.
+
+    Returns whether all are wholly filled, and the mean price stated for a unit traded.
+    """
+    marginal, ahead, tied, gap = limits[count - 1], 0.0, 0.0, 0.0
+    for trader in range(count):
+        if limits[trader] == marginal:
+            tied += sizes[trader]
+        else:
+            ahead, gap = ahead + sizes[trader], gap + sizes[trader] * (limits[trader] - marginal)
+    whole = ahead + tied <= volume * slack
+    if traded is not None:
+        share = 1.0 if whole else max(volume - ahead, 0.0) / tied
+        for trader in range(len(sizes)):
+            part = share if limits[trader] == marginal else 1.0
+            traded[trader] = sizes[trader] * part if trader < count else 0.0
+    return whole, marginal + gap / volume
+
+
+@kernel
+def _settle_by_merit(
+    book: Book, terms: Terms, pricing: int, sold: Floats | None, bought: Floats | None
+) -> Terms:
+    """Fill both sides of a book that trades, and put an exchange's prices into its `terms`."""
+    asks, offers, bids, demands = book
+    ask, bid, _, _, volume, n_selling, n_buying = terms
+    slack = 1.0 + rounding(len(asks) + len(bids))
+    _, mean_ask = _fill(asks, offers, n_selling, volume, slack, sold)
+    served, mean_bid = _fill(bids, demands, n_buying, volume, slack, bought)
+    if pricing == PAY_AS_BID:
+        return Terms(ask, bid, mean_ask, mean_bid, volume, n_selling, n_buying)
+    unfilled = n_buying if served else n_buying - 1
+    while served and unfilled < len(bids) and demands[unfilled] <= 0.0:
+        unfilled += 1
+    price = max(ask, bids[unfilled]) if unfilled < len(bids) else ask
+    return Terms(ask, bid, price, price, volume, n_selling, n_buying)
+
+
+@kernel
 def settle(book: Book, pricing: int, sold: Floats | None, bought: Floats | None) -> Terms:
     """Clear a book, and fill `sold` and `bought`. A side that is None costs no work."""
     margin = find_margin(book[0], book[1], book[2], book[3], 0.0)
@@ -175,6 +232,8 @@ def settle_at(
         if volume > 0.0:
             sell_price, buy_price = prices(ask, bid, pricing)
             terms = Terms(ask, bid, sell_price, buy_price, volume, n_selling, n_buying)
+            if in_merit_order(pricing):
+                return _settle_by_merit(book, terms, pricing, sold, bought)
     if sold is not None:
         ration(offers, terms.n_selling, terms.volume, sold)
     if bought is not None:

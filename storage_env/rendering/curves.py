@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from storage_env.auction.rules import pricing_code, settle
+from storage_env.auction.rules import ORDER_PRICINGS, pricing_code, settle
 from storage_env.rendering.text import as_text
 from storage_env.support.compiled import Floats
 
@@ -36,7 +36,8 @@ class Curves:
         self.title = title
         self.supply = Staircase(asks, np.append(0.0, np.cumsum(offers)))
         self.demand = Staircase(bids, np.append(0.0, np.cumsum(demands)))
-        terms = settle((asks, offers, bids, demands), pricing_code(pricing), None, None)
+        self.as_bid, code = pricing == "pay_as_bid", pricing_code(pricing, ORDER_PRICINGS)
+        terms = settle((asks, offers, bids, demands), code, None, None)
         self.marginal_ask, self.marginal_bid, self.sell_price, self.buy_price = terms[:4]
         self.volume, self.n_selling, self.n_buying = terms[4:]
 
@@ -61,6 +62,7 @@ class Curves:
         price = f"price {self.sell_price:.6g}"
         if self.buy_price != self.sell_price:
             price = f"sellers get {self.sell_price:.6g}, buyers pay {self.buy_price:.6g}"
+        price += " on average" * self.as_bid
         margin = f"marginal ask {self.marginal_ask:.6g}, marginal bid {self.marginal_bid:.6g}"
         return f"{price}, volume {self.volume:.6g}; {margin}"
 

@@ -36,6 +36,7 @@ def draw_curves(axes: Axes, curves: Curves, units: tuple[str, str] | None = None
     if curves.volume:
         paid = sorted({curves.sell_price, curves.buy_price})
         label = f"price {' and '.join(f'{p:.4g}' for p in paid)}, volume {curves.volume:.6g}"
+        label = "mean " * curves.as_bid + label
         axes.hlines(paid, 0.0, curves.volume, color="black", linestyle=":", label=label)
         axes.plot([curves.volume] * len(paid), paid, "o", color="black", markersize=4)
         _shade(axes, curves.supply, curves.n_selling, curves.sell_price, COLOURS[0], "sellers")

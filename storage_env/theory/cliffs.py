@@ -8,6 +8,8 @@ from clipping the ideal sale and inverting the rationing.
 Where a seller leaves and a buyer joins at the very same offer, that one offer has a margin of its
 own, and can beat both of its sides. We call it a knife edge. It exists because of our rule for an
 exact tie between supply and demand, so the walk can be told to step over it.
+
+Where orders fill in merit order there are no knife edges, and `residual.py` has a shorter way.
 """
 
 import math
@@ -17,12 +19,14 @@ from storage_env.auction.costs import ideal_quantity, utility
 from storage_env.auction.rules import (
     count_trading,
     equal_cut,
+    in_merit_order,
     margin_trades,
     prices,
     rounding,
     settle,
 )
 from storage_env.support.compiled import Floats, kernel
+from storage_env.theory.residual import best_by_merit
 
 # Rows of the scratch space: the others' cumulative supply, the offers at which each level of asks
 # leaves the match and each level of bids joins it, and the first trader of each level.
@@ -52,25 +56,17 @@ def best_offer(
     """
     standing = offers[seller]
     offers[seller] = 0.0
-    n_asks = _ask_cliffs(sellers, buyers, offers, seller, scratch)
-    offer, earned, supremum = standing, 0.0, 0.0
-    can_trade = n_asks > (0 if margin_trades(pricing) else 1)
-    if can_trade:
-        offer, earned, supremum = _walk(
-            sellers,
-            buyers,
-            curves,
-            offers,
-            seller,
-            pricing,
-            clearance,
-            cautious,
-            ignore_knife_edges,
-            n_asks,
-            scratch,
+    if in_merit_order(pricing):
+        ask = sellers[ASK, seller]
+        book = (sellers, buyers, curves, offers, sellers, seller, pricing, ask, ask)
+        _, offer, earned, supremum = best_by_merit(*book, clearance, 0.0, scratch)
+    else:
+        seat = (sellers, buyers, curves, offers, seller, sellers, seller)
+        offer, earned, supremum = best_by_cliffs(
+            *seat, pricing, clearance, cautious, ignore_knife_edges, scratch
         )
     offers[seller] = standing
-    if not can_trade:
+    if supremum < 0.0:
         return standing, 0.0
     sold = scratch[SUPPLY]  # The walk is done with it.
     price = settle(book_at(sellers, buyers, offers), pricing, sold, None).sell_price
@@ -124,21 +120,29 @@ def _bid_cliffs(sellers: Floats, buyers: Floats, seller: int, scratch: Floats) -
 
 
 @kernel
-def _walk(
+def best_by_cliffs(
     sellers: Floats,
     buyers: Floats,
     curves: Floats,
     others: Floats,
     seller: int,
+    own: Floats,
+    column: int,
     pricing: int,
     clearance: float,
     cautious: bool,
     ignore_knife_edges: bool,
-    n_asks: int,
     scratch: Floats,
 ) -> tuple[float, float, float]:
-    """The best offer clear of the cliffs, its utility, and the supremum of utility."""
-    capacity = sellers[CAPACITY, seller]
+    """The best offer clear of the cliffs, its utility, and the supremum of utility.
+
+    `seller` is a place among the stated asks, and its true values are a `column` of `own`. If no
+    offer of its would trade, the supremum is minus infinity.
+    """
+    n_asks = _ask_cliffs(sellers, buyers, others, seller, scratch)
+    if n_asks <= (0 if margin_trades(pricing) else 1):
+        return 0.0, 0.0, -math.inf
+    capacity = own[CAPACITY, column]
     relative = rounding(sellers.shape[1] + buyers.shape[1])
     _bid_cliffs(sellers, buyers, seller, scratch)
     ask_level, bid_level = n_asks - 1, 0
@@ -154,19 +158,19 @@ def _walk(
         if high > blur and n_buying > 0 and not (on_knife_edge and ignore_knife_edges):
             price = prices(sellers[ASK, marginal_seller], buyers[BID, marginal_buyer], pricing)[0]
             demand = buyers[CUMULATIVE, n_buying - 1]
-            ideal = min(ideal_quantity(sellers, curves, seller, price), demand, high, capacity)
-            if utility(sellers, curves, seller, price, ideal) > earned:
+            ideal = min(ideal_quantity(own, curves, column, price), demand, high, capacity)
+            if utility(own, curves, column, price, ideal) > earned:
                 n_selling = count_trading(sellers[ASK], marginal_seller, pricing)
                 wanted = ideal + equal_cut(others, n_selling, demand - ideal)
                 offer = min(max(wanted, low), high, capacity)
                 sale = _sale(others, seller, offer, n_selling, demand)
-                value = utility(sellers, curves, seller, price, sale)
+                value = utility(own, curves, column, price, sale)
                 supremum = max(supremum, value)
                 inset = min(clearance, 0.5 * (high - low))
                 inside = max(min(max(wanted, low + inset), high - inset, capacity), 0.0)
                 if inside != offer:
                     sale = _sale(others, seller, inside, n_selling, demand)
-                    value = utility(sellers, curves, seller, price, sale)
+                    value = utility(own, curves, column, price, sale)
                 if value > earned * (1.0 + INDIFFERENCE) and (inset == clearance or not cautious):
                     best, earned = inside, value
         if high > capacity + blur:

@@ -10,7 +10,13 @@ import numpy as np
 from storage_env.auction.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, Books, book_at
 from storage_env.auction.market import Market, books_of
 from storage_env.auction.obstacles import obstacle
-from storage_env.auction.rules import find_margin, margin_trades, pricing_code, settle
+from storage_env.auction.rules import (
+    find_margin,
+    in_merit_order,
+    margin_trades,
+    pricing_code,
+    settle,
+)
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, copy_into, kernel
 from storage_env.theory.response import largest_gain, precision, require_solvable, update_in_turn
@@ -167,7 +173,7 @@ def _search_each(
                 if (settled or promising) and _trades(sellers, buyers, offers, pricing):
                     gain = largest_gain(sellers, buyers, curves, offers, pricing, scratch)
                     solved = settled and gain <= tolerance
-                    solved = solved and _is_clear(sellers, buyers, offers, clearance)
+                    solved = solved and _is_clear(sellers, buyers, offers, pricing, clearance)
                     if solved or gain < least:
                         least = gain
                         copy_into(offers, best)
@@ -195,8 +201,16 @@ def _trades(sellers: Floats, buyers: Floats, offers: Floats, pricing: int) -> bo
 
 
 @kernel
-def _is_clear(sellers: Floats, buyers: Floats, offers: Floats, clearance: float) -> bool:
+def _is_clear(
+    sellers: Floats, buyers: Floats, offers: Floats, pricing: int, clearance: float
+) -> bool:
     """Whether the margin would stay put if the offers were rounded, as float32 actions are."""
+    if in_merit_order(pricing):  # There the price can fall while the margin stays.
+        book, first = book_at(sellers, buyers, offers), offers[0]
+        offers[0] += 0.25 * clearance
+        lower = settle(book, pricing, None, None).sell_price
+        offers[0] = first
+        return lower == settle(book, pricing, None, None).sell_price
     asks, bids, demands = sellers[ASK], buyers[BID], buyers[DEMAND]
     seller, buyer = find_margin(asks, offers, bids, demands, -0.25 * clearance)
     other_seller, other_buyer = find_margin(asks, offers, bids, demands, 0.25 * clearance)

@@ -8,7 +8,14 @@ from storage_env.auction.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, Bo
 from storage_env.auction.clearing import Outcome, Outcomes
 from storage_env.auction.costs import ideal_quantity, utility
 from storage_env.auction.market import Market, books_of
-from storage_env.auction.rules import count_trading, margin_trades, prices, pricing_code, total
+from storage_env.auction.rules import (
+    count_trading,
+    in_merit_order,
+    margin_trades,
+    prices,
+    pricing_code,
+    total,
+)
 from storage_env.support.compiled import Floats, kernel
 from storage_env.theory.response import precision, require_solvable
 
@@ -46,7 +53,8 @@ def collusive_offers(books: Books, pricing: int) -> Floats:
     """`joint_profit_offers` for a batch: [markets, sellers], in the caller's order."""
     require_solvable(books)
     offers = np.zeros(books.seller_order.shape)
-    _collude_each(*books[:3], pricing, precision(books)[0], np.empty_like(offers[0]), offers)
+    collude = _collude_by_merit if in_merit_order(pricing) else _collude_each
+    collude(*books[:3], pricing, precision(books)[0], np.empty_like(offers[0]), offers)
     return books.by_seller(offers)
 
 
@@ -122,6 +130,34 @@ def _collude_each(
                 # enough to spare the others from selling more than they want to.
                 if not forced:
                     break
+
+
+@kernel
+def _collude_by_merit(
+    all_sellers: Floats,
+    all_buyers: Floats,
+    curves: Floats,
+    pricing: int,
+    clearances: Floats,
+    offers: Floats,
+    found: Floats,
+) -> None:
+    """Try every bid as the price. It holds while that buyer is not wholly filled."""
+    for m in range(len(found)):
+        sellers, buyers, best, count = all_sellers[m], all_buyers[m], 0.0, len(offers)
+        for buyer in range(buyers.shape[1]):
+            price, demand = buyers[BID, buyer], buyers[CUMULATIVE, buyer]
+            most = demand - min(clearances[m], 0.5 * demand)
+            volume = min(_supply(sellers, curves, count, price), most)
+            if volume > 0.0:
+                _dispatch(sellers, curves, count, volume, offers)
+                profit = 0.0
+                for seller in range(count):
+                    profit += utility(sellers, curves, seller, price, offers[seller])
+                if profit > best:
+                    best = profit
+                    for seller in range(count):
+                        found[m, seller] = offers[seller]
 
 
 @kernel

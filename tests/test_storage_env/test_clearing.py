@@ -6,13 +6,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from storage_env import Market, MarketDistribution, clear
 from storage_env.auction.clearing import clear_books
 from storage_env.auction.market import books_of
-from storage_env.auction.rules import pricing_code
+from storage_env.auction.rules import QUANTITY_PRICINGS, pricing_code
 from tests import oracle
 from tests.strategies import (
-    PRICINGS,
     books,
     in_units,
-    pricings,
+    quantity_pricings,
     quiet_market,
     seeds,
     shuffled,
@@ -75,7 +74,7 @@ def test_money_by_hand(pricing, utilities, surplus, welfare):
 
 
 @settings(max_examples=600)
-@given(books, pricings)
+@given(books, quantity_pricings)
 def test_agrees_with_the_oracle(book, pricing):
     market, offers = book
     columns = (market.asks, offers, market.bids, market.demands)
@@ -94,7 +93,7 @@ def test_agrees_with_the_oracle(book, pricing):
 
 
 @settings(max_examples=300)
-@given(books, pricings)
+@given(books, quantity_pricings)
 def test_trades_balance_and_respect_everyones_limits(book, pricing):
     market, offers = book
     outcome = clear(market, offers, pricing)
@@ -107,7 +106,7 @@ def test_trades_balance_and_respect_everyones_limits(book, pricing):
         assert outcome.buy_price <= market.bids[outcome.bought > 0].min()
 
 
-@given(books, pricings, seeds)
+@given(books, quantity_pricings, seeds)
 def test_order_does_not_matter(book, pricing, seed):
     market, offers = book
     other, sellers, buyers = shuffled(market, seed)
@@ -118,7 +117,7 @@ def test_order_does_not_matter(book, pricing, seed):
     assert_allclose(second.utilities, first.utilities[sellers], atol=1e-9)
 
 
-@given(books, pricings, units)
+@given(books, quantity_pricings, units)
 def test_units_scale_the_outcome(book, pricing, units):
     (market, offers), (energy, money) = book, units
     first = clear(market, offers, pricing)
@@ -127,7 +126,7 @@ def test_units_scale_the_outcome(book, pricing, units):
     assert_allclose(second.utilities / money, first.utilities, atol=1e-9)
 
 
-@pytest.mark.parametrize("pricing", PRICINGS)
+@pytest.mark.parametrize("pricing", QUANTITY_PRICINGS)
 def test_a_batch_equals_its_markets(pricing):
     markets = MarketDistribution().sample(40, seed=1)
     offers = np.array([market.capacities for market in markets]) / 7

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 from storage_env import Market, NoTradeWarning, read_market
-from storage_env.auction.rules import PRICINGS
+from storage_env.auction.rules import ORDER_PRICINGS, margin_trades, pricing_code
 from storage_env.support import checks
 from train.reports.solution import Solution, print_solution, save_plot, solve
 
@@ -20,7 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="CSV or xlsx: side, price, quantity[, name, wear]")
     add("--offer-all", action="store_true", help="no search: clear the book at full capacities")
-    add("--pricing", choices=PRICINGS, default="midpoint", help="default: midpoint")
+    # All are choices, so that the refusal of pay_as_bid can say where it belongs.
+    pricings = "default: midpoint; pay_as_bid is only for bidding_v0"
+    add("--pricing", choices=ORDER_PRICINGS, default="midpoint", help=pricings)
     add("--seed", type=int, default=0, help="decides the search's restarts (default: 0)")
     add("--json", action="store_true", help="print JSON in place of the table")
     add(
@@ -98,7 +100,7 @@ def _read(arguments: argparse.Namespace) -> Market:
     if options["separator"] == r"\t":
         options["separator"] = "\t"
     with warnings.catch_warnings():
-        if arguments.pricing == "uniform":
+        if margin_trades(pricing_code(arguments.pricing)):
             warnings.filterwarnings("ignore", ".*unless pricing is 'uniform'", NoTradeWarning)
         try:
             return read_market(arguments.file, where=where or None, **options)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from storage_env.auction.rules import pricing_code
+from storage_env.auction.rules import PRICINGS, pricing_code
 from storage_env.batteries.episodes import Episodes
 from storage_env.batteries.world import LIMIT, MOST_STORED, OFFER, RESERVE, STORED, world_of
 from storage_env.envs.actions import checked_moves
@@ -89,7 +89,8 @@ class BatteryGame(Game):
         require_batch_fits(self.n_markets, n_units, width)
         fix = "Lower n_markets or hours."
         require_at_most(self.n_markets * self.length, MAX_BATCH_STEPS, "Markets × steps", fix)
-        self.world = world_of(self.scenario, self.n_markets, self.length, pricing_code(pricing))
+        code = pricing_code(pricing, PRICINGS)
+        self.world = world_of(self.scenario, self.n_markets, self.length, code)
         self._layout = fields.layout_of(self.scenario, self.world, history, self.horizon)
         self._seats = np.arange(n_units)
         self.agents = [f"unit_{seat}" for seat in range(n_units)]

@@ -14,7 +14,7 @@ from storage_env import (
     vector_env,
 )
 from storage_env.auction.market import books_of
-from storage_env.auction.rules import PRICINGS
+from storage_env.auction.rules import QUANTITY_PRICINGS
 from storage_env.theory.greedy import greedy_trades
 from tests.strategies import (
     books,
@@ -47,7 +47,7 @@ def test_nearly_all_paper_markets_get_a_certified_equilibrium_with_trade(solved)
 
 
 @pytest.mark.parametrize("action", ["cubic", "mwh"])
-@pytest.mark.parametrize("pricing", PRICINGS)
+@pytest.mark.parametrize("pricing", QUANTITY_PRICINGS)
 def test_float32_actions_earn_what_the_solver_said(action, pricing, solved):
     found = solved if pricing == "midpoint" else nash_equilibria(MARKETS[:150], pricing=pricing)
     pairs = [(m, f.offers) for m, f in zip(MARKETS, found, strict=False) if f.certified]

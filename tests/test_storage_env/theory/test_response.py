@@ -11,7 +11,7 @@ from tests.strategies import (
     in_units,
     kinked_cubic,
     paper_book,
-    pricings,
+    quantity_pricings,
     quiet_market,
     seeds,
     shuffled,
@@ -35,13 +35,13 @@ def check_against_brute_force(market, offers, pricing, within):
         assert gain(best_response(market, offers, seller, pricing)) >= gains[seller] - within
 
 
-@given(seeds.map(paper_book), pricings)
+@given(seeds.map(paper_book), quantity_pricings)
 def test_brute_force_on_the_papers_markets(book, pricing):
     check_against_brute_force(*book, pricing, within=0.10)
 
 
 @settings(max_examples=60)
-@given(seeds.map(paper_book), pricings)
+@given(seeds.map(paper_book), quantity_pricings)
 def test_brute_force_on_the_papers_markets_with_ties_and_no_wear(book, pricing):
     market, offers = book
     asks, bids = market.asks.round(-1), market.bids.round(-1)
@@ -50,13 +50,13 @@ def test_brute_force_on_the_papers_markets_with_ties_and_no_wear(book, pricing):
 
 
 @settings(max_examples=400)
-@given(seeds.map(awkward_book), pricings)
+@given(seeds.map(awkward_book), quantity_pricings)
 def test_brute_force_where_steps_meet(book, pricing):
     check_against_brute_force(*book, pricing, within=0.005)
 
 
 @settings(max_examples=30)
-@given(seeds, pricings)
+@given(seeds, quantity_pricings)
 def test_brute_force_with_a_convex_cost(seed, pricing):
     check_against_brute_force(*awkward_book(seed, cost=kinked_cubic), pricing, within=0.005)
 
@@ -94,7 +94,7 @@ def test_an_indifferent_seller_keeps_its_offer():
     assert not deviation_gains(market, [0, 0, 0]).any()
 
 
-@given(books, pricings, seeds)
+@given(books, quantity_pricings, seeds)
 def test_order_does_not_matter(book, pricing, seed):
     market, offers = book
     other, order, _ = shuffled(market, seed)
@@ -105,7 +105,7 @@ def test_order_does_not_matter(book, pricing, seed):
 
 
 @settings(max_examples=300)
-@given(books, pricings, units)
+@given(books, quantity_pricings, units)
 def test_units_scale_the_answers(book, pricing, units):
     (market, offers), (energy, money) = book, units
     other = in_units(market, energy, money)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from storage_env import Market, MarketDistribution, clear
-from storage_env.auction.rules import PRICINGS
+from storage_env.auction.rules import QUANTITY_PRICINGS
 from storage_env.theory import audit_misreports
 
 pytestmark = pytest.mark.filterwarnings("ignore::storage_env.NoTradeWarning")
@@ -24,7 +24,7 @@ def true_payoff(market, offers, trader, report, pricing):
     return (outcome.sell_price - market.asks[trader]) * sold - market.wear[trader] * sold**2
 
 
-@pytest.mark.parametrize("pricing", PRICINGS)
+@pytest.mark.parametrize("pricing", QUANTITY_PRICINGS)
 def test_each_lie_earns_its_gain_and_no_other_report_earns_more(quadratic_markets, pricing):
     rng, liars = np.random.default_rng(0), 0
     for market in quadratic_markets[::4]:

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from storage_env import MarketDistribution, clear, deviation_gains, nash_equilibrium
-from storage_env.auction.rules import PRICINGS
+from storage_env.auction.rules import QUANTITY_PRICINGS
 from storage_env.theory import distinct_equilibria, joint_profit_offers, welfare_maximum
 
 
-@pytest.mark.parametrize("pricing", PRICINGS)
+@pytest.mark.parametrize("pricing", QUANTITY_PRICINGS)
 def test_all_are_certified_different_in_order_and_within_the_optima(markets, pricing):
     most = 0
     for market in [*MarketDistribution().sample(8, seed=0), *markets[::6], markets[-1]]:

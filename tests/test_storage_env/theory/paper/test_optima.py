@@ -6,7 +6,7 @@ import pytest
 from storage_env import Market, clear
 from storage_env.auction.clearing import clear_books
 from storage_env.auction.market import books_of
-from storage_env.auction.rules import PRICINGS, pricing_code
+from storage_env.auction.rules import QUANTITY_PRICINGS, pricing_code
 from storage_env.theory.greedy import greedy_trades
 from storage_env.theory.optima import (
     collusive_offers,
@@ -33,7 +33,7 @@ def searched_profit(market, pricing):
     return profits.max()
 
 
-@pytest.mark.parametrize("pricing", PRICINGS)
+@pytest.mark.parametrize("pricing", QUANTITY_PRICINGS)
 def test_no_search_beats_the_joint_profit_and_most_reach_it(markets, pricing):
     reached = 0
     for market in markets:
