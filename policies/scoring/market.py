@@ -19,6 +19,8 @@ from storage_env.theory.greedy import greedy_trades
 DEFAULT_MARKETS = 1000
 # A larger evaluation has all its scores, and no record of its steps.
 MOST_KEPT = 2**22
+# In money. No certified equilibrium of the paper's markets leaves a seller more than this to gain.
+NO_REGRET = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +101,10 @@ class Evaluation(Scores, Played):
     agents: list[str] = field(default_factory=list)
     steps: Steps = field(default_factory=dict)
 
+    def at_equilibrium(self, tolerance: float | Floats = NO_REGRET) -> Floats:
+        """For each market, 1 if it has trade and no regret over `tolerance`. NaN if undefined."""
+        return self.traded * np.heaviside(tolerance - self.regrets.max(axis=1), 1.0)
+
 
 def score_markets(
     policy: Any, markets: Any, seed: int, sequential: bool, **options: Any
@@ -144,7 +150,7 @@ class _Tally:
             outcomes = clear_books(game.books, offers, pricing_code(game.pricing))
             self.last = _scores(offers, outcomes, step["regret"])
         for name, values in vars(self.last).items():
-            self._sums[name] += np.nan_to_num(values)
+            self._sums[name] += np.nan_to_num(values) if name == "prices" else values
 
     def means(self) -> Scores:
         sums = self._sums

@@ -22,6 +22,14 @@ EVALUATION_STREAM = 0xE7A1
 # Of episodes × steps × agents.
 MAX_RECORDED = 2**26
 Steps = dict[str, Floats]
+# An episode's picture has a panel for each of these that the game records.
+PANELS = {
+    "offer": "Offer",
+    "limit": "Stated price",
+    "stored": "Charge",
+    "price": "Price",
+    "regret": "Regret",
+}
 
 
 class Played:

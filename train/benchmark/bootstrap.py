@@ -5,7 +5,7 @@ share one resampling of the markets, which is what makes their ratios and differ
 """
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +52,20 @@ class Mean:
             operation(self.per_seed, other.per_seed if other.owner == self.owner else other.value),
             self.owner,
         )
+
+
+def across(means: Sequence[Mean], reduce: Callable[..., Floats]) -> Mean:
+    """Such as the least of one policy's `means`, taken again in each resample and for each seed."""
+    parts = zip(*((mean.value, mean.resampled, mean.per_seed) for mean in means), strict=True)
+    value, resampled, per_seed = (reduce(np.array(part), axis=0) for part in parts)
+    return Mean(float(value), resampled, per_seed, means[0].owner)
+
+
+def rank(own: Mean, others: Sequence[Mean]) -> Mean:
+    """1 for the highest. Its interval holds the places that it takes in the resamples."""
+    ahead = [own._combine(other, lambda a, b: np.heaviside(b - a, 0.0)) for other in others]
+    first = own._combine(own, lambda a, _: 1.0 + 0.0 * a)
+    return across([first, *ahead], np.sum)
 
 
 def _share(part: Floats, whole: Floats) -> Floats:

@@ -18,6 +18,11 @@ from train.benchmark.suites import TUNED
 from train.reports.terminal import printable
 
 MAX_ENTRIES, MAX_FOLDERS = 200, 20_000
+# No other policy may take these names. Later built-in names are free, since users had them first.
+RESERVED = (
+    *("nash", "inertia", "greedy", "greedy_auction", "sell_all", "random", "pretrained"),
+    *("idle", "threshold", "myopic", "foresight", "pretrained_battery", TUNED),
+)
 _SEED = re.compile(r"[-_.,]*seed[-_=]?\d+", re.IGNORECASE)
 
 
@@ -76,7 +81,7 @@ def _listed(players: Any) -> list[Any]:
 def _checked(name: Any, seeds: Any) -> str:
     if not isinstance(name, str) or not name.strip():
         raise ValueError(f"A policy is named {name!r}. Give it a name with some text in it.")
-    if name in (*policy_names(), TUNED) and _listed(seeds) != [name]:
+    if name in RESERVED and _listed(seeds) != [name]:
         raise ValueError(f"{name!r} is the name of a built-in policy. Give yours another.")
     return name
 
@@ -88,11 +93,8 @@ def _named(name: str, seeds: list[Any]) -> list[Entry]:
         raise ValueError(f"The list for {name!r} is empty. Give it a policy for each seed.")
     if len(found) > 1 and any(entry.runs for entry in found):
         return [Entry(f"{name}: {entry.name}", entry.policies) for entry in found]
-    return [
-        Entry(
-            name, [policy for entry in found for policy in entry.policies], name in policy_names()
-        )
-    ]
+    built_in = all(entry.built_in and entry.name == name for entry in found)
+    return [Entry(name, [policy for entry in found for policy in entry.policies], built_in)]
 
 
 def _entries(players: Iterable[Any]) -> list[Entry]:
@@ -172,8 +174,8 @@ def _group_name(runs: list[Run]) -> str:
 
 
 def _told_apart(entries: list[Entry]) -> Iterator[Entry]:
-    """Distinct, printable names. Only the built-in policy itself may have a built-in name."""
-    taken = {*policy_names(), TUNED}
+    """Distinct, printable names. A built-in policy keeps its own."""
+    taken = {*RESERVED, *(entry.name for entry in entries if entry.built_in)}
     yield from {entry.name: entry for entry in entries if entry.built_in}.values()
     for entry in entries:
         if not entry.built_in:

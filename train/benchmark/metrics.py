@@ -3,27 +3,38 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from train.benchmark.results import Window
+from train.benchmark.results import Study, Window
 
 
 @dataclass(frozen=True)
 class Metric:
+    """How a figure is shown.
+
+    Attributes:
+        unit: It may name a suite's units, as in "{money}/{energy}".
+        note: What must be said wherever it is shown.
+    """
+
     label: str
     meaning: str
     percent: bool = False
     digits: int = 1
     signed: bool = False
+    unit: str = ""
+    note: str = ""
 
-    def format(self, value: float) -> str:
-        sign = "+" if self.signed else ""
+    def format(self, value: float, *, signed: bool = False) -> str:
+        sign = "+" if self.signed or signed else ""
         return f"{value * (100 if self.percent else 1):{sign}z.{self.digits}f}"
 
 
+MONEY = "{money}"
 COMMON_METRICS = {
     "utility": Metric(
         "Utility",
         "The mean for one seller in a round, or one battery in a day, in money.",
         digits=2,
+        unit=MONEY,
     ),
     "difference": Metric(
         "Lead over",
@@ -31,6 +42,7 @@ COMMON_METRICS = {
         "among the same opponents.",
         digits=2,
         signed=True,
+        unit=MONEY,
     ),
     "utility_to_nash": Metric(
         "Utility / Nash", "Mean utility over that of nash in the same place.", percent=True
@@ -39,12 +51,23 @@ COMMON_METRICS = {
         "Utility / greedy", "Mean utility over that of greedy in the same place.", percent=True
     ),
     "regret": Metric(
-        "Regret", "What one seller could gain by changing only its own offer; exact.", digits=2
+        "Regret",
+        "What one agent could gain by changing only its own move.",
+        digits=2,
+        unit=MONEY,
     ),
     "regret_to_nash": Metric(
-        "Regret / Nash", "Mean regret per seller over the mean Nash utility.", percent=True
+        "Regret / Nash",
+        "Regret is what one seller could gain by changing only its own offer, found exactly. This "
+        "is its mean, over the mean utility when all sellers play nash.",
+        percent=True,
     ),
-    "nash_conv": Metric("NashConv", "The sum of the sellers' regrets.", digits=2),
+    "nash_conv": Metric("NashConv", "The sum of the sellers' regrets.", digits=2, unit=MONEY),
+    "equilibrium_share": Metric(
+        "At equilibrium",
+        "The share of markets whose last round has trade, and no regret over $0.10.",
+        percent=True,
+    ),
     "trade_share": Metric(
         "With trade",
         "The share of auctions in which anything is sold. Read it beside regret: nobody offering "
@@ -52,18 +75,54 @@ COMMON_METRICS = {
         percent=True,
     ),
     "price": Metric(
-        "Price", "What sellers get for a unit of energy, where there is trade.", digits=2
+        "Price",
+        "What sellers get for a unit of energy, where there is trade.",
+        digits=2,
+        unit="{money}/{energy}",
     ),
     "volume": Metric(
-        "Volume", "The energy sold in a round, or in a day, outside traders' included.", digits=2
+        "Volume",
+        "The energy sold in a round, or in a day, outside traders' included.",
+        digits=2,
+        unit="{energy}",
     ),
-    "buyer_surplus": Metric("Buyers' surplus", "Buyers' bids less what they pay, in total."),
-    "welfare": Metric("Welfare", "All sellers' utility plus buyers' surplus."),
+    "buyer_surplus": Metric(
+        "Buyers' surplus", "Buyers' bids less what they pay, in total.", unit=MONEY
+    ),
+    "welfare": Metric("Welfare", "All sellers' utility plus buyers' surplus.", unit=MONEY),
     "collusion_index": Metric(
         "Collusion index",
         "Where mean utility lies between Nash (0) and the sellers' joint-profit maximum (1). "
         "Below 0, sellers earn less than at Nash.",
         digits=2,
+    ),
+    "mean_utility": Metric(
+        "Among strangers",
+        "Utility in one seat, as a mean over the held-out opponents.",
+        digits=2,
+        unit=MONEY,
+    ),
+    "worst_utility": Metric(
+        "Among the worst",
+        "Utility among the kind of held-out opponent that leaves the policy least.",
+        digits=2,
+        unit=MONEY,
+    ),
+    "rank": Metric("Rank", "Its place by mean utility among strangers: 1 is the best.", digits=0),
+    "mean_regret": Metric(
+        "Mean among strangers",
+        "Regret / Nash in one seat, as a mean over the held-out opponents.",
+        percent=True,
+    ),
+    "worst_regret": Metric(
+        "Worst of all",
+        "The highest Regret / Nash among any kind of held-out opponent.",
+        percent=True,
+    ),
+    "worst_settled_regret": Metric(
+        "Worst of the settling",
+        "The highest Regret / Nash among the held-out opponents that stop changing their offers.",
+        percent=True,
     ),
 }
 
@@ -87,6 +146,11 @@ class Layout:
         self_play, seats: The columns of the self-play tables, by title, and of the seat study's.
         equilibrium: What the reference is called, and what its certificates are counted in.
         metrics: The game's own, beside the common ones.
+        utility: What a utility is earned by, and over what time.
+        references: What each does. Default: the first paragraph of its rule's docstring.
+        compared: The self-play metrics that changed suites are compared on. Default: the first
+            table's.
+        probes: The title and the columns of each study in `PROBES`.
     """
 
     cases: str
@@ -95,3 +159,7 @@ class Layout:
     seats: list[Column]
     equilibrium: tuple[str, str] | None = None
     metrics: dict[str, Metric] = field(default_factory=dict)
+    utility: str = ""
+    references: dict[str, str] = field(default_factory=dict)
+    compared: tuple[str, ...] = ()
+    probes: dict[Study, tuple[str, list[Column]]] = field(default_factory=dict)

@@ -1,14 +1,16 @@
 """What a benchmark found. Every output is written from these records alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
 from storage_env.support import checks
 
-Study = Literal["self-play", "seats", "cross-play"]
+Study = Literal["self-play", "seats", "cross-play", "exploit", "collusion"]
 Window = Literal["last", "episode"]
 KEY = ("suite", "study", "policy", "opponents", "window", "metric", "baseline")
+# Ends the name of a metric that is the difference between two suites.
+CHANGE = "_change"
 
 
 @dataclass(frozen=True)
@@ -16,9 +18,10 @@ class Score:
     """One figure with its 95% interval. None stands for undefined.
 
     Attributes:
-        opponents: Who plays the other seats; empty in self-play.
+        opponents: Who plays the other seats; empty in self-play, and in a summary of strangers.
         window: The last round, or the whole episode.
-        baseline: For the metric "difference", the policy whose utility is subtracted.
+        baseline: For the metric "difference", the policy whose utility is subtracted. For one
+            that ends in "_change", the suite whose figure is.
         per_seed: The figure for each training seed. In cross-play these are the opponents' seeds,
             unless the policy has more.
     """
@@ -69,6 +72,15 @@ class PolicyRecord:
 
 
 @dataclass(frozen=True)
+class Example:
+    """The start of one policy's self-play on a suite's first case: `steps` are [steps, agents]."""
+
+    policy: str
+    agents: list[str]
+    steps: dict[str, list[list[float | None]]]
+
+
+@dataclass(frozen=True)
 class SuiteRecord:
     """A suite as it was played.
 
@@ -80,6 +92,11 @@ class SuiteRecord:
         uncertified, equilibria: How many of the reference's equilibria have no certificate, and
             how many it played.
         notes: What a reader must know, such as whose data this is.
+        rules, changes: The game's options as played, and those that the caller set.
+        compared_with: The suite that its "_change" metrics subtract, if any.
+        units: What "money" and "energy" are counted in.
+        cautions: For each policy that has any, a warning's label and its explanation.
+        strangers: Its held-out opponents, and whether each settles.
     """
 
     name: str
@@ -93,6 +110,13 @@ class SuiteRecord:
     uncertified: int
     equilibria: int
     notes: list[str]
+    rules: dict[str, Any] = field(default_factory=dict)
+    changes: dict[str, Any] = field(default_factory=dict)
+    compared_with: str = ""
+    units: dict[str, str] = field(default_factory=dict)
+    cautions: dict[str, dict[str, str]] = field(default_factory=dict)
+    strangers: dict[str, bool] = field(default_factory=dict)
+    examples: list[Example] = field(default_factory=list)
 
 
 @dataclass(frozen=True, repr=False)

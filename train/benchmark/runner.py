@@ -1,8 +1,9 @@
 """Run a benchmark: every policy on every suite."""
 
+import dataclasses
 import os
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -12,21 +13,35 @@ import numpy as np
 from rich.markup import escape
 
 from policies.learned.runs import Run
+from policies.scoring.played import PANELS
 from storage_env import __version__
 from storage_env.envs.registry import SHORT_NAMES, stored_name
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support import checks
 from train.benchmark.arenas import arena_of, built_in_suites
-from train.benchmark.arenas.arena import Arena, Request
+from train.benchmark.arenas.arena import Arena, Request, digest_of
 from train.benchmark.bootstrap import RESAMPLES
+from train.benchmark.cautions import cautions_of, explained, spelled, stated, with_trade_checked
 from train.benchmark.entries import Entry, entries_of, settings_of, unused
-from train.benchmark.results import PolicyRecord, Results, RunRecord, Study, SuiteRecord
-from train.benchmark.studies import admit, defined, matches_of, play_matches
-from train.benchmark.suites import N_MARKETS, STUDIES
+from train.benchmark.results import Example, PolicyRecord, Results, RunRecord, Study, SuiteRecord
+from train.benchmark.studies import (
+    Figures,
+    admit,
+    changes,
+    defined,
+    matches_of,
+    play_matches,
+    scores_of,
+    strangers_of,
+)
+from train.benchmark.suites import N_MARKETS, PROBES, STUDIES
+from train.benchmark.variants import Variant, variants_of
 from train.reports.terminal import progress_bar
 
 CURVE_POINTS = 200
+# An example is at most a week of hours, for a few policies and agents.
+EXAMPLE_STEPS, EXAMPLE_AGENTS, EXAMPLE_POLICIES = 168, 16, 4
 
 
 def benchmark(
@@ -38,6 +53,8 @@ def benchmark(
     markets: int = N_MARKETS,
     days: int | None = None,
     data_folder: str | os.PathLike[str] | None = None,
+    env: Mapping[str, Any] | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
     progress: bool = False,
 ) -> Results:
     """Score policies beside the reference policies, with intervals over markets and seeds.
@@ -47,46 +64,87 @@ def benchmark(
             runs. Runs that differ only in their seed become one entry. A mapping gives them names,
             and a list under one name is that policy's training seeds.
         suites: One or a list of suites' names, battery scenarios or their files. Default: the
-            built-in suites of `game`.
+            built-in suites of `game`; with `env`, `vary`, "exploit" or "collusion", the first.
         game: The game whose suites are the default, and that scenarios are played in. Default:
             market_v0 and battery_v0, unless the policies are known to be of a later game.
-        studies: Some of "self-play", "seats" and "cross-play". Default: each suite's own.
+        studies: Some of "self-play", "seats", "cross-play", "exploit" and "collusion". Default:
+            each suite's own; with `vary`, self-play.
         markets: Play only the first so many of each suite.
         days: Play at most so many of a scenario's test days, evenly spaced.
         data_folder: Where the files that scenario files name are. Default: beside them.
+        env: Options of the game, in place of each suite's own, such as {"pricing": "uniform"}.
+        vary: Options and their values. Each combination is played, and compared with the first.
         progress: Show a progress bar.
     """
     asked = None if studies is None else _studies(studies)
     markets = checks.whole_number("markets", markets, limit=N_MARKETS)
     days = None if days is None else checks.whole_number("days", days)
-    entered = entries_of(policies)
+    entered, variants = entries_of(policies), variants_of(env, vary)
     games = _games_of(entered) if game is None else [stored_name(game)]
-    arenas = _arenas(suites, games, Request(markets, days), data_folder)
+    if suites is None and (any(variants) or set(PROBES).intersection(asked or ())):
+        suites = _first_suite(games, entered)
+    requests = [Request(markets, days, variant) for variant in variants]
+    # Made before anything is played, so that a bad option costs no time.
+    groups = list(zip(*(_arenas(suites, games, r, data_folder) for r in requests), strict=True))
+    for group in groups:
+        _require_able(group[0], variants[0], asked or [], entered)
     # Now, so that a run that is still training is described as it was when its weights were read.
     described = {entry.name: _policy_record(entry) for entry in entered}
-    records, scores, absences = [], [], []
+    records, scores, absences = list[SuiteRecord](), [], []
     with progress_bar(shown=progress) as bar:
-        for arena in arenas:
-            entries = [Entry(name, [policy]) for name, policy in arena.references.items()]
-            entries += [entry for entry in entered if entry.name not in arena.references]
-            admitted, refused = admit(arena, entries)
-            matches = matches_of(arena, admitted, asked or arena.studies)
-            task = bar.add_task(escape(arena.name), total=len(matches))
-            found, failed = play_matches(arena, matches, partial(bar.advance, task))
-            scores += found
-            absences += refused + failed
-            records.append(_suite_record(arena, entries, admitted))
-            described |= {e.name: _policy_record(e) for e in entries if e.name not in described}
+        for group in groups:
+            first: tuple[SuiteRecord, Figures] | None = None
+            for arena, variant in zip(group, variants, strict=True):
+                name = f"{arena.name}[{spelled(stated(variant))}]" if variant else arena.name
+                name = unused(name, {record.name for record in records})
+                entries = [Entry(label, [policy]) for label, policy in arena.references.items()]
+                entries += [entry for entry in entered if entry.name not in arena.references]
+                admitted, refused = admit(arena, entries)
+                usual = arena.studies if len(group) == 1 else STUDIES[:1]
+                matches = matches_of(arena, admitted, asked or usual)
+                task = bar.add_task(escape(name), total=len(matches))
+                figures, failed = play_matches(arena, matches, partial(bar.advance, task))
+                record = _suite_record(arena, name, variant, entries, admitted)
+                if all(earlier.game != arena.game for earlier in records):
+                    record = dataclasses.replace(
+                        record, examples=_examples(arena, admitted, figures)
+                    )
+                first = first or (record, figures)
+                if figures is not first[1] and record.cases == first[0].cases:
+                    figures = figures | changes(figures, first[1], first[0].name)
+                    record = dataclasses.replace(record, compared_with=first[0].name)
+                records.append(record)
+                scores += scores_of(name, figures)
+                absences += [dataclasses.replace(a, suite=name) for a in refused + failed]
+                described |= {e.name: _policy_record(e) for e in entries if e.name not in described}
     versions = {"storage-env": __version__, "python": platform.python_version()}
     versions |= {library: version(library) for library in ("numpy", "numba")}
-    return Results(versions, RESAMPLES, records, list(described.values()), scores, absences)
+    found = Results(versions, RESAMPLES, records, list(described.values()), scores, absences)
+    return with_trade_checked(found)
 
 
 def _studies(studies: str | Iterable[str]) -> list[Study]:
     listed = [studies] if isinstance(studies, str) else list(studies)
     for study in listed or [""]:
-        checks.one_of("study", study, STUDIES)
-    return [study for study in STUDIES if study in listed]
+        checks.one_of("study", study, STUDIES + PROBES)
+    return [study for study in STUDIES + PROBES if study in listed]
+
+
+def _first_suite(games: list[str], entries: list[Entry]) -> str:
+    """That of the first game which all the entries may play."""
+    suited = [game for game in games if all(game in e.games for e in entries if e.games)]
+    return next(s for game in suited or games for s, of in built_in_suites().items() if of == game)
+
+
+def _require_able(arena: Arena, env: Variant, studies: list[Study], entries: list[Entry]) -> None:
+    if env and not hasattr(arena, "rules"):
+        raise ValueError(f"The options of {arena.name} cannot be changed. Leave out env and vary.")
+    for study in studies:
+        if study in PROBES and not hasattr(arena, "probe"):
+            raise ValueError(f"{arena.name} has no study {study!r}. Use a suite of market_v0.")
+    for entry in entries:
+        if entry.name in arena.references and not entry.built_in:
+            raise ValueError(f"{entry.name!r} is a reference of {arena.name}. Rename yours.")
 
 
 def _games_of(entries: list[Entry]) -> list[str]:
@@ -125,22 +183,53 @@ def _arenas(suites: Any, games: list[str], request: Request, data_folder: Any) -
     return arenas
 
 
-def _suite_record(arena: Arena, entries: list[Entry], admitted: list[Entry]) -> SuiteRecord:
+def _suite_record(
+    arena: Arena, name: str, env: Variant, entries: list[Entry], admitted: list[Entry]
+) -> SuiteRecord:
     knowledge = {entry.name: arena.knowledge(entry.policies[0]) for entry in admitted}
     uncertified, equilibria = arena.uncertified()
+    cautions = {e.name: found for e in admitted if (found := cautions_of(arena, e, env))}
+    description, digest = arena.description, arena.digest
+    if env:
+        description = f"{description}; but changed to {spelled(stated(env))}"
+        digest = digest_of(np.frombuffer(f"{digest} {sorted(stated(env).items())}".encode(), "u1"))
     return SuiteRecord(
-        name=arena.name,
+        name=name,
         game=arena.game,
-        description=arena.description,
+        description=description,
         cases=arena.n_cases,
         full_size=arena.full_size,
-        digest=arena.digest,
+        digest=digest,
         policies=[entry.name for entry in entries],
         references={name: known for name, known in knowledge.items() if known is not None},
         uncertified=uncertified,
         equilibria=equilibria,
-        notes=arena.notes({e.name: e.runs[0].config for e in admitted if e.runs}),
+        notes=arena.notes({e.name: e.runs[0].config for e in admitted if e.runs})
+        + explained(cautions),
+        rules=stated(getattr(arena, "rules", {})),
+        changes=stated(env),
+        units=dict(getattr(arena, "units", {})),
+        cautions=cautions,
+        strangers={name: settles for name, (_, settles) in strangers_of(arena).items()},
     )
+
+
+def _examples(arena: Arena, entries: list[Entry], figures: Figures) -> list[Example]:
+    """Of the first reference, and of the first seed of those who came through self-play."""
+    if not hasattr(arena, "example"):
+        return []
+    played = {key[1] for key in figures if key[0] == "self-play"}
+    shown = entries[:1] + [e for e in entries if e.name in played - arena.references.keys()]
+    examples = []
+    for entry in shown[:EXAMPLE_POLICIES]:
+        found = arena.example(entry.policies[0])
+        names = [name for name in (*PANELS, "volume") if name in found.steps and name != "regret"]
+        steps = {
+            name: [defined(row) for row in found.steps[name][0, :EXAMPLE_STEPS, :EXAMPLE_AGENTS]]
+            for name in names or ["reward"]
+        }
+        examples.append(Example(entry.name, list(found.agents[:EXAMPLE_AGENTS]), steps))
+    return examples
 
 
 def _policy_record(entry: Entry) -> PolicyRecord:

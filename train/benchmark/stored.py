@@ -10,9 +10,10 @@ from types import NoneType, UnionType
 from typing import Any, Literal
 
 from storage_env.support.limits import MAX_FILE_BYTES, require_at_most
-from train.benchmark.results import Results
+from train.benchmark.cautions import with_trade_checked
+from train.benchmark.results import CHANGE, Results
 
-FORMAT, FORMAT_VERSION = "storage-env benchmark", 1
+FORMAT, FORMAT_VERSION = "storage-env benchmark", 2
 _KINDS = {str: "text", int: "a whole number", float: "a finite number", bool: "true or false"}
 
 
@@ -33,7 +34,8 @@ def read_results(path: str | PathLike[str]) -> Results:
             raise ValueError(f'"format" is not "{FORMAT}"')
         written = _parse(int, fields.get("format_version"), "format_version")
         if written <= FORMAT_VERSION:
-            return _consistent(_parse(Results, fields, ""))
+            results = _consistent(_parse(Results, fields, ""))
+            return with_trade_checked(results) if written == 1 else results
     except (ValueError, RecursionError, OverflowError) as error:
         raise ValueError(f"{path} is not a benchmark's results: {error}. {fix}") from None
     raise ValueError(
@@ -61,11 +63,13 @@ def _parse(kind: Any, value: Any, where: str) -> Any:
         return {key: _parse(parts[1], item, f"{where}[{key!r}]") for key, item in value.items()}
     if isinstance(kind, type) and dataclasses.is_dataclass(kind) and isinstance(value, dict):
         inside = f"{where}." if where else ""
-        fields = dataclasses.fields(kind)
-        for field in fields:
-            if field.name not in value:
+        given = {}
+        for field in dataclasses.fields(kind):
+            if field.name in value:
+                given[field.name] = _parse(field.type, value[field.name], inside + field.name)
+            elif field.default is field.default_factory:  # It has neither, so is not a later one.
                 raise ValueError(f"{inside}{field.name} is missing")
-        return kind(*(_parse(f.type, value[f.name], inside + f.name) for f in fields))
+        return kind(**given)
     if kind is float and type(value) in (int, float) and math.isfinite(value):
         return float(value)
     if kind is not float and type(value) is kind:
@@ -83,15 +87,23 @@ def _consistent(results: Results) -> Results:
     if not suites:
         raise ValueError("there are no suites")
     used = [name for suite in results.suites for name in (*suite.policies, *suite.references)]
-    for name in [s.suite for s in results.scores] + [a.suite for a in results.absences]:
+    named = [s.suite for s in results.scores] + [a.suite for a in results.absences]
+    named += [suite.compared_with for suite in results.suites if suite.compared_with]
+    for name in named + [s.baseline for s in results.scores if s.metric.endswith(CHANGE)]:
         if name not in suites:
             raise ValueError(f"{name!r} is not among the suites")
+    strangers = {"", *(name for suite in results.suites for name in suite.strangers)}
     for score in results.scores:
-        used += [score.policy, *filter(None, (score.opponents, score.baseline))]
+        used += [score.policy, *{score.opponents} - strangers]
+        used += [score.baseline] if score.baseline and not score.metric.endswith(CHANGE) else []
     for name in used + [absent.policy for absent in results.absences]:
         if name not in policies:
             raise ValueError(f"{name!r} is not among the policies")
     for run in (run for policy in results.policies for run in policy.runs):
         if len({len(column) for column in run.curve.values()}) > 1:
             raise ValueError(f"the curve of {run.folder!r} has columns of different lengths")
+    for example in (example for suite in results.suites for example in suite.examples):
+        widths = {len(row) for rows in example.steps.values() for row in rows}
+        if widths != {len(example.agents)} or len(set(map(len, example.steps.values()))) > 1:
+            raise ValueError(f"the example of {example.policy!r} has rows of different lengths")
     return results

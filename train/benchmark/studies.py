@@ -1,7 +1,7 @@
-"""The three studies, for either game: self-play, one learner in every seat, and cross-play."""
+"""The studies of any game: self-play, one learner in every seat, cross-play, and deviations."""
 
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,13 +10,16 @@ import numpy as np
 from policies import Policy
 from storage_env.support.compiled import Floats, Integers
 from train.benchmark.arenas.arena import Arena, Columns, Means
-from train.benchmark.bootstrap import Bootstrap, Mean
+from train.benchmark.bootstrap import Bootstrap, Mean, across, rank
 from train.benchmark.entries import Entry
-from train.benchmark.results import Absence, Score, Study, Window
+from train.benchmark.results import CHANGE, Absence, Score, Study, Window
+from train.benchmark.suites import PROBES
 from train.reports.terminal import printable
 
 LONGEST_REASON = 400
 NOBODY = np.arange(0)
+Figures = dict[tuple[Study, str, str, Window, str, str], Mean]
+"""A suite's figures, by study, policy, opponents, window, metric and baseline."""
 
 
 @dataclass(frozen=True)
@@ -48,17 +51,26 @@ def admit(arena: Arena, entries: Iterable[Entry]) -> tuple[list[Entry], list[Abs
 
 def matches_of(arena: Arena, entries: Sequence[Entry], studies: Sequence[Study]) -> list[Match]:
     """Every cell of `studies`."""
-    among: dict[Study, Sequence[Entry | None]] = {
-        "self-play": [None],
-        "seats": [entry for name in arena.opponents for entry in entries if entry.name == name],
-        "cross-play": entries,
-    }
-    return [Match(s, entry, others) for s in studies for others in among[s] for entry in entries]
+    mixing = [entry for entry in entries if entry.name not in getattr(arena, "alone", ())]
+    strangers = [Entry(name, [policy]) for name, (policy, _) in strangers_of(arena).items()]
+    rivals = [entry for name in arena.opponents for entry in entries if entry.name == name]
+    among: dict[Study, Sequence[Entry]] = {"seats": strangers or rivals, "cross-play": mixing}
+    matches = []
+    for study in studies:
+        if study in among:
+            matches += [Match(study, entry, others) for others in among[study] for entry in mixing]
+        else:
+            matches += [Match(study, entry) for entry in entries]
+    return matches
+
+
+def strangers_of(arena: Arena) -> Mapping[str, tuple[Policy, bool]]:
+    return getattr(arena, "strangers", {})
 
 
 def play_matches(
     arena: Arena, matches: Iterable[Match], advance: Callable[[], None]
-) -> tuple[list[Score], list[Absence]]:
+) -> tuple[Figures, list[Absence]]:
     """Play `matches`, and compare the policies that met the same opponents."""
     bootstrap, absences = Bootstrap(arena.n_cases, block=arena.block), []
     places: dict[tuple[Study, str, Window], dict[str, Means]] = {}
@@ -67,7 +79,8 @@ def play_matches(
         try:
             seeds = [_play(arena, match.study, *pair) for pair in pairs]
         except Exception as error:
-            if name in arena.references and match.among in ("", *arena.references):
+            known = ("", *arena.references, *strangers_of(arena))
+            if name in arena.references and match.among in known:
                 raise
             absences.append(Absence(arena.name, name, _reason(error), match.study, match.among))
         else:
@@ -77,8 +90,25 @@ def play_matches(
                     for column in columns
                 }
         advance()
-    scores = [score for place, peers in places.items() for score in _scores(arena, *place, peers)]
-    return scores, absences
+    figures = dict(f for place, peers in places.items() for f in _figures(arena, *place, peers))
+    return figures | _summaries(figures, strangers_of(arena)), absences
+
+
+def changes(figures: Figures, before: Figures, baseline: str) -> Figures:
+    """Each figure less the same in the suite `baseline`, whose cases were resampled alike."""
+    return {
+        (*key[:4], key[4] + CHANGE, baseline): mean - before[key]
+        for key, mean in figures.items()
+        if key in before and not key[5]
+    }
+
+
+def scores_of(suite: str, figures: Figures) -> list[Score]:
+    scores = []
+    for key, mean in figures.items():
+        value, low, high = defined(np.array([mean.value, *mean.interval()]))
+        scores.append(Score(suite, *key, value, low, high, defined(mean.per_seed)))
+    return scores
 
 
 def _pairs(match: Match) -> tuple[str, list[tuple[Policy, Policy | None]]]:
@@ -98,9 +128,13 @@ def _play(arena: Arena, study: Study, policy: Policy, opponents: Policy | None) 
     """One value for each case: the mean over the seats that `policy` took there."""
     cases = np.arange(arena.n_cases)
     if opponents is None:
+        if study in PROBES:
+            found = arena.probe(study, policy)  # type: ignore[attr-defined]
+        else:
+            found = arena.play(policy, cases, np.arange(arena.n_seats))
         return {
             window: {name: v if v.ndim == 1 else v.mean(axis=1) for name, v in columns.items()}
-            for window, columns in arena.play(policy, cases, np.arange(arena.n_seats)).items()
+            for window, columns in found.items()
         }
     sums: Columns = {}
     for seat in range(arena.n_seats):
@@ -122,22 +156,42 @@ def _add(sums: Columns, found: Columns, cases: Integers, seat: int, n_cases: int
                 total[cases] += values[:, seat]
 
 
-def _scores(
+def _figures(
     arena: Arena, study: Study, opponents: str, window: Window, peers: dict[str, Means]
-) -> Iterator[Score]:
+) -> Iterator[tuple[tuple[Study, str, str, Window, str, str], Mean]]:
     for name, own in peers.items():
-        figures = {(metric, ""): mean for metric, mean in arena.metrics(study, own, peers).items()}
+        place = (study, name, opponents, window)
+        for metric, mean in arena.metrics(study, own, peers).items():
+            yield (*place, metric, ""), mean
         for baseline, other in peers.items():
-            if baseline != name:
-                figures["difference", baseline] = own["utility"] - other["utility"]
-        for (metric, baseline), mean in figures.items():
-            place = (arena.name, study, name, opponents, window, metric, baseline)
-            yield Score(*place, *_figures(mean), defined(mean.per_seed))
+            if baseline != name and study not in PROBES:
+                yield (*place, "difference", baseline), own["utility"] - other["utility"]
 
 
-def _figures(mean: Mean) -> tuple[float | None, float | None, float | None]:
-    value, low, high = defined(np.array([mean.value, *mean.interval()]))
-    return value, low, high
+def _summaries(figures: Figures, strangers: Mapping[str, tuple[Policy, bool]]) -> Figures:
+    """The mean, the worst case and the rank of each policy that could play among all strangers."""
+    settling = [name for name, (_, settles) in strangers.items() if settles]
+    wanted: list[tuple[str, str, Iterable[str], Callable[..., Floats]]] = [
+        ("mean_utility", "utility", strangers, np.mean),
+        ("worst_utility", "utility", strangers, np.min),
+        ("mean_regret", "regret_to_nash", strangers, np.mean),
+        ("worst_regret", "regret_to_nash", strangers, np.max),
+        ("worst_settled_regret", "regret_to_nash", settling, np.max),
+    ]
+    found: Figures = {}
+    for policy, window in dict.fromkeys((key[1], key[3]) for key in figures):
+        for summary, metric, among, reduce in wanted:
+            means = [figures.get(("seats", policy, name, window, metric, "")) for name in among]
+            if means and None not in means:
+                found["seats", policy, "", window, summary, ""] = across(
+                    list(filter(None, means)), reduce
+                )
+    ranked = {key[:4]: mean for key, mean in found.items() if key[4] == "mean_utility"}
+    for place, own in ranked.items():
+        others = {p[1]: mean for p, mean in ranked.items() if p != place and p[3] == place[3]}
+        found[*place, "rank", ""] = rank(own, list(others.values()))
+        found |= {(*place, "difference", name): own - mean for name, mean in others.items()}
+    return found
 
 
 def defined(values: Floats) -> list[float | None]:

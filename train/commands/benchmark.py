@@ -4,15 +4,17 @@ import argparse
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 from storage_env.envs.registry import game_names
 from train.benchmark import Results, benchmark, print_results, read_results, write_results
 from train.benchmark.arenas import built_in_suites
 from train.benchmark.output.writing import FILES, require_room
-from train.benchmark.suites import N_MARKETS, STUDIES
+from train.benchmark.suites import N_MARKETS, PROBES, STUDIES
 from train.reports.terminal import printable
+from train.training.flags import value_of
 
-PLAY_OPTIONS = ("suites", "game", "studies", "markets", "days", "data_folder")
+PLAY_OPTIONS = ("suites", "game", "studies", "markets", "days", "data_folder", "env", "vary")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,8 +41,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--studies",
         nargs="+",
-        choices=STUDIES,
-        help="default: all three on paper-v1 and on batteries, self-play on the other suites",
+        choices=STUDIES + PROBES,
+        help="default: each suite's own, which never include exploit or collusion",
+    )
+    add(
+        "--env",
+        action="extend",
+        nargs="+",
+        metavar="NAME=VALUE",
+        help="change the suites' options, such as pricing=uniform, wear=0.2 or market=mine.csv",
+    )
+    add(
+        "--vary",
+        action="append",
+        nargs="+",
+        metavar=("NAME", "VALUE"),
+        help="an option and its values, to set side by side, such as: pricing midpoint uniform",
     )
     add("--markets", type=int, metavar="N", help=f"play only the first N of {N_MARKETS:,} markets")
     add("--days", type=int, metavar="N", help="play only N of the test days, evenly spaced")
@@ -63,6 +79,7 @@ def run(arguments: argparse.Namespace) -> None:
     options = {name: vars(arguments)[name] for name in PLAY_OPTIONS}
     options = {name: value for name, value in options.items() if value is not None}
     if arguments.source is None:
+        options |= _changes(arguments)
         players = [_player(word) for word in arguments.policies]
         results = benchmark(players, progress=sys.stderr.isatty(), **options)
     elif arguments.policies or options:
@@ -80,6 +97,21 @@ def run(arguments: argparse.Namespace) -> None:
         print(printable(f"Wrote {', '.join(FILES)} to {arguments.out}"), file=sys.stderr)
     if arguments.source is None:
         _require_all_played(results)
+
+
+def _changes(arguments: argparse.Namespace) -> dict[str, Any]:
+    """`env` and `vary`, read as `train` and `sweep` read them."""
+    env, vary = {}, {}
+    for setting in arguments.env or ():
+        name, equals, text = setting.partition("=")
+        if not equals:
+            raise ValueError(f"--env {setting} has no value. Write it as NAME=VALUE.")
+        env[name.strip()] = value_of(text)
+    for name, *values in arguments.vary or ():
+        if name in vary:
+            raise ValueError(f"--vary {name} is given twice. List all its values after one.")
+        vary[name] = [value_of(value) for value in values]
+    return {"env": env, "vary": vary}
 
 
 def _player(word: str) -> str | dict[str, str]:

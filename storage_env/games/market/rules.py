@@ -55,7 +55,7 @@ class GreedyInAuction:
     """Offers in the auction what the paper's bilateral scheme would sell."""
 
     def decide(self, game: "MarketGame", seats: Integers) -> Floats:
-        return greedy_trades(game.books).sold[:, seats]
+        return game.once(GreedyInAuction, lambda: greedy_trades(game.books)).sold[:, seats]
 
 
 class Greedy(GreedyInAuction):

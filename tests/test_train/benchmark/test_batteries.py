@@ -91,13 +91,15 @@ def test_one_learners_share_of_the_plan(results):
     assert share.value == pytest.approx(earned / planned)
 
 
-def test_what_a_reader_must_know_is_in_every_output(results, tmp_path, capsys):
+def test_what_a_reader_must_know_is_in_every_output(results, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("train.reports.terminal.NARROWEST", 300)
     assert results.suites[0].name == "paper-v1 #2"
     print_results(results)
     write_results(results, tmp_path)
     for text in [capsys.readouterr().out, *(p.read_text("utf-8") for p in tmp_path.iterdir())]:
         for words in ("Prices: ", "knows the future", "plays market", "training days"):
             assert words in text
+        assert ("price limit" in text and "valuation of charge" in text) or "Share of" not in text
 
 
 def test_a_run_that_saw_the_test_days_is_pointed_out(make_run):

@@ -33,18 +33,19 @@ def test_runs_and_users_code_are_scored_without_torch(make_run):
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr
-    assert "sweep/gamma=0.5 (2 seeds)" in done.stdout and "own (2 seeds)" in done.stdout
+    assert "\nsweep/gamma=0.5 " in done.stdout and "\nown (2 seeds" in done.stdout
     assert read_results("report").suites[0].cases == 3
 
 
-def test_a_scenario_file_is_a_suite(make_run, capsys):
+def test_a_scenario_file_is_a_suite(make_run, capsys, monkeypatch):
+    monkeypatch.setattr("train.reports.terminal.NARROWEST", 300)
     Path("mine.toml").write_text(SCENARIO)
     Path("data").mkdir()
     Path("data/prices.csv").write_text("price\n" + "".join(f"{20 + h % 24}\n" for h in range(96)))
     run = make_run("agent", 0, game="battery")
     assert main(["benchmark", run, "--suites", "mine.toml", "--data-folder", "data"]) == 0
     shown = capsys.readouterr().out
-    for words in ("(2 days)", "agent (1 seed)", "Lead over myopic", "Lead over tuned_threshold"):
+    for words in ("(2 days)", "agent (1 seed", "Lead over myopic", "Lead over tuned_threshold"):
         assert words in shown
 
 

@@ -18,6 +18,8 @@ from hypothesis import strategies as st
 from policies import Agent
 from train.benchmark import benchmark, print_results, read_results, write_results
 from train.benchmark.output.latex import escaped, to_latex
+from train.benchmark.output.report import to_html
+from train.benchmark.output.tables import tables_of
 from train.benchmark.output.writing import FILES, to_csv
 from train.benchmark.stored import to_json
 
@@ -67,7 +69,7 @@ class Page(HTMLParser):
 
 def test_json_is_strict_and_writes_the_same_files_again(results, folder, tmp_path):
     fields = json.loads((folder / "results.json").read_bytes(), parse_constant=pytest.fail)
-    assert fields["format_version"] == 1
+    assert fields["format_version"] == 2
     assert results.score("silent", "price").value is None
     assert read_results(folder) == results
     write_results(read_results(folder / "results.json"), tmp_path)
@@ -85,7 +87,7 @@ def test_json_saved_by_another_editor_reads_the_same(results, tmp_path, encoding
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "Upgrade storage-env"),
+        ('"format_version": 2', '"format_version": 3', "Upgrade storage-env"),
         ('"format":', '"kind":', '"format" is not'),
         ('"cases": 3', '"cases": "3"', r"suites\[0\].cases is '3', not a whole number"),
         ('"value": null', '"value": NaN', "NaN is not JSON"),
@@ -129,16 +131,18 @@ def test_any_one_changed_value_is_refused_or_shown(results, tmp_path_factory, da
         assert to_csv(changed).encode() and to_latex(changed).encode()
 
 
-def test_the_terminal_shows_the_targets_the_labels_and_the_absent(results, capsys):
+def test_the_terminal_shows_the_targets_the_labels_and_the_absent(results, capsys, monkeypatch):
+    monkeypatch.setattr("train.reports.terminal.NARROWEST", 300)
     print_results(results)
     shown = capsys.readouterr().out
-    header = next(line for line in shown.splitlines() if line.startswith("Policy"))
-    for column in ("Utility / Nash", "Regret / Nash", "With trade", "Lead over greedy"):
+    lines = shown.splitlines()
+    header = next(line for line in lines if line.startswith("Policy"))
+    for column in ("Utility ($)", "Regret / Nash", "At equilibrium", "Lead over greedy"):
         assert column in header
-    line = next(line for line in shown.splitlines() if line.startswith(f"{AWKWARD} (2 seeds)"))
+    at = next(at for at, line in enumerate(lines) if line.startswith(f"{AWKWARD} (2 seeds)"))
     ratio = results.score(AWKWARD, "utility_to_nash")
-    assert f"{100 * ratio.value:.1f} " in line
-    assert f"[{100 * ratio.low:.1f}, {100 * ratio.high:.1f}]" in line
+    assert f"{100 * ratio.value:.1f} " in lines[at]
+    assert f"[{100 * ratio.low:.1f}, {100 * ratio.high:.1f}]" in lines[at + 1]
     assert shown.count("taught") == shown.count(f"taught ({LABEL})") == 3
     assert "nash (reference, knows the whole book)" in shown
     assert "[open]\\x1b cannot play: It needs the open book" in shown
@@ -147,6 +151,44 @@ def test_the_terminal_shows_the_targets_the_labels_and_the_absent(results, capsy
     assert "Collusion index" not in shown
     print_results(results, full=True)
     assert capsys.readouterr().out.count("Collusion index") == 2
+
+
+def test_all_that_is_printed_fits_80_columns_with_no_figure_lost(results, capsys):
+    print_results(results, full=True)
+    shown = capsys.readouterr().out
+    assert max(map(len, shown.splitlines())) <= 80
+    for table in tables_of(results, results.suites[0]):
+        cells = [cell for row in table.rows for cell in row.cells]
+        assert all(cell.text in shown and cell.interval in shown for cell in cells)
+
+
+def test_a_policy_that_never_trades_is_flagged_in_every_output(results, folder, capsys):
+    assert results.score("silent", "regret").value == 0.0
+    assert list(results.suites[0].cautions) == ["silent"]
+    print_results(results)
+    for text in [capsys.readouterr().out, *(p.read_text("utf-8") for p in folder.iterdir())]:
+        assert "never trades" in " ".join(text.split())
+
+
+def test_results_of_format_1_get_that_flag_too(results, tmp_path):
+    fields = json.loads(to_json(results)) | {"format_version": 1}
+    del fields["suites"][0]["cautions"]
+    (tmp_path / "results.json").write_text(json.dumps(fields))
+    assert list(read_results(tmp_path).suites[0].cautions["silent"]) == ["never trades"]
+
+
+def test_the_report_opens_with_plain_words_and_explains_itself(results, folder):
+    text = " ".join(Page((folder / "report.html").read_text("utf-8")).text.split())
+    own = results.score("taught", "utility").value
+    best = max(results.score(name, "utility").value for name in results.suites[0].references)
+    opening = text[: text.index("Brackets hold")]
+    assert f"In self-play it earns ${own:.2f} for one seller in one round" in opening
+    assert f"the ${best:.2f} of" in opening
+    for words in ("Utility ($)", "Plays one of the market's Nash equilibria", "How nash plays"):
+        assert words in text
+    assert "Regret ($)" not in text and text.count("Orange ticks") == 1
+    alone = to_html(benchmark([], "size-4x3-v1", markets=2))
+    assert "ticks" not in alone
 
 
 def test_csv_has_every_score_and_no_formula(results, folder):

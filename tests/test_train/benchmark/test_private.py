@@ -44,7 +44,8 @@ def test_a_policy_that_needs_only_its_own_data_scores_the_same_on_both(results):
 
 
 def test_references_that_know_the_book_are_marked(results):
-    knowing = dict.fromkeys(["nash", "inertia", "greedy", "greedy_auction"], "knows the whole book")
+    names = ["nash", "inertia", "sequential_inertia", "greedy", "greedy_auction"]
+    knowing = dict.fromkeys(names, "knows the whole book")
     assert results.suites[1].references == knowing | {"random": ""}
 
 

@@ -14,6 +14,7 @@ DIGESTS = {
     "size-12x10-v1": "6ec557a5b0dbc0a1",
     "shifted-v1": "2f6c346498e1b37d",
     "private-v1": "80d8d700c647b647",
+    "strangers-v1": "80d8d700c647b647",
 }
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,10 +19,16 @@ Means = dict[str, Mean]
 
 @dataclass(frozen=True)
 class Request:
-    """What the caller asked of every suite: at most so many markets, or so many days."""
+    """What the caller asked of a suite.
+
+    Attributes:
+        markets, days: Play at most so many.
+        env: Options of the game, in place of the suite's own. See `Arena` on `rules`.
+    """
 
     markets: int
     days: int | None
+    env: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Arena(Protocol):
@@ -30,6 +36,19 @@ class Arena(Protocol):
 
     A game's arena is made as `TheArena(name, request)`, for a name among its `suites`, and has a
     `layout`. That of a battery game also takes a scenario, as a third argument.
+
+    It may also have any of these, which the outputs then show:
+
+    - `rules`: the game's options that it plays under, such as `OWN_RULES | request.env`. They are
+      named, and compared with each run's. An arena without them cannot be changed by `--env`.
+    - `trained_under(config)`: a run's `rules`, where its env and the game's defaults do not tell.
+    - `units`: what its "money" and its "energy" are counted in.
+    - `cautions(runs)`: for one policy's runs, each warning's label and its explanation.
+    - `example(policy)`: the `Played` of its first case in self-play, for the report to draw.
+    - `alone`: the references that play only in self-play.
+    - `strangers`: the opponents of the seat study, where they are not rows. Each name has its
+      policy, and whether that settles.
+    - `probe(study, policy)`: the `Columns` of a study in `PROBES`, for every case.
     """
 
     game: str

@@ -1,12 +1,13 @@
 """The test days of a battery scenario, ready to play."""
 
 import functools
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from policies import Policy
+from policies import BatteryEvaluation, Policy, Run
 from policies.evaluation import evaluate_battery
 from policies.tuning import tune_threshold
 from storage_env import load_scenario
@@ -16,11 +17,12 @@ from storage_env.games.local.rules import Threshold
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Integers
 from train.benchmark.arenas.arena import Columns, Means, Request, digest_of
-from train.benchmark.metrics import Layout, Metric, columns
+from train.benchmark.metrics import MONEY, Layout, Metric, columns
 from train.benchmark.results import Study
 from train.benchmark.suites import BATTERY_RULES, BATTERY_SUITES, STUDIES, TUNED
 
 KNOWLEDGE = {"myopic": "knows the whole book", "foresight": "knows the future"}
+SEEN = "trained on test days"
 MYOPIC, IDLE = Rule("myopic"), Rule("idle")
 # Spelled out, so that a new option with a neutral default changes no suite's digest.
 SCENARIO_FIELDS = (
@@ -31,20 +33,32 @@ UNIT_FIELDS = (
     *("capacity", "reserve", "powers", "charge_efficiency", "discharge_efficiency"),
     *("self_discharge", "wear", "reservation_price", "initial_charge", "load", "solar"),
 )
+PLAN_LIMITS = (
+    "The plan shares the action's price limit, so it is not the most that a battery could earn, "
+    "and rewards include a valuation of charge as well as cash."
+)
 PLAN_METRICS = {
     "utility_to_plan": Metric(
         "Share of plan",
         "A battery's mean reward over that of its perfect-foresight plan, made against the offers "
         "that the others really made. Undefined unless the plan earns something.",
         percent=True,
+        note=PLAN_LIMITS,
     ),
     "gain_to_plan": Metric(
         "Share of plan's gain",
         "The same share, with idle's reward taken from both. It leaves out what a site's own load "
         "and solar would cost or earn anyway.",
         percent=True,
+        note=PLAN_LIMITS,
     ),
-    "plan_regret": Metric("Regret to plan", "The plan's reward less the battery's.", digits=2),
+    "plan_regret": Metric(
+        "Regret to plan",
+        "The plan's reward less the battery's.",
+        digits=2,
+        unit=MONEY,
+        note=PLAN_LIMITS,
+    ),
 }
 
 
@@ -66,6 +80,13 @@ class BatteryArena:
         seats=columns("utility", "utility_to_plan", "gain_to_plan", f"difference {TUNED}"),
         equilibrium=("myopic equilibrium", "auctions played"),
         metrics=PLAN_METRICS,
+        utility="for one battery in one day",
+        references={
+            "myopic": "Plays each step's own equilibrium, and does not plan ahead.",
+            TUNED: "Buys when prices are low and sells when they are high, by a rule that was "
+            "tuned on the training days.",
+            "idle": "Makes no offers.",
+        },
     )
     studies = STUDIES
     opponents: Sequence[str] = ("myopic", TUNED)
@@ -79,7 +100,14 @@ class BatteryArena:
                 f"The scenario {scenario.name!r} has no held-out days to benchmark on. Give it "
                 "test_from, the first day that training may not use."
             )
-        game = BatteryGame(scenario=scenario, split="test", **BATTERY_RULES)
+        for option in request.env.keys() & {"scenario", "data_folder", "split"}:
+            raise ValueError(
+                f"{option} is not an option here. The benchmark plays the test days of the "
+                "scenario files in --suites, with their data in --data-folder."
+            )
+        self.rules = BATTERY_RULES | dict(request.env)
+        self.units = {"money": scenario.currency, "energy": scenario.energy_unit}
+        game = BatteryGame(scenario=scenario, split="test", **self.rules)
         days = game.episodes.days()
         self.name, self.n_seats, self.full_size = name, len(scenario.units), len(days)
         self.n_cases = min(n_days or len(days), len(days))
@@ -95,7 +123,7 @@ class BatteryArena:
 
     @property
     def references(self) -> Mapping[str, Policy]:
-        return {"myopic": MYOPIC, TUNED: _tuned(self._scenario), "idle": IDLE}
+        return {"myopic": MYOPIC, TUNED: self._threshold, "idle": IDLE}
 
     def knowledge(self, policy: Policy) -> str | None:
         if type(policy) is Rule:
@@ -103,10 +131,7 @@ class BatteryArena:
         return "" if type(policy) is Threshold else None
 
     def play(self, players: Policy | list[Policy], cases: Integers, judged: Integers) -> Columns:
-        days = [self._days[case] for case in cases]
-        found = evaluate_battery(
-            players, self._scenario, days, seed=int(cases[0]), split="test", **BATTERY_RULES
-        )
+        found = self._played(players, cases)
         prices, volumes = (found.steps[name][:, :, 0] for name in ("price", "volume"))
         if any(p is MYOPIC for p in (players if isinstance(players, list) else [players])):
             self._uncertified += found.uncertified
@@ -122,6 +147,9 @@ class BatteryArena:
             for seat in judged:
                 measured["plan"][:, seat] = found.foresight_of(int(seat))
         return {"episode": measured}
+
+    def example(self, policy: Policy) -> BatteryEvaluation:
+        return self._played(policy, np.arange(1))
 
     def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
         utility = own["utility"]
@@ -140,16 +168,34 @@ class BatteryArena:
         return self._uncertified, self._solved
 
     def notes(self, runs: Mapping[str, Mapping[str, Any]]) -> list[str]:
-        rule = ", ".join(
-            f"{key}={value:.3g}" for key, value in vars(_tuned(self._scenario)).items()
-        )
+        rule = ", ".join(f"{key}={value:.3g}" for key, value in vars(self._threshold).items())
         notes = [f"{TUNED} was tuned on the training days, with every unit playing it: {rule}."]
-        for name, config in runs.items():
-            if (split := config.get("env", {}).get("split", "train")) != "train":
-                notes.append(
-                    f"{name} was trained with split={split!r}: it may have seen these days."
-                )
         return notes + ([self._scenario.credit] if self._scenario.credit else [])
+
+    def trained_under(self, config: Mapping[str, Any]) -> dict[str, Any]:
+        return BATTERY_RULES | {"forecast_noise": None} | config.get("env", {})
+
+    def cautions(self, runs: Sequence[Run]) -> dict[str, str]:
+        return data_cautions(self._scenario, runs)
+
+    @property
+    def _threshold(self) -> Threshold:
+        return _tuned(self._scenario, json.dumps(self.rules))
+
+    def _played(self, players: Policy | list[Policy], cases: Integers) -> BatteryEvaluation:
+        days, seed = [self._days[case] for case in cases], int(cases[0])
+        return evaluate_battery(
+            players, self._scenario, days, seed=seed, split="test", **self.rules
+        )
+
+
+def data_cautions(scenario: Scenario, runs: Sequence[Run]) -> dict[str, str]:
+    """An arena's `cautions` for one policy's `runs`, on the test days of `scenario`."""
+    found = {}
+    for run in runs:
+        if (split := run.config.get("env", {}).get("split", "train")) != "train":
+            found[SEEN] = f"It was trained with split={split!r}: it may have seen these days."
+    return found
 
 
 def _digest(scenario: Scenario, starts: Integers) -> str:
@@ -162,5 +208,5 @@ def _digest(scenario: Scenario, starts: Integers) -> str:
 
 
 @functools.lru_cache(maxsize=8)
-def _tuned(scenario: Scenario) -> Threshold:
-    return tune_threshold(scenario, **BATTERY_RULES)
+def _tuned(scenario: Scenario, rules: str) -> Threshold:
+    return tune_threshold(scenario, **json.loads(rules))

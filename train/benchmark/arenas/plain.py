@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from policies import Policy, evaluate
+from policies.scoring.played import Played
 from storage_env.envs.players import Rule
 from storage_env.envs.registry import game_named
 from storage_env.support.compiled import Integers
@@ -23,12 +24,13 @@ class PlainArena:
         windows={"episode": "mean over the episode"},
         self_play={"Self-play": columns("utility", "regret")},
         seats=columns("utility", "regret"),
+        utility="for one agent in one step",
     )
     studies, full_size, block = STUDIES, N_MARKETS, 1
 
     def __init__(self, name: str, request: Request) -> None:
         make: Any = game_named(name)
-        game = make(request.markets)
+        game, self.rules = make(request.markets, **request.env), request.env
         self.game = self.name = name
         self.description = f"{name} with its default options"
         self.n_cases, self.n_seats = request.markets, len(game.agents)
@@ -40,9 +42,12 @@ class PlainArena:
         return "" if type(policy) is Rule else None
 
     def play(self, players: Policy | list[Policy], cases: Integers, judged: Integers) -> Columns:
-        steps = evaluate(players, self.n_cases, game=self.game, seed=SUITE_STREAM[0]).steps
+        steps = self.example(players).steps
         names = {"reward": "utility", "regret": "regret"}
         return {"episode": {new: steps[n][cases].mean(1) for n, new in names.items() if n in steps}}
+
+    def example(self, policy: Policy | list[Policy]) -> Played:
+        return evaluate(policy, self.n_cases, game=self.game, seed=SUITE_STREAM[0], **self.rules)
 
     def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
         return dict(own)

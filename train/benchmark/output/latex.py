@@ -2,16 +2,18 @@
 
 import re
 
+from train.benchmark.cautions import explained
 from train.benchmark.output.tables import (
     ABSENT,
     Row,
     Table,
+    comparisons_of,
     method_of,
     notes_of,
     size_of,
     tables_of,
 )
-from train.benchmark.results import Results, SuiteRecord
+from train.benchmark.results import Results
 from train.reports.terminal import printable
 
 PREAMBLE = (
@@ -34,10 +36,17 @@ _FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 
 def to_latex(results: Results) -> str:
     floats = [
-        _float(results, suite, table)
+        _float(results, table, f"Suite {suite.name}, {size_of(suite)}.", notes_of(suite))
         for suite in results.suites
         for table in tables_of(results, suite)
     ]
+    for first, tables in comparisons_of(results):
+        others = [suite for suite in results.suites if suite.compared_with == first.name]
+        names = ", ".join(suite.name for suite in (first, *others))
+        notes = list(
+            {note: None for suite in (first, *others) for note in explained(suite.cautions)}
+        )
+        floats += [_float(results, t, f"Suites {names}, {size_of(first)}.", notes) for t in tables]
     return "\n".join([PREAMBLE, *floats])
 
 
@@ -47,13 +56,13 @@ def escaped(text: str) -> str:
     return re.sub(r"([-',])(?=\1)", r"\1{}", spelled)  # Doubled, these would join into one sign.
 
 
-def _float(results: Results, suite: SuiteRecord, table: Table) -> str:
+def _float(results: Results, table: Table, played: str, notes: list[str]) -> str:
     absent = [f"{row.policy} {ABSENT}: {row.reason}" for row in table.rows if row.reason]
-    notes = [*absent, *table.notes, *notes_of(suite), method_of(results)]
+    notes = [*absent, *table.notes, *notes, method_of(results)]
     lines = [
         r"\begin{table}[!htbp]",
         r"\centering",
-        rf"\caption{{{escaped(f'{table.title}. Suite {suite.name}, {size_of(suite)}.')}}}",
+        rf"\caption{{{escaped(f'{table.title}. {played}')}}}",
         _FIT,
         rf"\begin{{tabular}}{{l{'r' * len(table.header)}}}",
         r"\toprule",

@@ -1,4 +1,4 @@
-"""The report's plots, each as an SVG image in a data URI."""
+"""The report's plots, each as an SVG image in a data URI, and narrow enough for a phone."""
 
 import base64
 import io
@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import cast
 
 import matplotlib
 import numpy as np
@@ -13,14 +14,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from policies.scoring.plot import draw_panel, panels_of
 from storage_env.rendering.style import COLOURS, house_style
-from train.benchmark.arenas import METRICS
-from train.benchmark.output.tables import Row, Table
-from train.benchmark.results import PolicyRecord, Score
+from train.benchmark.metrics import MONEY, Metric
+from train.benchmark.output.tables import Row, Table, metric_named, unit_of
+from train.benchmark.results import Example, PolicyRecord, Score, SuiteRecord
 from train.reports.terminal import printable
 
-WIDTH, LABEL_WIDTH = 9.0, 34
-CURVES = {"utility": "Utility", "regret": "Regret", "trade_share": "Share with trade"}
+WIDTH, LABEL_WIDTH, MOST_PLOTTED = 3.5, 26, 3
+CURVES = {
+    "utility": "Utility (money)",
+    "regret": "Regret (money)",
+    "trade_share": "Share with trade",
+}
+ENERGY, PRICE = "{energy}", "{money}/{energy}"
+UNITS = {"offer": ENERGY, "stored": ENERGY, "limit": PRICE, "price": PRICE, "reward": MONEY}
 
 
 @contextmanager
@@ -32,34 +40,43 @@ def _drawing() -> Iterator[None]:
         yield
 
 
-def _uri(figure: Figure) -> str:
+def _panel(height: float) -> Axes:
+    return Figure(figsize=(WIDTH, height)).subplots()
+
+
+def _uri(axes: Axes) -> str:
     image = io.BytesIO()
-    figure.savefig(
+    cast(Figure, axes.figure).savefig(
         image, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
     )
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def interval_plot(table: Table) -> str:
-    """A panel for each column: each policy's figure, its interval, and its single seeds."""
+def interval_plots(table: Table) -> list[str]:
+    """For each of the first columns: each policy's figure, its interval, and its single seeds."""
     rows = [row for row in table.rows if row.cells]
     labels = [_label(row) for row in rows]
-    lines = max(label.count("\n") + 1 for label in labels)
+    lines = max((label.count("\n") + 1 for label in labels), default=1)
+    images: list[str] = []
     with _drawing():
-        figure = Figure(figsize=(WIDTH, 0.7 + len(rows) * (0.1 + 0.13 * lines)))
-        panels = figure.subplots(1, len(table.header), sharey=True, squeeze=False)[0]
-        for column, (axes, title) in enumerate(zip(panels, table.header, strict=True)):
+        for column, title in enumerate(table.header[:MOST_PLOTTED]):
+            axes = _panel(0.7 + len(rows) * (0.1 + 0.13 * lines))
             for place, row in enumerate(rows):
                 if score := row.cells[column].score:
                     reference = any(tag.startswith("reference") for tag in row.tags)
                     _mark(axes, place, score, "#666666" if reference else COLOURS[0])
-            axes.set_xlabel(title)
+            axes.set(xlabel=printable(title), ylim=(len(rows) - 0.5, -0.5))
+            axes.set_yticks(range(len(rows)), labels)
             axes.xaxis.set_major_locator(MaxNLocator(4))
             axes.grid(axis="y", color="#eeeeee")
             axes.set_axisbelow(True)
-        panels[0].set_yticks(range(len(rows)), labels)
-        panels[0].set_ylim(len(rows) - 0.5, -0.5)
-        return _uri(figure)
+            images.append(_uri(axes))
+    return images
+
+
+def has_ticks(table: Table) -> bool:
+    cells = (cell for row in table.rows for cell in row.cells[:MOST_PLOTTED])
+    return any(cell.score and len(cell.score.per_seed) > 1 for cell in cells)
 
 
 def _label(row: Row) -> str:
@@ -69,7 +86,7 @@ def _label(row: Row) -> str:
 
 
 def _mark(axes: Axes, place: int, score: Score, colour: str) -> None:
-    scale = 100 if METRICS[score.metric].percent else 1
+    scale = 100 if metric_named(score.metric).percent else 1
     value, low, high, *seeds = scale * np.array(
         [score.value, score.low, score.high, *score.per_seed], dtype=float
     )
@@ -81,16 +98,32 @@ def _mark(axes: Axes, place: int, score: Score, colour: str) -> None:
         axes.plot(seeds, [place + 0.25] * len(seeds), "|", color=COLOURS[1], markersize=5)
 
 
-def learning_curves(policy: PolicyRecord) -> str | None:
-    """A line for each seed, from its training log. None if the logs have nothing to draw."""
+def example_plots(suite: SuiteRecord, example: Example) -> list[str]:
+    """One for each quantity that was recorded, over the steps."""
+    steps = {name: np.array(values, dtype=float) for name, values in example.steps.items()}
+    images: list[str] = []
+    with _drawing():
+        for name in panels_of(steps):
+            axes = _panel(2.1)
+            draw_panel(axes, steps, name)
+            if unit := unit_of(suite, Metric("", "", unit=UNITS.get(name, ""))):
+                axes.set_ylabel(f"{axes.get_ylabel()} ({printable(unit)})")
+            axes.set_xlabel("Step")
+            if not images and len(axes.lines) == len(example.agents) <= len(COLOURS):
+                names = [printable(agent)[:LABEL_WIDTH] for agent in example.agents]
+                axes.legend(axes.lines, names, loc="upper left", bbox_to_anchor=(1, 1))
+            images.append(_uri(axes))
+    return images
+
+
+def learning_curves(policy: PolicyRecord) -> list[str]:
+    """One for each column of the training logs that has figures, with a line for each seed."""
     runs = [run for run in policy.runs if run.curve.get("steps")]
     shown = [c for c in CURVES if any(v is not None for r in runs for v in r.curve.get(c, ()))]
-    if not shown:
-        return None
+    images: list[str] = []
     with _drawing():
-        figure = Figure(figsize=(WIDTH, 2.2))
-        panels = figure.subplots(1, len(shown), squeeze=False)[0]
-        for axes, column in zip(panels, shown, strict=True):
+        for column in shown:
+            axes = _panel(2.1)
             for run in runs:
                 gaps = [None] * len(run.curve["steps"])
                 points = np.array([run.curve["steps"], run.curve.get(column, gaps)], dtype=float)
@@ -98,6 +131,7 @@ def learning_curves(policy: PolicyRecord) -> str | None:
                 axes.plot(*points, ".-", linewidth=1, markersize=2, label=f"seed {run.seed}")
             axes.set(xlabel="Training steps", ylabel=CURVES[column])
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        if len(runs) <= len(COLOURS):
-            figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
-        return _uri(figure)
+            if not images and len(runs) <= len(COLOURS):
+                axes.legend()
+            images.append(_uri(axes))
+    return images

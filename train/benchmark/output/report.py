@@ -5,8 +5,8 @@ from importlib.resources import files
 
 import jinja2
 
-from train.benchmark.arenas import METRICS
-from train.benchmark.output import plots, tables
+from train.benchmark.arenas import METRICS, layout_of
+from train.benchmark.output import plots, summary, tables
 from train.benchmark.results import Results
 from train.reports.terminal import printable
 
@@ -15,16 +15,24 @@ def to_html(results: Results) -> str:
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        finalize=lambda value: printable(value) if isinstance(value, str) else value,
+        finalize=_finalized,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters["json"] = lambda value: json.dumps(value, ensure_ascii=False)
     environment.filters["shade"] = _shade
     page = environment.from_string((files(__package__) / "report.html").read_text("utf-8"))
-    used = {score.metric for score in results.scores}
+    every = (table for suite in results.suites for table in tables.tables_of(results, suite))
+    cells = (cell for table in every for row in table.rows for cell in row.cells)
+    used = {cell.score.metric for cell in cells if cell.score}
     metrics = [metric for name, metric in METRICS.items() if name in used]
-    return page.render(results=results, metrics=metrics, tables=tables, plots=plots)
+    helpers = {"tables": tables, "plots": plots, "summary": summary, "layout_of": layout_of}
+    return page.render(results=results, metrics=metrics, **helpers)
+
+
+def _finalized(value: object) -> object:
+    """A macro's markup stays as it is. Its own values have been through here."""
+    return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
 
 def _shade(table: tables.Table, row: tables.Row, column: int) -> float:

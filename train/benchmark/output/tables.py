@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from train.benchmark.arenas import METRICS, layout_of
-from train.benchmark.metrics import Column
-from train.benchmark.results import Results, Score, SuiteRecord, Window
+from train.benchmark.cautions import NOT_RULES, explained, spelled
+from train.benchmark.metrics import Column, Metric
+from train.benchmark.results import CHANGE, Results, Score, SuiteRecord, Window
 
 UNDEFINED, ABSENT = "n/a", "cannot play"
 ROTATION = (
     "Each market or day is played once, with the row's seat in rotation, so the diagonal is a "
     "smaller sample than self-play."
 )
+PAIRED = "A change is from the first column, with a paired interval."
 
 
 @dataclass(frozen=True)
@@ -30,10 +33,6 @@ class Row:
     cells: list[Cell]
     reason: str
 
-    @property
-    def label(self) -> str:
-        return _label(self.policy, self.tags)
-
 
 @dataclass(frozen=True)
 class Table:
@@ -43,6 +42,21 @@ class Table:
     rows: list[Row]
     headline: bool
     notes: list[str]
+
+
+class Place(NamedTuple):
+    """Where one column's figures are. Without a `heading`, it has its metric's."""
+
+    suite: SuiteRecord
+    study: str
+    opponents: str
+    column: Column
+    heading: str = ""
+
+
+def metric_named(name: str) -> Metric:
+    """A later release's metric, or a stored game's, is shown under its bare name."""
+    return METRICS.get(name.removesuffix(CHANGE), Metric(name, "", digits=2))
 
 
 def tags_of(results: Results, suite: SuiteRecord | None, name: str) -> list[str]:
@@ -57,24 +71,35 @@ def tags_of(results: Results, suite: SuiteRecord | None, name: str) -> list[str]
         tags.append(f"{policy.seeds} seed{'s' * (policy.seeds != 1)}")
     if unfinished := sum(not run.finished for run in policy.runs):
         tags.append(f"{unfinished} unfinished")
-    return tags
+    return tags + list(suite.cautions.get(name, ()) if suite else ())
 
 
 def size_of(suite: SuiteRecord) -> str:
     """Such as "1,000 markets". A part of a suite is not the suite, and says so."""
     part = f"only {suite.cases:,} of its " if suite.cases < suite.full_size else ""
-    return f"{part}{suite.full_size:,} {layout_of(suite.game).cases}"
+    cases = layout_of(suite.game).cases
+    return f"{part}{suite.full_size:,} {cases.removesuffix('s') if suite.full_size == 1 else cases}"
+
+
+def unit_of(suite: SuiteRecord, metric: Metric) -> str:
+    if metric.percent or not metric.unit:
+        return "%" * metric.percent
+    return metric.unit.format_map({"money": "money", "energy": "energy"} | suite.units)
 
 
 def notes_of(suite: SuiteRecord) -> list[str]:
-    if (equilibrium := layout_of(suite.game).equilibrium) is None:
-        return suite.notes
-    reference, solved = equilibrium
-    uncertified = (
-        f"The {reference} is uncertified in {suite.uncertified:,} of {suite.equilibria:,} "
-        f"{solved}{', which are kept' if suite.uncertified else ''}."
-    )
-    return [uncertified, *suite.notes]
+    layout, notes = layout_of(suite.game), []
+    if suite.changes:
+        notes.append(f"This is a changed suite: {spelled(suite.changes)}.")
+    if shown := {n: v for n, v in suite.rules.items() if n not in NOT_RULES[2:]}:
+        notes.append(f"Rules: {spelled(shown)}.")
+    if layout.equilibrium:
+        reference, solved = layout.equilibrium
+        notes.append(
+            f"The {reference} is uncertified in {suite.uncertified:,} of {suite.equilibria:,} "
+            f"{solved}{', which are kept' if suite.uncertified else ''}."
+        )
+    return list(dict.fromkeys(notes + suite.notes + explained(suite.cautions)))
 
 
 def method_of(results: Results) -> str:
@@ -92,70 +117,154 @@ def tables_of(results: Results, suite: SuiteRecord) -> Iterator[Table]:
     }
     layout = layout_of(suite.game)
     for later, (window, when) in enumerate(layout.windows.items()):
-        grid = _Grid(results, suite, window)
+        grid = _Grid(results, window)
+        if summed_up := ("seats", "", window) in played:
+            yield from _stranger_tables(grid, suite, when, not later)
         if ("self-play", "", window) in played:
             for minor, (title, columns) in enumerate(layout.self_play.items()):
-                places = [("", column) for column in columns]
-                yield grid.table(f"{title}, {when}", "self-play", places, not (later or minor))
+                places = [Place(suite, "self-play", "", column) for column in columns]
+                yield from grid.table(f"{title}, {when}", places, not (later or minor or summed_up))
         for name in (among for study, among, w in played if (study, w) == ("seats", window)):
-            title = f"One learner among {name} opponents, over all seats, {when}"
-            places = [(name, column) for column in layout.seats]
-            yield grid.table(title, "seats", places, not later)
+            if name and name not in suite.strangers:
+                title = f"One learner among {name} opponents, over all seats, {when}"
+                places = [Place(suite, "seats", name, column) for column in layout.seats]
+                yield from grid.table(title, places, not later)
         if rivals := [among for study, among, w in played if (study, w) == ("cross-play", window)]:
-            title = f"Cross-play: the row's utility in one seat among the column's, {when}"
-            places = [(name, Column("utility")) for name in rivals]
-            yield grid.table(title, "cross-play", places, not later)
+            unit = unit_of(suite, METRICS["utility"])
+            title = f"Cross-play: the row's utility ({unit}) in one seat among the column's, {when}"
+            places = [
+                Place(suite, "cross-play", name, Column("utility"), _rival(results, name))
+                for name in rivals
+            ]
+            yield from grid.table(title, places, not later, ROTATION)
+        for study, (title, columns) in layout.probes.items():
+            if (study, "", window) in played:
+                yield from grid.table(title, [Place(suite, study, "", c) for c in columns], True)
+
+
+def comparisons_of(results: Results) -> Iterator[tuple[SuiteRecord, list[Table]]]:
+    """For each suite that others were compared with, tables that set them side by side."""
+    for first in results.suites:
+        if others := [suite for suite in results.suites if suite.compared_with == first.name]:
+            yield first, list(_side_by_side(results, first, others))
+
+
+def _side_by_side(
+    results: Results, first: SuiteRecord, others: list[SuiteRecord]
+) -> Iterator[Table]:
+    layout = layout_of(first.game)
+    window, when = next(iter(layout.windows.items()))
+    usual = [c.metric for c in next(iter(layout.self_play.values())) if not c.baseline]
+    wanted = [("self-play", "", metric, "in self-play") for metric in layout.compared or usual]
+    among = {s.opponents: None for s in results.scores if s.suite == first.name}
+    wanted += [("seats", "", "mean_utility", "in one seat")]
+    wanted += [("seats", name, "utility", f"in one seat among {name}") for name in among if name]
+    varied = [n for n, v in first.changes.items() if any(o.changes.get(n) != v for o in others)]
+    for study, opponents, metric, where in wanted:
+        places = []
+        for suite in (first, *others):
+            label = spelled({name: suite.changes.get(name) for name in varied}) or suite.name
+            places.append(Place(suite, study, opponents, Column(metric), label))
+            if suite is not first:
+                change = Column(metric + CHANGE, first.name)
+                places.append(Place(suite, study, opponents, change, "Change"))
+        title = f"{_heading(first, Column(metric))} {where}, {when}"
+        yield from _Grid(results, window).table(title, places, True, PAIRED)
+
+
+def _stranger_tables(grid: "_Grid", suite: SuiteRecord, when: str, top: bool) -> Iterator[Table]:
+    def summaries(*metrics: str) -> list[Place]:
+        return [Place(suite, "seats", "", Column(metric)) for metric in metrics]
+
+    def alone(metric: str, heading: str = "") -> Place:
+        return Place(suite, "self-play", "", Column(metric), heading)
+
+    money = unit_of(suite, METRICS["utility"])
+    places = [
+        alone("utility", f"In self-play ({money})"),
+        *summaries("mean_utility", "worst_utility", "rank"),
+        alone("equilibrium_share", "Self-play at equilibrium (%)"),
+    ]
+    yield from grid.table(f"Utility in self-play and among strangers, {when}", places, top)
+    if regrets := grid.present(summaries("mean_regret", "worst_settled_regret", "worst_regret")):
+        places = [alone("regret_to_nash", "In self-play (%)"), *regrets]
+        yield from grid.table(
+            f"Regret / Nash in self-play and among strangers, {when}", places, top
+        )
+    for column in (Column("utility"), Column("regret_to_nash")):
+        places = [
+            Place(suite, "seats", name, column, f"{name} ({'settles' if settles else 'restless'})")
+            for name, settles in suite.strangers.items()
+        ]
+        title = f"{_heading(suite, column)} in one seat among each kind of stranger, {when}"
+        yield from grid.table(title, places, False)
 
 
 @dataclass(frozen=True)
 class _Grid:
     results: Results
-    suite: SuiteRecord
     window: Window
 
-    def table(self, title: str, study: str, places: list[tuple[str, Column]], top: bool) -> Table:
-        header = [_heading(column) for _, column in places]
-        rows, notes = [], []
-        if study == "cross-play":
-            header = [_label(name, self._tags(name, brief=True)) for name, _ in places]
-            notes.append(ROTATION)
-        for name in self.suite.policies:
-            why = [self.results.reason(self.suite.name, name, study, among) for among, _ in places]
+    def table(self, title: str, places: list[Place], top: bool, *notes: str) -> Iterator[Table]:
+        """The table, less the columns and rows that were not played. With none, there is none."""
+        if not (places := self.present(places)):
+            return
+        header = [place.heading or _heading(place.suite, place.column) for place in places]
+        rows, suites = [], {place.suite.name: place.suite for place in places}.values()
+        said = [*notes, *(metric_named(place.column.metric).note for place in places)]
+        for name in places[0].suite.policies:
+            tags = list({t: None for suite in suites for t in tags_of(self.results, suite, name)})
+            why = [self.results.reason(p.suite.name, name, p.study, p.opponents) for p in places]
             if all(why):
-                rows.append(Row(name, self._tags(name), [], why[0]))
-                continue
-            cells = [
-                Cell(ABSENT) if reason else self._cell(name, study, *place)
-                for place, reason in zip(places, why, strict=True)
-            ]
-            rows.append(Row(name, self._tags(name), cells, ""))
-            notes += [
-                f"{name} among {among}: {reason}"
-                for (among, _), reason in zip(places, why, strict=True)
-                if reason
-            ]
-        return Table(title, study, header, rows, top, notes)
+                rows.append(Row(name, tags, [], why[0]))
+            elif any(why) or any(self._score(name, place) for place in places):
+                pairs = list(zip(places, why, strict=True))
+                cells = [Cell(ABSENT) if reason else self._cell(name, p) for p, reason in pairs]
+                rows.append(Row(name, tags, cells, ""))
+                said += [f"{name}{_among(p.opponents)}: {reason}" for p, reason in pairs if reason]
+        study = places[0].study
+        yield Table(title, study, header, rows, top, list(filter(None, dict.fromkeys(said))))
 
-    def _tags(self, name: str, *, brief: bool = False) -> list[str]:
-        tags = tags_of(self.results, self.suite, name)
-        return [tag for tag in tags if "solver" in tag] if brief else tags
+    def present(self, places: list[Place]) -> list[Place]:
+        """Those that have a figure. Format 1 has a seat's regret only in money."""
+        found = []
+        for place in places:
+            older = place._replace(column=Column("regret"))
+            as_before = place.column.metric == "regret_to_nash" and not place.heading
+            found += [
+                candidate
+                for candidate in [place, older][: 1 + as_before]
+                if any(self._score(name, candidate) for name in place.suite.policies)
+            ][:1]
+        return found
 
-    def _cell(self, name: str, study: str, opponents: str, column: Column) -> Cell:
-        if column.baseline == name:
+    def _score(self, name: str, place: Place) -> Score | None:
+        key = (place.suite.name, place.study, name, place.opponents, self.window, *place.column)
+        return self.results.index.get(key)
+
+    def _cell(self, name: str, place: Place) -> Cell:
+        if (score := self._score(name, place)) is None:
             return Cell("")
-        key = (self.suite.name, study, name, opponents, self.window, *column)
-        score, shown = self.results.index.get(key), METRICS[column.metric].format
-        if score is None or score.value is None:
+        if score.value is None:
             return Cell(UNDEFINED)
-        if score.low is None or score.high is None:
-            return Cell(shown(score.value), "", score)
-        return Cell(shown(score.value), f"[{shown(score.low)}, {shown(score.high)}]", score)
+        metric, signed = metric_named(score.metric), score.metric.endswith(CHANGE)
+        value, *ends = (
+            metric.format(figure, signed=signed)
+            for figure in (score.value, score.low, score.high)
+            if figure is not None
+        )
+        return Cell(value, f"[{', '.join(ends)}]" if len(ends) == 2 else "", score)
 
 
-def _heading(column: Column) -> str:
-    metric = METRICS[column.metric]
-    return f"{metric.label} {column.baseline}".strip() + (" (%)" if metric.percent else "")
+def _among(opponents: str) -> str:
+    return f" among {opponents}" if opponents else ""
 
 
-def _label(name: str, tags: list[str]) -> str:
-    return f"{name} ({'; '.join(tags)})" if tags else name
+def _heading(suite: SuiteRecord, column: Column) -> str:
+    unit = unit_of(suite, metric := metric_named(column.metric))
+    return f"{metric.label} {column.baseline}".strip() + (f" ({unit})" if unit else "")
+
+
+def _rival(results: Results, name: str) -> str:
+    tags = [tag for tag in tags_of(results, None, name) if "solver" in tag]
+    return f"{name} ({tags[0]})" if tags else name

@@ -3,55 +3,69 @@
 import csv
 import io
 import os
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 
 from storage_env.files.atomic import write_atomically
+from train.benchmark.cautions import spelled
 from train.benchmark.output.latex import to_latex
-from train.benchmark.output.tables import ABSENT, Table, method_of, notes_of, size_of, tables_of
+from train.benchmark.output.tables import (
+    ABSENT,
+    Table,
+    comparisons_of,
+    method_of,
+    metric_named,
+    notes_of,
+    size_of,
+    tables_of,
+    unit_of,
+)
 from train.benchmark.results import KEY, Results
 from train.benchmark.stored import to_json
 from train.reports.spreadsheets import inert
-from train.reports.terminal import print_table, printable
+from train.reports.terminal import Cell, print_table, print_text, printable
 
 CSV_COLUMNS = (
     *KEY,
     *("value", "low", "high", "cases", "seeds", "unfinished", "learned_from_solver"),
     *("opponents_learned_from_solver", "baseline_learned_from_solver"),
     *("reference", "reference_knows", "uncertified", "cannot_play", "notes"),
+    *("unit", "rules", "changes", "cautions"),
 )
+LONGEST_NAME = 60
 
 
 def print_results(results: Results, *, full: bool = False) -> None:
     """Print the headline tables, or with `full`, all of them."""
+    compared = {n for s in results.suites if s.compared_with for n in (s.name, s.compared_with)}
     for suite in results.suites:
-        print(printable(f"== {suite.name}: {suite.description} ({size_of(suite)})"), end="\n\n")
+        print_text(f"== {suite.name}: {suite.description} ({size_of(suite)})", "")
         for table in tables_of(results, suite):
-            if full or table.headline:
+            shown_later = table.study == "self-play" and suite.name in compared
+            if full or (table.headline and not shown_later):
                 _print(table)
-        absent = [a for a in results.absences if a.suite == suite.name]
-        for absence in absent:
+        for absence in (absence for absence in results.absences if absence.suite == suite.name):
             among = f" among {absence.opponents}" if absence.opponents else ""
-            print(printable(f"{absence.policy} {ABSENT}{among}: {absence.reason}"))
-        print(*map(printable, notes_of(suite)), "", sep="\n")
-    print(method_of(results))
+            print_text(f"{absence.policy} {ABSENT}{among}: {absence.reason}")
+        print_text(*notes_of(suite), "")
+    for first, tables in comparisons_of(results):
+        print_text(f"== Side by side, with changes from {first.name}", "")
+        for table in tables:
+            _print(table)
+    print_text(method_of(results))
 
 
 def _print(table: Table) -> None:
-    columns = zip(*(row.cells for row in table.rows if row.cells), strict=True)
-    # Intervals padded to one width keep the figures before them in line.
-    widths = [max(len(cell.interval) for cell in column) for column in columns]
-    rows = [
-        [
-            row.label,
-            *(f"{c.text} {c.interval:>{w}}" for c, w in zip(row.cells, widths, strict=True)),
-        ]
-        if row.cells
-        else [row.label, ABSENT]
-        for row in table.rows
-    ]
-    print_table(["Policy", *map(printable, table.header)], rows, title=table.title)
-    print()
+    """Each interval is under its figure. A very long name is folded."""
+    rows: list[list[Cell]] = []
+    for row in table.rows:
+        *start, end = textwrap.wrap(printable(row.policy), LONGEST_NAME) or [""]
+        label = (*start, f"{end} ({'; '.join(row.tags)})" if row.tags else end)
+        cells = [(cell.text, cell.interval) for cell in row.cells]
+        rows.append([label, *cells] if cells else [label, ABSENT])
+    print_table(["Policy", *table.header], rows, title=table.title)
+    print_text(*table.notes, "")
 
 
 def to_csv(results: Results) -> str:
@@ -63,6 +77,7 @@ def to_csv(results: Results) -> str:
     writer.writeheader()
     for record in [*map(vars, results.scores), *map(vars, results.absences)]:
         suite, policy = suites[record["suite"]], policies[record["policy"]]
+        metric = metric_named(record.get("metric", ""))
         row = record | {
             "cases": suite.cases,
             "seeds": policy.seeds,
@@ -72,7 +87,11 @@ def to_csv(results: Results) -> str:
             "reference_knows": suite.references.get(policy.name),
             "uncertified": suite.uncertified,
             "cannot_play": record.get("reason"),
-            "notes": " ".join(suite.notes),
+            "notes": " ".join([*suite.notes, metric.note]).strip(),
+            "unit": "share" if metric.percent else unit_of(suite, metric),
+            "rules": spelled(suite.rules),
+            "changes": spelled(suite.changes),
+            "cautions": "; ".join(suite.cautions.get(policy.name, ())),
         }
         for role in ("opponents", "baseline"):
             if record.get(role) in policies:

@@ -1,0 +1,127 @@
+"""What must be said beside a policy's figures: a short label, and sentences that start "It"."""
+
+import dataclasses
+import inspect
+import json
+import os
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from storage_env.envs.players import Rule
+from storage_env.envs.registry import game_named
+from train.benchmark.arenas.arena import Arena
+from train.benchmark.entries import Entry
+from train.benchmark.results import Results
+
+# A run brings its own observations and actions, and a scenario's data has checks of its own.
+NOT_RULES = (
+    *("observation", "action", "levels", "history", "horizon"),
+    *("scenario", "data_folder", "split"),
+)
+# Of the markets in which the references trade.
+RARELY = 0.5
+
+
+def stated(options: Mapping[str, Any]) -> dict[str, Any]:
+    """`options` as JSON holds them. An object that it cannot hold is named by its type."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        return os.fspath(value) if isinstance(value, os.PathLike) else f"a {type(value).__name__}"
+
+    return json.loads(json.dumps(dict(options), default=plain))
+
+
+def spelled(options: Mapping[str, Any]) -> str:
+    """Such as "pricing=uniform, asks=[10, 50]"."""
+    return ", ".join(f"{name}={_spelled(value)}" for name, value in options.items())
+
+
+def _spelled(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{{spelled(value)}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_spelled, value))}]"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def cautions_of(arena: Arena, entry: Entry, changed: Collection[str]) -> dict[str, str]:
+    found = _met_strangers(arena, entry)
+    if entry.runs:
+        found |= _other_rules(arena, entry.runs[0].config, changed)
+        found |= arena.cautions(entry.runs) if hasattr(arena, "cautions") else {}
+    return found
+
+
+def explained(cautions: Mapping[str, Mapping[str, str]]) -> list[str]:
+    """Each policy's cautions, as sentences that name it."""
+    return [
+        name + text[2:] if text.startswith("It ") else f"{name}: {text}"
+        for name, found in cautions.items()
+        for text in found.values()
+    ]
+
+
+def _met_strangers(arena: Arena, entry: Entry) -> dict[str, str]:
+    strangers = getattr(arena, "strangers", {})
+    if any(isinstance(policy, Rule) and policy.name in strangers for policy in entry.policies):
+        return {"one of the strangers": "It is itself one of this suite's opponents."}
+    met = set[str]()
+    for run in entry.runs:
+        met.update(map(str, [run.config.get("opponents"), *(run.config.get("population") or ())]))
+    if seen := ", ".join(name for name in strangers if name in met):
+        text = f"It was trained against {seen}, so this suite's opponents are not held out for it."
+        return {"met the strangers": text}
+    return {}
+
+
+def _other_rules(
+    arena: Arena, config: Mapping[str, Any], changed: Collection[str]
+) -> dict[str, str]:
+    if not hasattr(arena, "rules"):
+        return {}
+    parameters = inspect.signature(game_named(arena.game)).parameters.values()
+    defaults = {p.name: p.default for p in parameters if p.default not in (None, p.empty)}
+    if hasattr(arena, "trained_under"):
+        trained = stated(arena.trained_under(config))
+    else:
+        trained = stated(defaults | config.get("env", {}))
+    played = stated(defaults | arena.rules)
+    names = [*trained, *(name for name in changed if name in played)]
+    names = [
+        name for name in names if name not in NOT_RULES and trained.get(name) != played.get(name)
+    ]
+    if not names:
+        return {}
+    there, here = (
+        spelled({name: rules[name] for name in names if rules.get(name) is not None})
+        or "the default"
+        for rules in (trained, played)
+    )
+    return {"trained under other rules": f"It was trained with {there}. This suite has {here}."}
+
+
+def with_trade_checked(results: Results) -> Results:
+    """Flag the policies that hardly trade in self-play: their low regret means nothing."""
+    suites = []
+    for suite in results.suites:
+        shares: dict[str, list[float]] = {}
+        for score in results.scores:  # The headline window comes first.
+            if (score.suite, score.study, score.metric) == (suite.name, "self-play", "trade_share"):
+                shares.setdefault(score.policy, [share or 0.0 for share in score.per_seed] or [0.0])
+        usual = max((min(shares[name]) for name in suite.references if name in shares), default=0.0)
+        cautions = dict(suite.cautions)
+        for name, by_seed in shares.items():
+            if (least := min(by_seed)) == 0.0 or least < RARELY * usual:
+                label = f"{'rarely' if least else 'never'} trades"
+                label = label if max(by_seed) <= RARELY * usual else f"a seed {label}"
+                text = (
+                    f"It has trade in {least:.1%} of auctions in self-play. Offering nothing is an "
+                    "equilibrium too, so low regret is no sign of good play here."
+                )
+                cautions[name] = cautions.get(name, {}) | {label: text}
+        suites.append(dataclasses.replace(suite, cautions=cautions))
+    return dataclasses.replace(results, suites=suites)

@@ -1,0 +1,108 @@
+"""How each policy did, in plain sentences."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from storage_env.envs.registry import GAMES, stored_name
+from train.benchmark.arenas import layout_of
+from train.benchmark.output.tables import metric_named, unit_of
+from train.benchmark.results import Results, Score, SuiteRecord
+
+# What a figure adds to the summary, by its study and its metric, where the game has it.
+SENTENCES = {
+    ("self-play", "regret_to_nash"): "Its regret there is {} of Nash utility.",
+    ("self-play", "equilibrium_share"): "It ends at an equilibrium with trade in {} of markets.",
+    ("self-play", "utility_to_plan"): "That is {} of what its perfect-foresight plan earns.",
+    ("seats", "mean_utility"): "In one seat among strangers it earns {} on average.",
+    ("seats", "worst_utility"): "Among the kind that suits it worst, it earns {}.",
+    ("seats", "rank"): "It takes place {} among the policies there.",
+    ("exploit", "exploit_to_nash"): "A lone deviator gains at least {} of Nash utility a round.",
+}
+
+
+def summary_of(results: Results) -> Iterator[tuple[str, list[tuple[str, str]]]]:
+    """For each policy entered, or else each reference: a paragraph for each suite it played."""
+    entered = [p.name for p in results.policies if any(_own(s, p.name) for s in results.suites)]
+    for name in entered or [policy.name for policy in results.policies]:
+        paragraphs, games = [], set[str]()
+        for suite in results.suites:
+            if name in suite.policies and not results.reason(suite.name, name):
+                brief = suite.game in games and not suite.changes
+                text = " ".join(_Reader(results, suite, name).sentences(brief=brief))
+                paragraphs += [(suite.name, text)] if text else []
+                games.add(suite.game)
+        absent = (a for a in results.absences if a.policy == name)
+        yield name, paragraphs or [(a.suite, f"It cannot play: {a.reason}") for a in absent][:1]
+
+
+def references_of(results: Results) -> Iterator[tuple[str, str, str]]:
+    """Each game's references and held-out opponents: the game, the name, and what it does."""
+    listed = {(s.game, n): None for s in results.suites for n in (*s.references, *s.strangers)}
+    rules = {stored_name(name): game.rules for name, game in GAMES.items()}
+    for game, name in listed:
+        rule = rules.get(game, {}).get(name)
+        written = (rule and rule.__doc__) or ""
+        # A dataclass without a docstring has its signature for one.
+        written = written if written.strip().endswith(".") else "A built-in rule."
+        usual = " ".join(written.split("\n\n")[0].replace("`", "").split())
+        yield game, name, layout_of(game).references.get(name, usual)
+
+
+def _own(suite: SuiteRecord, name: str) -> bool:
+    return name in suite.policies and name not in suite.references
+
+
+@dataclass(frozen=True)
+class _Reader:
+    results: Results
+    suite: SuiteRecord
+    policy: str
+
+    def sentences(self, *, brief: bool) -> Iterator[str]:
+        """`brief` leaves out all but the earnings of self-play, which an earlier suite has told."""
+        per = layout_of(self.suite.game).utility
+        if earned := self._earned("self-play", "", "" if brief else per):
+            yield f"In self-play it earns {earned}."
+        for (study, metric), sentence in SENTENCES.items():
+            if not (brief and study == "self-play") and (score := self._score(study, "", metric)):
+                yield f"{sentence.format(self._amount(score))} {metric_named(metric).note}".strip()
+        for among in self.suite.references:
+            if earned := self._earned("seats", among):
+                yield f"In one seat among {among} it earns {earned}."
+        yield from self.suite.cautions.get(self.policy, {}).values()
+
+    def _earned(self, study: str, among: str, per: str = "") -> str:
+        """Its utility, beside that of the reference which earns most in the same place."""
+        if not (own := self._score(study, among, "utility")):
+            return ""
+        text = f"{self._amount(own)} {per}".strip()
+        others = [name for name in self.suite.references if name != self.policy]
+        found = filter(None, (self._score(study, among, "utility", name) for name in others))
+        best = max(found, key=lambda score: round(score.value or 0.0, 2), default=None)
+        lead = best and self._score(study, among, "difference", baseline=best.policy)
+        if not (best and lead):
+            return text
+        if lead.low is None or lead.high is None:
+            relation = "against"
+        elif lead.low > 0.0 or lead.high < 0.0:
+            relation = "more than" if lead.low > 0.0 else "less than"
+        else:
+            relation = "not clearly different from"
+        return f"{text}, {relation} the {self._amount(best)} of {best.policy}"
+
+    def _score(
+        self, study: str, among: str, metric: str, policy: str = "", baseline: str = ""
+    ) -> Score | None:
+        """In the first window that has it."""
+        for window in layout_of(self.suite.game).windows:
+            key = (self.suite.name, study, policy or self.policy, among, window, metric, baseline)
+            if (score := self.results.index.get(key)) and score.value is not None:
+                return score
+        return None
+
+    def _amount(self, score: Score) -> str:
+        metric = metric_named(score.metric)
+        number, unit = metric.format(score.value or 0.0), unit_of(self.suite, metric)
+        if unit in ("$", "€", "£"):
+            return f"-{unit}{number[1:]}" if number.startswith("-") else unit + number
+        return number + unit if unit in ("", "%") else f"{number} {unit}".removesuffix(" money")
