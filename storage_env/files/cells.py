@@ -34,9 +34,9 @@ class RowLimit(NamedTuple):
     what: str
     fix: str
 
-    def require(self, seen: int) -> None:
+    def require(self, seen: int, around: int = _AROUND_TABLE) -> None:
         """Refuse a file once it has shown more rows than titles and footers could explain."""
-        if seen > self.rows + _AROUND_TABLE:
+        if seen > self.rows + around:
             raise ValueError(f"{self.what} is past the limit of {self.rows:,}. {self.fix}")
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
@@ -16,7 +17,7 @@ from storage_env.files.cells import (
     require_few_cells,
     require_few_columns,
 )
-from storage_env.files.layout import HEADER_DEPTH, find_header, require_no_markup
+from storage_env.files.layout import HEADER_DEPTH, data_rows, find_header, require_no_markup
 from storage_env.support.limits import require_at_most
 
 # In order of preference: a comma may be a decimal mark, and the others never are.
@@ -46,16 +47,46 @@ def require_small_text(
                 require_few_columns(width)
         if file.stat().st_size < 2**20:
             return
-        start = first.replace(end, b"\n").replace(b"\r", b"").decode("latin-1")
+        start = _sample(first, end)
         between = max(marks, key=lambda mark: _fit(start, mark, wanted), default="\0")
         lines = cells = with_figures = 0
+        figures = b""
         for chunk in chain([first], chunks):
             lines += chunk.count(end)
             cells += chunk.count(ord(between))
             if limit:
-                with_figures += chunk.translate(*_FIGURES_AND_ENDS).count(b"0\n")
+                figures = figures[-1:] + chunk.translate(*_FIGURES_AND_ENDS)
+                with_figures += figures.count(b"0\n")
                 limit.require(with_figures)
+        with_figures += figures.endswith(b"0")
+        if limit and with_figures > limit.rows:  # Only just, so the titles and footers decide.
+            stream.seek(-(2**16), os.SEEK_END)
+            last = stream.read().replace(b"\0", b"")
+            around = _around_table(start, _sample(last, end).partition("\n")[2], between, wanted)
+            if around is not None:
+                limit.require(with_figures, around)
     _require_few(lines, cells + lines)
+
+
+def _sample(data: bytes, end: bytes) -> str:
+    return data.replace(end, b"\n").replace(b"\r", b"").decode("latin-1")
+
+
+def _around_table(start: str, close: str, separator: str, wanted: Sequence[str]) -> int | None:
+    """How many lines with a digit, at the start and the close of a file, are not data."""
+    try:
+        rows = [*islice(_rows(start, separator), HEADER_DEPTH), *_rows(close, separator)]
+    except ValueError:  # A sample may begin inside quotes.
+        return None
+    top = find_header(rows, wanted)
+    if top is None:
+        return None
+
+    def with_figures(rows: list[Row]) -> int:
+        lines = (line for _, cells in rows for line in "".join(map(str, cells)).split("\n"))
+        return sum(re.search("[0-9]", line) is not None for line in lines)
+
+    return with_figures(rows) - with_figures(data_rows(rows[top][1], rows[top + 1 :]))
 
 
 def split_rows(text: str, wanted: Sequence[str], separator: str | None) -> tuple[list[Row], str]:

@@ -76,6 +76,18 @@ def test_too_many_traders(saved, unparsed, end, encoding):
         read_market(path)
 
 
+@pytest.mark.parametrize("footer", ["", "\nTotal,5,5,\nSource: a survey, 2030\n"])
+def test_the_limit_on_traders_is_exact(saved, monkeypatch, footer):
+    rows = (f"{'sb'[n % 2]},{n % 2 * 9 + n % 3},1,{'x' * 200}" for n in range(6000))
+    path = saved("\n".join(["Book of 2030", "side,price,quantity,note 1", *rows]) + footer)
+    monkeypatch.setattr(markets, "MAX_TRADERS", 6000)
+    assert len(read_market(path).asks) == 3000
+    monkeypatch.setattr(markets, "MAX_TRADERS", 5999)
+    monkeypatch.setattr(table, "decode", None)
+    with pytest.raises(ValueError, match="traders is past the limit of 5,999"):
+        read_market(path)
+
+
 def test_too_many_traders_in_a_workbook(workbook, unparsed, monkeypatch):
     monkeypatch.setattr(markets, "MAX_TRADERS", 10)
     with pytest.raises(ValueError, match="traders is past the limit of 10"):
