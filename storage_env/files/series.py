@@ -198,7 +198,7 @@ def _no_value(
     at = int(rows.starts.searchsorted(first))
     file, row = rows.origin(at)
     advice = file.zone_advice() if first.hour <= 4 or first.hour == 23 else ""
-    fix = f"{advice} Otherwise: {remedy}" if advice else remedy
+    fix = f"{advice} Otherwise {remedy[0].lower()}{remedy[1:]}" if advice else remedy
     count = f"({lacking.sum():,} in all)"
     if rows.starts[at] == first:
         return file.table.error(row, file.header, f"the value is missing {count}. {fix}")

@@ -11,6 +11,7 @@ from storage_env.files.timestamps import DAY
 Seconds = NDArray[np.int64]
 HOUR = 3600
 _LASTING = 3  # Rows in succession that show a step, and not just some gaps.
+_ROWS_A_GAP = 6  # What a brief longer step needs, for each gap in the series, to be more than luck.
 
 
 @dataclass
@@ -32,7 +33,7 @@ def lasting_lengths(starts: Seconds) -> Seconds | None:
     """Each interval's length, from sorted starts alone. None unless the step changes to last.
 
     Every other row missing looks like a longer step. So a step counts only up to an hour, and only
-    if it begins or ends the series, or holds for a day.
+    if it holds for a day, or begins or ends a series that has hardly a gap.
     """
     gaps = np.diff(starts)
     borders = np.flatnonzero(np.diff(gaps, prepend=-1, append=-1))
@@ -45,12 +46,14 @@ def lasting_lengths(starts: Seconds) -> Seconds | None:
         elif HOUR % gaps[first] == 0:
             eras.append(_Era(first, last, gaps[first]))
 
+    def held(era: _Era) -> int:
+        return int(np.sum(gaps[era.first : era.last] == era.step))
+
     def lasts(era: _Era) -> bool:
         # With nothing but its own steps and gaps around it, it begins or ends the series.
         outer = era is eras[0] and (gaps[: era.last] >= era.step).all()
         outer = outer or (era is eras[-1] and (gaps[era.first :] >= era.step).all())
-        held = np.sum(gaps[era.first : era.last] == era.step) * era.step >= DAY
-        return bool(outer or held)
+        return bool(outer) or held(era) * era.step >= DAY
 
     eras = list(filter(lasts, eras))
     steps = {era.step for era in eras}
@@ -61,7 +64,8 @@ def lasting_lengths(starts: Seconds) -> Seconds | None:
         # A finer step begins with the first row that is too close to its successor.
         close = np.flatnonzero(gaps[before.last : era.first] < before.step)
         lengths[before.last + close[0] if len(close) else era.first :] = era.step
-    return lengths
+    brief = [held(era) for era in eras if min(steps) < era.step < DAY / held(era)]
+    return None if brief and min(brief) < _ROWS_A_GAP * np.sum(gaps != lengths[:-1]) else lengths
 
 
 def lengths_before(ends: Seconds) -> Seconds | None:

@@ -225,7 +225,7 @@ def read_table(
         commas = separator == "," or (separator is not None and len(header) == 1)
         filled = [number for number, _ in rows]
         blank = np.setdiff1d(np.arange(rows[top][0], body[-1][0]), filled, assume_unique=True)
-        omie = _OMIE_PRICES.fullmatch(fold(rows[0][1][0]))
+        omie = any(_OMIE_PRICES.fullmatch(fold(cells[0])) for _, cells in rows[:top])
         zones = {headers[0]: ZoneInfo("Europe/Madrid")} if omie else {}
         return Table(path, cells, cells, headers, blank.tolist(), decimal, commas, zones)
 

@@ -171,12 +171,13 @@ def _positional_kinds(samples: dict[str, list[str]]) -> dict[str, str]:
     kinds = {}
     for place, (kind, form) in enumerate(forms.items(), start=1):
         header = f"column {place}"
-        if not _mostly([re.fullmatch(form, text) for text in samples.get(header, [])]):
+        sample = [text.removesuffix(".0") for text in samples.get(header, [])]
+        if not _mostly([re.fullmatch(form, text) for text in sample]):
             break
         # Other small numbers are values. A period runs through a whole day.
-        if kind == "period" and len(samples[header]) < 23:
+        if kind == "period" and len(sample) < 23:
             break
-        if kind == "minute" and samples[header][:2] not in (["0", n] for n in ("5", "15", "30")):
+        if kind == "minute" and sample[:2] not in (["0", n] for n in ("5", "15", "30")):
             break
         kinds[header] = kind
     return kinds if len(kinds) >= 3 else {}
@@ -209,13 +210,18 @@ def _kind(header: str, sample: list[str], named: bool) -> str | None:
 
 def _numeric_kind(said: list[str], sample: list[str], named: bool) -> str | None:
     """Bare numbers are times only under a header that says so."""
-    if (said, len(sample[0])) == (["year"], 4):
+    if (said, len(sample[0].removesuffix(".0"))) == (["year"], 4):
         return "year"
     if said in (["month"], ["day"], ["minute"]) and len(sample[0]) <= 4:
         return said[0]
     # "Day-ahead load" and "Cost per hour" do not.
     if not named and any(word not in _CLOCK_WORDS and utc_offset(word) is None for word in said):
         return None
+    # Whole numbers under "From" may as well be those of buses.
+    if set(said) & (_START_WORDS | _END_WORDS) and _mostly(
+        [re.fullmatch(r"[2-7]\d{4}[.,]\d*[1-9]\d*", text) for text in sample]
+    ):
+        return "stamp"
     if named or set(said) & _TIME_WORDS:
         if _mostly([re.fullmatch(r"(?:19|20)\d{6}|[2-7]\d{4}", text) for text in sample]):
             return "date"

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from storage_env.files.cells import listing, quote
-from storage_env.files.steps import Seconds, lengths_before, usual_step
+from storage_env.files.steps import HOUR, Seconds, lengths_before, usual_step
 from storage_env.files.table import Table
 from storage_env.files.time_columns import TimeColumns
 from storage_env.files.timestamps import COMMON_ZONES, DAY, header_zone, utc_offset, zones_called
@@ -41,6 +41,7 @@ def interval_starts(
         step = lengths_before(local)
         if step is None:
             raise ValueError("one end time gives no interval's length. Add rows.")
+        step = np.minimum(step, HOUR) if wall.counted else step  # However few are given.
         ends = _instants(local, offsets, zone)
         # Where the clocks change, some publishers write the true time of the end, and others
         # the start's time plus one step.

@@ -46,6 +46,8 @@ def read_wall_times(
     """Parse the time columns of every row."""
     header = columns.date[-1]
     texts = ["-".join(parts) for parts in zip(*map(table.text, columns.date), strict=True)]
+    if len(columns.date) > 1:  # A table of floats writes the year as 2024.0.
+        texts = [re.sub(r"\.0\b", "", text) for text in texts]
     dates = clocks = _stamps(table, header, texts)
     if columns.clock:
         texts = table.text(columns.clock)

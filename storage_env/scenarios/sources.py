@@ -4,22 +4,21 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from storage_env.files.cells import RowLimit
 from storage_env.files.paths import MAX_FILES, is_pattern, matching
 from storage_env.files.series import Use, read_for
 from storage_env.files.table import Table, read_table
-from storage_env.files.timeline import seconds_of
-from storage_env.scenarios.clock import DAY, UNDATED, Clock, is_dated, spacing_of
+from storage_env.scenarios.clock import DAY, is_dated, spacing_of
 from storage_env.scenarios.keys import choice_of, keys_of, text_of, under
 from storage_env.scenarios.scenario import ENERGY_UNITS, MAX_UNITS
+from storage_env.scenarios.window import Window
 from storage_env.support import checks
 from storage_env.support.limits import MAX_MAGNITUDE, require_at_most
 
@@ -148,11 +147,8 @@ class Sources:
         minutes = None
         if "step_minutes" in source:
             minutes = checks.whole_number("step_minutes", source["step_minutes"], limit=DAY)
-        use = Use(
-            needed=lambda index: self._needed(self._times(index, minutes)),
-            edge_advice=lambda part: self._shorter(part.set_axis(self._times(part.index, minutes))),
-            amounts=amounts,
-        )
+        window = Window(self.start, self.stop, minutes)
+        use = Use(window.needed, window.shorter, amounts)
         with _advice_in_toml():
             series = read_for(use, self._paths(source), column, **options) * _scale(source)
         _require_same_unit(str(series.name), source)
@@ -161,51 +157,7 @@ class Sources:
                 "the file has timestamps, which give its step. Remove step_minutes here."
             )
         # What is still missing lies outside the scenario's steps, and is never read.
-        return series.set_axis(self._times(series.index, minutes)).fillna(0.0)
-
-    def _times(self, index: pd.Index, minutes: int | None) -> pd.DatetimeIndex:
-        """A series' own times, or those that its rows stand for."""
-        if isinstance(index, pd.DatetimeIndex):
-            return index
-        if minutes is None:
-            raise ValueError(
-                "the file has no timestamps. Give step_minutes here: the time from row to row."
-            )
-        start, rows = self.start or UNDATED, int(index[-1]) + 1
-        Clock(start, minutes, rows)  # Refuses dates that run out of range.
-        return pd.date_range(start, periods=rows, freq=f"{minutes}min", unit="s")[index[0] :]
-
-    def _needed(self, times: pd.DatetimeIndex) -> NDArray[np.bool_]:
-        """Which intervals reach into the scenario's time."""
-
-        def seconds_after(moment: datetime) -> NDArray[np.float64]:
-            # A time with no zone is in the series' own. The clock refuses any other mismatch.
-            moment = moment.replace(tzinfo=(moment.tzinfo or times.tz) if times.tz else UTC)
-            return seconds_of(times) - np.float64(moment.timestamp())
-
-        needed = np.ones(len(times), dtype=bool)
-        if self.start:
-            needed &= np.append(seconds_after(self.start)[1:] > 0, True)
-        if self.stop:
-            needed &= seconds_after(self.stop) < 0
-        return needed
-
-    def _shorter(self, series: pd.Series) -> str:
-        """How to leave the missing values at the edges of `series` out of the scenario."""
-        times = pd.DatetimeIndex(series.index)
-        if times.tz and self.start and self.start.tzinfo:
-            times = times.tz_convert(self.start.tzinfo)
-        known = np.flatnonzero(series.notna())
-        otherwise = "missing='zero', or remove those rows."
-        if not len(known):
-            return f"It has none in the scenario's time. Check start and end, or give {otherwise}"
-        keys = [f"start = {times[known[0]].isoformat()}"] if known[0] else []
-        if known[-1] + 1 < len(times):
-            last_day = times[known[-1] + 1].date() - timedelta(days=1)
-            if last_day < times[known[0]].date():
-                return "Remove the rows from there on, or give missing='previous' or 'zero'."
-            keys.append(f"end = {last_day}")
-        return f"Put {' and '.join(keys)} at the top of the scenario. Or give {otherwise}"
+        return series.set_axis(window.times(series.index)).fillna(0.0)
 
     def _paths(self, source: dict[str, Any]) -> list[Path]:
         """The files of a name, a pattern, or a list of these."""

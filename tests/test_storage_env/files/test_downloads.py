@@ -98,7 +98,13 @@ def test_an_absent_row_is_a_gap_on_either_side_of_the_change(tmp_path_factory, h
 
 
 @pytest.mark.parametrize(
-    ("header", "skip"), [("time", range(9, 20, 2)), ("From;To", range(1, 20, 2))]
+    ("header", "skip"),
+    [
+        ("time", range(9, 20, 2)),
+        ("time", [1, 3, 5, 20]),
+        ("time", [20, 44, 46]),
+        ("From;To", range(1, 20, 2)),
+    ],
 )
 def test_every_other_row_missing_is_no_change_of_step(saved, header, skip):
     with pytest.raises(ValueError, match="there is a gap"):
@@ -204,6 +210,14 @@ def test_omie_prices_have_no_header_and_keep_spains_time(saved, date, periods, s
 def test_a_title_above_rows_with_no_header(saved):
     path = saved(lines("Prices", *(f"{at},{at.hour}" for at in DAY)))
     assert_is(read_series(path), range(24), DAY[0], "h")
+
+
+def test_numbers_that_a_spreadsheet_or_a_table_of_floats_has_rewritten(saved):
+    serials = (f"{47651 + n / 24:.6f},{47651 + (n + 1) / 24:.6f},{n}" for n in range(24))
+    floats = [f"2030.0,6.0,17.0,{n}.0,{n}.0" for n in range(24)]
+    for rows in (["From,To,x", *serials], ["year,month,day,hour,x", *floats]):
+        assert_is(read_series(saved(lines(*rows)), "x"), range(24), DAY[0], "h")
+    assert_is(read_series(saved(lines(*floats))), range(24), DAY[0], "h")
 
 
 def day_file(saved, day, values=None, header="time,price", pattern="%F %R"):
