@@ -84,20 +84,12 @@ def read_series(
     return read_for(Use(), path, column, where=where, missing=missing, **options)
 
 
-def read_for(
-    use: Use,
-    path: FilePaths,
-    column: str | int | None,
-    *,
-    timezone: str | None = None,
-    where: Mapping[str, object] | None = None,
-    time: str | Sequence[str] | Literal[False] | None = None,
-    dayfirst: bool | None = None,
-    stamp: str | None = None,
-    missing: str = "error",
-    **table_options: Any,
-) -> pd.Series:
+def read_for(use: Use, path: FilePaths, column: str | int | None, **options: Any) -> pd.Series:
     """`read_series`, for a caller that knows more. Intervals that it does not need may be NaN."""
+    timezone, where, time, dayfirst, stamp = (
+        options.pop(name, None) for name in ("timezone", "where", "time", "dayfirst", "stamp")
+    )
+    missing = options.pop("missing", "error")
     _require_choice("missing", missing, _MISSING)
     _require_choice("stamp", stamp, (None, "start", "end"))
     _require_choice("dayfirst", dayfirst, (None, True, False))
@@ -110,7 +102,7 @@ def read_for(
     files = []
     for name in files_named(path):
         with naming(name):
-            table = read_table(name, wanted, **table_options)
+            table = read_table(name, wanted, **options)
             table = table.where(where)
             header = table.header(wanted[0], option="column=") if wanted else None
             columns = None if time is False else find_time_columns(table, header, named)
