@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,9 @@ class Run:
     Attributes:
         config: The fields of its `TrainConfig`, with every default filled in.
         versions: Those of the libraries that it started with.
+        data: What it was trained on, if that was a scenario or a market file: a "digest" of the
+            numbers, and for a scenario the ISO times of the "first" and "last" steps trained on.
+            Empty also for a run of release 1.0, whose data cannot be checked.
     """
 
     folder: Path
@@ -38,6 +42,7 @@ class Run:
     versions: dict[str, str] = field(repr=False)
     game_version: str = field(repr=False)
     encoding: Encoding = field(repr=False)
+    data: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def game(self) -> str:
@@ -73,7 +78,7 @@ class Run:
         if not (self.folder / WEIGHTS).exists():
             raise ValueError(f"{self.folder} has no weights yet. Go on training it with --resume.")
         with _reading(self.folder / WEIGHTS) as content:
-            networks = _networks(safetensors.numpy.load(content), self.encoding.n_inputs)
+            networks = networks_of(safetensors.numpy.load(content), self.encoding.n_inputs)
         return Stored(self.game_version, self.encoding, networks, self)
 
 
@@ -112,7 +117,10 @@ def read_run(folder: str | PathLike[str]) -> Run:
             if not isinstance(config[name], kind):
                 raise TypeError(f"its {name} is {config[name]!r:.40}")
         versions, game_version = dict(stored["versions"]), str(stored["game_version"])
-        return Run(Path(folder), config, versions, game_version, encoding)
+        data = dict(stored.get("data", {}))
+        for name in data.keys() & {"first", "last"}:
+            datetime.fromisoformat(data[name])
+        return Run(Path(folder), config, versions, game_version, encoding, data)
 
 
 def write_description(run: Run) -> None:
@@ -121,6 +129,7 @@ def write_description(run: Run) -> None:
         "config": run.config,
         "game_version": run.game_version,
         "encoding": encoding_to_dict(run.encoding),
+        "data": run.data,
         "versions": run.versions,
     }
     write_atomically(run.folder / DESCRIPTION, json.dumps(stored, indent=2) + "\n")
@@ -135,17 +144,19 @@ def write_results(
     writer.writeheader()
     writer.writerows(progress)
     write_atomically(run.folder / PROGRESS, log.getvalue())
-    tensors = {
-        "steps": np.array([progress[-1]["steps"]], np.int64),
-        "squashed": np.array([network.squashed for network in networks]),
-    }
-    for seat, network in enumerate(networks):
-        for depth, (weight, bias) in enumerate(network.layers):
-            tensors |= {f"{seat}.{depth}.weight": weight, f"{seat}.{depth}.bias": bias}
+    tensors = {"steps": np.array([progress[-1]["steps"]], np.int64), **tensors_of(networks)}
     write_atomically(run.folder / WEIGHTS, safetensors.numpy.save(tensors))
 
 
-def _networks(tensors: dict[str, np.ndarray], n_inputs: int) -> tuple[Network, ...]:
+def tensors_of(networks: Sequence[Network]) -> dict[str, np.ndarray]:
+    tensors = {"squashed": np.array([network.squashed for network in networks])}
+    for seat, network in enumerate(networks):
+        for depth, (weight, bias) in enumerate(network.layers):
+            tensors |= {f"{seat}.{depth}.weight": weight, f"{seat}.{depth}.bias": bias}
+    return tensors
+
+
+def networks_of(tensors: dict[str, np.ndarray], n_inputs: int) -> tuple[Network, ...]:
     networks = []
     for seat, squashed in enumerate(tensors["squashed"].tolist() or [False]):
         layers: list[tuple[np.ndarray, np.ndarray]] = []

@@ -1,12 +1,15 @@
 """Train agents with Stable-Baselines3, and store the run in a folder."""
 
 import argparse
+import errno
 from pathlib import Path
 
 from policies.learned.runs import is_run, read_run
 from policies.user_code import names_code
 from train import TrainConfig, train
 from train.training.flags import add_config_flags, config_from
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,8 +32,8 @@ def run(arguments: argparse.Namespace) -> None:
             overwrite=arguments.overwrite,
             progress=not arguments.quiet,
         )
-    except KeyboardInterrupt:
-        if is_run(folder):
+    except (KeyboardInterrupt, OSError) as error:
+        if is_run(folder) and (not isinstance(error, OSError) or error.errno in DISK_FULL):
             print(f"To go on: storage-env train --out {folder} --resume")
         raise
     last = {name: values[-1] for name, values in done.curve().items()}
@@ -47,10 +50,12 @@ def _stored_config(folder: Path, arguments: argparse.Namespace) -> TrainConfig |
     if not is_run(folder):
         return None
     config = TrainConfig.from_dict(read_run(folder).config)
-    asked = arguments.opponents or arguments.config
-    if config.opponents and names_code(config.opponents) and not asked:
-        raise ValueError(
-            f"The run's opponents are the code {config.opponents!r}, and a run's own word never "
-            "starts code. If you trust it, name it again with --opponents."
-        )
+    stored = {"opponents": [config.opponents or ""], "population": config.population or ()}
+    for flag, names in stored.items():
+        code = next(filter(names_code, names), None)
+        if code and not (getattr(arguments, flag) or arguments.config):
+            raise ValueError(
+                f"The run's opponents include the code {code!r}, and a run's own word never "
+                f"starts code. If you trust it, name it again with --{flag}."
+            )
     return config

@@ -11,6 +11,7 @@ import safetensors.numpy
 import torch
 from safetensors import SafetensorError
 
+from policies.learned.runs import networks_of, tensors_of
 from storage_env.files.atomic import write_atomically
 from train.training.folders import CHECKPOINT, EARLIER_CHECKPOINT
 from train.training.learners import Learner
@@ -28,7 +29,10 @@ def save_checkpoint(folder: Path, learners: Sequence[Learner], progress: Progres
         "progress": np.frombuffer(json.dumps(progress).encode(), np.uint8),
     }
     for index, learner in enumerate(learners):
-        tensors |= {f"{index}/{name}": value for name, value in _state(learner.model).items()}
+        state = _state(learner.model)
+        if learner.earlier:
+            state |= {f"earlier/{n}": value for n, value in tensors_of(learner.earlier).items()}
+        tensors |= {f"{index}/{name}": value for name, value in state.items()}
     if (folder / CHECKPOINT).exists():
         (folder / CHECKPOINT).replace(folder / EARLIER_CHECKPOINT)
     write_atomically(folder / CHECKPOINT, safetensors.numpy.save(tensors))
@@ -44,6 +48,9 @@ def load_checkpoint(folder: Path, learners: Sequence[Learner]) -> Progress:
                 break
             for index, learner in enumerate(learners):
                 _restore(learner.model, _under(f"{index}/", tensors))
+                if earlier := _under(f"{index}/earlier/", tensors):
+                    width = learner.model.observation_space.shape[0]
+                    learner.earlier = list(networks_of(earlier, width))
             return json.loads(tensors["progress"].tobytes())
         except (SafetensorError, LookupError, RuntimeError, TypeError, ValueError) as error:
             damage = f"{path} is damaged ({str(error).splitlines()[0]})."

@@ -3,14 +3,12 @@
 import dataclasses
 import json
 import os
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from storage_env.envs.registry import game_names, stored_name
-from storage_env.files.text import read_text
+from storage_env.envs.registry import game_named, game_names, stored_name
+from storage_env.files.toml import read_toml
 from storage_env.support import checks
 from train.training.tasks import task_kind
 
@@ -18,7 +16,7 @@ FORMAT_VERSION = 1
 CHOICES: dict[str, Sequence[str]] = {
     "game": game_names(),
     "algorithm": ("ppo", "sac", "td3"),
-    "mode": ("shared", "independent", "single"),
+    "mode": ("shared", "independent", "single", "population"),
     "features": ("tuned", "raw"),
     "credit": ("counterfactual", "reward"),
 }
@@ -39,6 +37,9 @@ NUMBERS = {
     "final_noise": (1e-6, 10.0),
 }
 MAX_WIDTH, MAX_DEPTH = 2048, 8
+# The members of a population that are the learner: as it is, and as it was.
+SELF, EARLIER = "self", "earlier"
+MAX_LISTED = 1000
 
 
 def _option(text: str, default: Any = None) -> Any:
@@ -56,12 +57,18 @@ class TrainConfig:
     algorithm: str = _option("the Stable-Baselines3 algorithm", "ppo")
     mode: str = _option(
         "shared: one policy plays every seat; independent: one policy for each seat; single: one "
-        "learner among fixed opponents",
+        "learner among fixed opponents; population: one policy among opponents that are drawn "
+        "for each market",
         "shared",
     )
     opponents: str | None = _option("in single mode, what the others play: a policy's name or run")
     seat: int = _option("in single mode, the learner's seat", 0)
+    population: Sequence[str] | None = _option(
+        "in population mode, what each market draws its opponents from: policies' names, runs, "
+        "self, and earlier for the learner's earlier selves; repeat one to draw it more often"
+    )
     env: Mapping[str, Any] = field(default_factory=dict)
+    draw: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     seed: int = _option("decides the markets, the first weights and the exploration", 0)
     steps: int | None = _option("agent-steps to train for, over all learners")
     features: str | None = _option(
@@ -93,6 +100,10 @@ class TrainConfig:
                 object.__setattr__(self, name, _checked(name, value))
         if self.mode != "single" and (self.opponents is not None or self.seat):
             raise ValueError(f"opponents and seat need mode 'single', but mode is {self.mode!r}.")
+        if self.mode != "population" and self.population is not None:
+            raise ValueError(f"population needs mode 'population', but mode is {self.mode!r}.")
+        if (self.mode == "population" or self.draw) and self.algorithm != "ppo":
+            raise ValueError(f"A population and draw need algorithm 'ppo', not {self.algorithm!r}.")
         usual = task_kind(self.game).method
         for name, plain in (("features", "raw"), ("credit", "reward")):
             if getattr(self, name) not in (None, plain, usual[name]):
@@ -107,6 +118,8 @@ class TrainConfig:
         defaults = task_kind(self.game).defaults(self.algorithm)
         if "action" in self.env:
             defaults["features"] = "raw"
+        if self.mode == "population":
+            defaults["population"] = (SELF, EARLIER, game_named(self.game).default_rule)
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         return dataclasses.replace(self, **unset)
 
@@ -122,9 +135,9 @@ class TrainConfig:
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "TrainConfig":
         """Read TOML, whose keys are the fields, with the environment's options under [env]."""
-        text = read_text(Path(path))
+        fields = read_toml(path)
         try:
-            if not (fields := tomllib.loads(text)):
+            if not fields:
                 raise ValueError("The file holds no settings. For the defaults, name no file.")
             version = checks.whole_number("format_version", fields.pop("format_version", 1))
             if version > FORMAT_VERSION:
@@ -153,10 +166,23 @@ def _checked(name: str, value: Any) -> Any:
         if not isinstance(value, str | os.PathLike):
             raise ValueError(f"opponents is {value!r:.40}. Give a name that policies.load takes.")
         return os.fspath(value)
+    if name == "population":
+        if not all(isinstance(each, str | os.PathLike) for each in _listed(name, value)):
+            raise ValueError(f"population is {value!r:.60}. Give names that policies.load takes.")
+        return tuple(map(os.fspath, value))
     try:
-        return json.loads(json.dumps(dict(value), default=os.fspath))
+        options = json.loads(json.dumps(dict(value), default=os.fspath))
     except (TypeError, ValueError):
         raise ValueError(
-            f"env is {value!r:.60}. A run stores it, so give a dict of numbers, text and lists: "
+            f"{name} is {value!r:.60}. A run stores it, so give a dict of numbers, text and lists: "
             "a market or a scenario as its file, and a distribution as a dict."
         ) from None
+    for option in options if name == "draw" else ():
+        _listed(f"draw.{option}", options[option])
+    return options
+
+
+def _listed(name: str, values: Any) -> Sequence[Any]:
+    if not isinstance(values, list | tuple) or not 0 < len(values) <= MAX_LISTED:
+        raise ValueError(f"{name} is {values!r:.40}. Give a list of 1 to {MAX_LISTED:,} values.")
+    return values

@@ -2,12 +2,17 @@
 
 import argparse
 import dataclasses
-import tomllib
 from typing import Any
 
+from storage_env.files.toml import parse_toml
 from train.training.config import CHOICES, NUMBERS, WHOLE_NUMBERS, TrainConfig
 
-FIELDS = [field for field in dataclasses.fields(TrainConfig) if field.name != "env"]
+# The fields that hold the environment's options, which are given as NAME=VALUE.
+TABLES = {
+    "env": "the environment's options, such as n_sellers=4 or scenario=fleet.toml",
+    "draw": "options to draw anew for each turn, each from a list, such as n_sellers=[4,6,10]",
+}
+FIELDS = [field for field in dataclasses.fields(TrainConfig) if field.name not in TABLES]
 
 
 def add_config_flags(parser: argparse.ArgumentParser) -> None:
@@ -22,37 +27,36 @@ def add_config_flags(parser: argparse.ArgumentParser) -> None:
             options |= {"type": value_of, "metavar": "N"}
         elif field.name == "hidden":
             options |= {"type": int, "nargs": "+", "metavar": "N"}
+        elif field.name == "population":
+            options |= {"nargs": "+", "metavar": "POLICY"}
         group.add_argument(f"--{field.name.replace('_', '-')}", **options)
-    group.add_argument(
-        "--env",
-        action="extend",
-        nargs="+",
-        default=[],
-        metavar="NAME=VALUE",
-        help="the environment's options, such as n_sellers=4 or scenario=fleet.toml",
-    )
+    for name, text in TABLES.items():
+        group.add_argument(
+            f"--{name}", action="extend", nargs="+", default=[], metavar="NAME=VALUE", help=text
+        )
 
 
 def config_from(arguments: argparse.Namespace, base: TrainConfig | None = None) -> TrainConfig:
     """The flags over the file, or where no file is named, over `base`."""
     start = TrainConfig.from_file(arguments.config) if arguments.config else base or TrainConfig()
     given = {field.name: getattr(arguments, field.name) for field in FIELDS}
-    env = dict(start.env)
-    for setting in arguments.env:
-        name, equals, text = setting.partition("=")
-        if not equals:
-            raise ValueError(f"--env {setting} has no value. Write it as NAME=VALUE.")
-        env[name.strip()] = value_of(text)
+    for table in TABLES:
+        given[table] = dict(getattr(start, table))
+        for setting in getattr(arguments, table):
+            name, equals, text = setting.partition("=")
+            if not equals:
+                raise ValueError(f"--{table} {setting} has no value. Write it as NAME=VALUE.")
+            given[table][name.strip()] = value_of(text)
     return dataclasses.replace(
-        start, env=env, **{name: value for name, value in given.items() if value is not None}
+        start, **{n: value for n, value in given.items() if value is not None}
     )
 
 
 def value_of(text: str) -> Any:
     """A number, list or table as TOML writes it; anything else is text."""
     try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+        value = parse_toml(f"value = {text}")["value"]
+    except ValueError:
         try:
             return float(text)  # Such as .5
         except ValueError:

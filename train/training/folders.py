@@ -1,6 +1,7 @@
 """Take a folder for a run, without losing what is in it."""
 
 import importlib.metadata
+import logging
 import platform
 import shutil
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from policies.learned.runs import (
 )
 from storage_env import __version__
 from train.training.config import TrainConfig
-from train.training.tasks import Task
+from train.training.tasks import Task, task_for
 
 CHECKPOINT, EARLIER_CHECKPOINT = "checkpoint.safetensors", "checkpoint.earlier.safetensors"
 TENSORBOARD, LOCK, DRAFTS = "tensorboard", ".lock", ".*.partial"
@@ -43,7 +44,13 @@ def held_run(
         for draft in folder.glob(DRAFTS):  # What a killed process left half-written.
             draft.unlink()
         if is_run(folder) and resume:
-            yield _resumed(folder, config)
+            run = _resumed(folder, config, task)
+            if not run.data and task.data():
+                logging.getLogger(__name__).warning(
+                    f"warning: {folder} has no record of its data, so it is unchecked whether "
+                    "they and the training days are still those that it began with."
+                )
+            yield run
             return
         if is_run(folder) and not overwrite:
             raise ValueError(
@@ -53,7 +60,8 @@ def held_run(
         for name in (WEIGHTS, PROGRESS, CHECKPOINT, EARLIER_CHECKPOINT):
             (folder / name).unlink(missing_ok=True)
         shutil.rmtree(folder / TENSORBOARD, ignore_errors=True)
-        run = Run(folder, config.to_dict(), _versions(), task.game().name, task.encoding)
+        name, data = task.game().name, task.data()
+        run = Run(folder, config.to_dict(), _versions(), name, task.encoding, data)
         write_description(run)
         yield run
 
@@ -62,7 +70,7 @@ def _is_unused(folder: Path) -> bool:
     return folder.is_dir() and all(p.name == LOCK or p.match(DRAFTS) for p in folder.iterdir())
 
 
-def _resumed(folder: Path, config: TrainConfig) -> Run:
+def _resumed(folder: Path, config: TrainConfig, task: Task | None = None) -> Run:
     run = read_run(folder)
     stored = TrainConfig.from_dict(run.config).resolved().to_dict()
     changes = [
@@ -74,6 +82,14 @@ def _resumed(folder: Path, config: TrainConfig) -> Run:
         raise ValueError(
             f"Cannot resume {folder} with another configuration than its {DESCRIPTION}: "
             f"{'; '.join(changes)}. Leave that out, or give another folder."
+        )
+    if run.data and run.data != (data := (task or task_for(config)).data()):
+        change = "the numbers of its scenario or market have changed"
+        if run.data.get("digest") == data.get("digest") and "drawn" not in data:
+            spans = (f"{each.get('first')} to {each.get('last')}" for each in (run.data, data))
+            change = "it was trained on {}, and would now train on {}".format(*spans)
+        raise ValueError(
+            f"Cannot resume {folder}: {change}. Restore the file, or give another folder."
         )
     return run
 

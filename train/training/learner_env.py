@@ -1,102 +1,136 @@
-"""A game as one learning network meets it: encoded, scaled, and with the other seats filled."""
+"""The environment that one learner meets, laid out anew for each of its turns."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
-from policies.learned.network import Network
-from storage_env.envs.players import Policy
+from policies.learned.network import Learned, Network
+from policies.loading import load
+from storage_env.envs.players import Lineup, Policy
 from storage_env.envs.sb3 import SB3MarketEnv
-from storage_env.support.compiled import Floats, Integers, Singles
+from storage_env.support.compiled import Integers, Singles
 from storage_env.support.limits import require_at_most
-from train.training.config import WHOLE_NUMBERS
+from train.training.config import EARLIER, SELF, WHOLE_NUMBERS
+from train.training.table import Table
 from train.training.tasks import Task
-
-# Aiming past zero or capacity changes nothing, so only this cost leads a network back from there.
-OVERSHOOT_COST = 0.5
 
 
 class LearnerEnv(SB3MarketEnv):
-    """One slot for each of `seats` in each market. Set `network` and `others` before a rollout.
+    """The slots of one `Table`, or among a population, of one for each opponent drawn.
 
-    `config` is a resolved `TrainConfig`. An episode of all the markets has about `rollout` steps.
+    `config` is a resolved `TrainConfig`. An episode at all the tables has about `rollout` steps.
     """
 
     network: Network
     """The learner without its noise, which is the plan that counterfactual credit compares with."""
-    others: Policy
 
     def __init__(self, config: Any, task: Task, seats: Integers, rollout: float) -> None:
-        self._config, self._task, self._rollout, self.seats = config, task, rollout, seats
-        self._encoding, self._counterfactual = task.encoding, config.credit == "counterfactual"
+        self._config, self._task, self._rollout, self._seats = config, task, rollout, seats
         # A learner that discounts and sees no clock cannot tell the last step from any other.
         self._endless = 0.0 < config.gamma < 1.0 and not task.encoding.has_clock
-        self._sit_at(task)
-        super().__init__(self.game)
+        self._members = {n: load(n) for n in config.population or () if n not in (SELF, EARLIER)}
+        self._playing, self._agents = task, task.game().agents
+        self._tables = [self._table(task)]
+        super().__init__(self._tables[0].game)
         inputs = spaces.Box(-np.inf, np.inf, (task.encoding.n_inputs,), np.float32)
-        self._space = task.encoding.space(self.game)
-        VecEnv.__init__(self, self.game.n_markets * len(seats), inputs, self._space)
+        VecEnv.__init__(self, self._tables[0].n_slots, inputs, task.encoding.space(self.game))
         self.stream = np.random.default_rng(0)
+        for each in task.each_drawn():
+            self._require_playable(each)
 
-    def vary(self) -> bool:
-        """Move to the task's game for this turn. Returns whether that is another than the last."""
-        if (task := self._task.varied(self.stream)) is self._playing:
+    def lay_out(self, others: Policy, earlier: Sequence[Network]) -> bool:
+        """Draw this turn's game and opponents. Returns whether the slots may have changed."""
+        task = self._task.drawn(self.stream).varied(self.stream)
+        if self._config.population:
+            self._tables = self._among_population(task, earlier)
+        elif task is self._playing:
+            self._tables[0].others = others
             return False
-        self._sit_at(task)
+        else:
+            self._tables = [self._table(task)]
+            self._tables[0].others = others
+        self._playing, self.game = task, self._tables[0].game
+        self.num_envs = sum(table.n_slots for table in self._tables)
         return True
 
-    def _sit_at(self, task: Task) -> None:
-        game = task.game()
-        if self._config.mode == "shared":
-            self.seats = game.seats
-        elif task is not self._task and game.agents != self.game.agents:
-            raise ValueError("A game whose seats change from turn to turn needs mode 'shared'.")
-        episode = len(self.seats) * game.length
-        what, longest = "An episode's number of agent-steps", WHOLE_NUMBERS["rollout"][1]
-        require_at_most(episode, longest, what, "Use shorter episodes.")
-        self.game = task.game(max(round(self._rollout / episode), math.ceil(2 / episode)))
-        self.num_envs = self.game.n_markets * len(self.seats)
-        self._playing, self._money = task, task.money()[self.seats]
-        self._other_seats = np.delete(game.seats, self.seats)
-
     def reset(self) -> Singles:
-        self.game.reset(self.stream)
+        for table in self._tables:
+            table.game.reset(self.stream)
         return self._observe()
 
     def step_wait(self) -> tuple[Singles, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        game, seats, encoding = self.game, self.seats, self._encoding
-        outputs = np.array(self._actions, np.float64).reshape(game.n_markets, len(seats), -1)
-        if np.isnan(outputs).any():
+        actions = np.array(self._actions, np.float64)
+        if np.isnan(actions).any():
             raise ValueError("Training diverged: the actions are NaN. Lower learning_rate.")
-        moves = np.empty((game.n_markets, len(game.agents), *game.move_shape))
-        if len(self._other_seats):
-            moves[:, self._other_seats] = self.others.decide(game, self._other_seats)
-        moves[:, seats] = encoding.moves(game, seats, self._inputs, outputs)
-        overshoot = encoding.overshoot(game, seats, self._inputs, outputs)
-        credit = self._credit(moves)
-        earned = game.play(moves)[0][:, seats]
-        rewards = (earned if credit is None else credit) / self._money
-        rewards -= OVERSHOOT_COST * overshoot**2
-        if credit is not None:  # A full offer can lose a hundred times what a fine step gains.
-            rewards = np.arcsinh(rewards)
+        rewards = np.empty(self.num_envs, np.float32)
+        for table, slots in self._shares():
+            rewards[slots] = table.play(actions[slots], self.network, self.action_space)
         # A turn is one episode, and starts with a reset. So an episode that is only cut short need
         # not end here, and the learner then values what follows as it does after any other step.
-        ended = game.done and not (game.truncates or self._endless)
-        dones = np.full(self.num_envs, ended)
+        ended = self.game.done and not (self.game.truncates or self._endless)
         observations = self.reset() if ended else self._observe()
-        return observations, rewards.ravel().astype(np.float32), dones, [{}] * self.num_envs
-
-    def _credit(self, moves: Floats) -> Floats | None:
-        if not self._counterfactual:
-            return None
-        game, seats, planned = self.game, self.seats, moves.copy()
-        outputs = self.network.outputs(self._inputs, self._space)
-        planned[:, seats] = self._encoding.moves(game, seats, self._inputs, outputs)
-        return self._playing.credit(game, planned, moves[:, seats], seats)
+        return observations, rewards, np.full(self.num_envs, ended), [{}] * self.num_envs
 
     def _observe(self) -> Singles:
-        self._inputs = self._encoding.inputs(self.game, self.seats)
-        return self._inputs.reshape(self.num_envs, -1)
+        each = [table.observe() for table in self._tables]
+        return each[0] if len(each) == 1 else np.concatenate(each)
+
+    def _shares(self) -> list[tuple[Table, slice]]:
+        end = 0
+        return [(table, slice(end, end := end + table.n_slots)) for table in self._tables]
+
+    def _table(self, task: Task) -> Table:
+        game, seats = task.game(), self._seats
+        if self._config.mode in ("shared", "population"):
+            seats = game.seats
+        elif game.agents != self._agents:
+            raise ValueError(
+                "A game whose seats change from turn to turn needs mode 'shared' or 'population'."
+            )
+        n_markets = self._n_markets(len(seats) * game.length)
+        return Table(task, self._task.encoding, n_markets, seats, np.delete(game.seats, seats))
+
+    def _n_markets(self, episode: float) -> int:
+        what, longest = "An episode's number of agent-steps", WHOLE_NUMBERS["rollout"][1]
+        require_at_most(math.ceil(episode), longest, what, "Use shorter episodes.")
+        return max(round(self._rollout / episode), math.ceil(2 / episode))
+
+    def _among_population(self, task: Task, earlier: Sequence[Network]) -> list[Table]:
+        """Each market draws a member, which plays every seat but one."""
+        config, game, encoding = self._config, task.game(), self._task.encoding
+        # Undiscounted credit needs only the round at hand, so any seat can be learned from.
+        everywhere = config.credit != "reward" and config.gamma == 0.0
+        slots = [len(game.agents) if everywhere or n == SELF else 1 for n in config.population]
+        n_markets = max(self._n_markets(np.mean(slots) * game.length), math.ceil(2 / game.length))
+        tables = []
+        for name, count in Counter(self.stream.choice(config.population, n_markets)).items():
+            if name == SELF:
+                tables.append(Table(task, encoding, count, game.seats, game.seats[:0]))
+                continue
+            own = self.stream.integers(len(game.agents), size=1)
+            others = np.delete(game.seats, own)
+            table = Table(task, encoding, count, game.seats if everywhere else own, others)
+            member = self._members.get(name)
+            if member is None:
+                member = Learned(
+                    game.name, encoding, (earlier[int(self.stream.integers(len(earlier)))],)
+                )
+            table.others = Lineup(member, others)
+            tables.append(table)
+        return tables
+
+    def _require_playable(self, task: Task) -> None:
+        """Refuse now a drawn game or a member that would fail in the middle of training."""
+        self._table(task)
+        game, encoding = task.game(), self._task.encoding
+        game.reset(np.random.default_rng(0))
+        encoding.inputs(game, game.seats)
+        if spaces.flatdim(encoding.space(game)) != spaces.flatdim(self.action_space):
+            raise ValueError("draw changes the number of actions. Give that option one value.")
+        for member in self._members.values():
+            Lineup(member, game.seats).decide(game, game.seats)

@@ -13,6 +13,7 @@ from stable_baselines3.common.noise import NormalActionNoise
 
 from policies.learned.network import Network
 from storage_env.envs.players import Policy
+from train.training.config import EARLIER
 from train.training.learner_env import LearnerEnv
 from train.training.ppo import LeanPPO
 
@@ -26,6 +27,8 @@ OWN_OPTIONS: dict[str, dict[str, Any]] = {
 }
 # Discrete actions have no standard deviation, so the noise sets an entropy bonus instead.
 ENTROPY_PER_NOISE = 0.05
+# A population keeps the learner as it was at this many points, evenly spread over training.
+EARLIER_SELVES = 10
 
 
 class Learner:
@@ -33,6 +36,7 @@ class Learner:
 
     def __init__(self, config: Any, env: LearnerEnv, index: int) -> None:
         self.env, self._config, self._index = env, config, index
+        self.earlier: list[Network] = []
         self._seed(0)
         self.model: Any = self._ppo() if config.algorithm == "ppo" else self._off_policy()
         self.model.set_logger(Logger(None, []))
@@ -71,8 +75,10 @@ class Learner:
         rate = config.learning_rate * min(1.0, 2.0 * (1.0 - progress) + 0.02)
         self.model.lr_schedule = lambda _: rate
         self._explore(config.noise * (config.final_noise / config.noise) ** progress)
-        self.env.network, self.env.others = self.network(), others
-        if self.env.vary():
+        self.env.network = self.network()
+        if EARLIER in (config.population or ()) and len(self.earlier) <= progress * EARLIER_SELVES:
+            self.earlier.append(self.env.network)
+        if self.env.lay_out(others, self.earlier):
             self._resize()
         self.model.set_env(self.env, force_reset=True)
         self.model.learn(self.turn_steps, reset_num_timesteps=False, log_interval=None)

@@ -56,7 +56,10 @@ def test_flags_override_the_file_and_keep_the_rest(tmp_path):
 @pytest.mark.parametrize("algorithm", ["ppo", "sac", "td3"])
 def test_resolving_fills_every_default_and_survives_storage(game, algorithm):
     config = TrainConfig(game=game, algorithm=algorithm, gamma=0.25).resolved()
-    assert [name for name, value in config.to_dict().items() if value is None] == ["opponents"]
+    assert [name for name, value in config.to_dict().items() if value is None] == [
+        "opponents",
+        "population",
+    ]
     assert config.gamma == 0.25
     assert TrainConfig.from_dict(config.to_dict()).resolved() == config
 

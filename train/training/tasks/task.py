@@ -1,13 +1,17 @@
 """How any game is learned, unless it has a task of its own."""
 
 import copy
-from functools import cached_property
+import dataclasses
+from collections.abc import Callable
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from policies.evaluation import evaluate
 from policies.learned.encodings import Encoding, Raw
+from policies.learned.provenance import data_of
+from storage_env import Market, Scenario
 from storage_env.envs.registry import game_named
 from storage_env.support.compiled import Floats, Integers
 
@@ -17,6 +21,7 @@ if TYPE_CHECKING:
 # The log's episodes are neither trained on nor those of a benchmark.
 VALIDATION_SEED = 0x7A11DA7E
 VALIDATION_EPISODES, VALIDATION_SLOTS = 200, 2400
+KEPT_DRAWS = 256
 # The order of the numbers in `Task.tuned`.
 TUNED = (
     *("steps", "hidden", "learning_rate", "noise", "final_noise"),
@@ -53,6 +58,46 @@ class Task:
 
     def game(self, n_markets: int = 1) -> Any:
         return self._make(n_markets, **self.options)
+
+    def drawn(self, rng: np.random.Generator) -> "Task":
+        """The task with one value for each option in the configuration's `draw`."""
+        draw = self.config.draw
+        picks = tuple((name, int(rng.integers(len(draw[name])))) for name in sorted(draw))
+        return self._picked(picks) if picks else self
+
+    def each_drawn(self) -> list["Task"]:
+        """This task, and enough others to hold each value in `draw` once."""
+        draw = self.config.draw
+        rounds = range(max(map(len, draw.values()), default=0))
+        picks = (tuple((name, at % len(draw[name])) for name in sorted(draw)) for at in rounds)
+        return [self, *map(self._picked, picks)]
+
+    @cached_property
+    def _picked(self) -> Callable[[tuple[tuple[str, int], ...]], "Task"]:
+        @lru_cache(KEPT_DRAWS)  # Making a task may read files.
+        def picked(picks: tuple[tuple[str, int], ...]) -> Task:
+            env = {**self.config.env, **{name: self.config.draw[name][at] for name, at in picks}}
+            return type(self)(dataclasses.replace(self.config, env=env, draw={}))
+
+        return picked
+
+    def data(self) -> dict[str, Any]:
+        """What `Run.data` stores. Where `draw` brings other data, they are listed as "drawn"."""
+        own, *drawn = (task._own_data() for task in self.each_drawn())
+        if all(each == own for each in drawn):
+            return own
+        spans = [each for each in (own, *drawn) if "first" in each]
+        if "first" in own:  # Wide enough that no day trained on can pass for a test day.
+            own["first"], own["last"] = (
+                min(s["first"] for s in spans),
+                max(s["last"] for s in spans),
+            )
+        return own | {"drawn": drawn}
+
+    def _own_data(self) -> dict[str, Any]:
+        source = self.options.get("scenario", self.options.get("market"))
+        split = self.options.get("split", "train")
+        return data_of(source, split) if isinstance(source, Scenario | Market) else {}
 
     def varied(self, rng: np.random.Generator) -> "Task":
         """The task whose `game` and `money` the next turn trains on. By default, this one.
