@@ -9,6 +9,7 @@ from typing import Any
 from policies.scoring.local import BatteryEvaluation, score_days
 from policies.scoring.market import score_markets
 from policies.scoring.played import MAX_RECORDED, Episodes, play, size_of, start
+from policies.scoring.wholesale import score_span
 from storage_env import Market, Scenario
 from storage_env.envs.game import Game
 from storage_env.envs.registry import game_named
@@ -16,7 +17,11 @@ from storage_env.support.limits import require_at_most
 
 DEFAULT_EPISODES = 100
 # The games that have measures of their own.
-SCORERS: dict[str, Callable[..., Any]] = {"market_v0": score_markets, "battery_v0": score_days}
+SCORERS: dict[str, Callable[..., Any]] = {
+    "market_v0": score_markets,
+    "battery_v0": score_days,
+    "battery_v1": score_span,
+}
 
 
 def evaluate(
@@ -35,7 +40,7 @@ def evaluate(
             `load` takes, a function from an observation to an action, or anything with `predict`.
         markets: Markets of one size, or how many to draw. Default 1,000. Batteries play their
             scenario's `split` instead: by default its test days, if it has any.
-        game: A game's name, such as "market_v0" or "battery_v0".
+        game: A game's name, such as "market_v0" or "battery_v1".
         seed: Decides the markets drawn and the forecasts' errors, whatever the policy, and the
             choices of random policies.
         sequential: Agents move in turn, as in the AEC environment, rather than all at once.

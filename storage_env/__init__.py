@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from storage_env.auction.clearing import Outcome, clear
 from storage_env.auction.market import Market, MarketDistribution, NoTradeWarning
+from storage_env.games.wholesale.planners.equilibrium import BatteryEquilibrium
+from storage_env.games.wholesale.solving import battery_equilibrium
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.unit import Unit
@@ -15,7 +17,7 @@ from storage_env.theory.equilibrium import Equilibrium, nash_equilibria, nash_eq
 from storage_env.theory.orders import OrderGains, order_gains
 from storage_env.theory.response import best_response, deviation_gains
 
-from storage_env import market_v0, battery_v0  # isort: skip (lists of games keep this order)
+from storage_env import market_v0, battery_v0, battery_v1  # isort: skip (lists of games keep this order)
 
 if TYPE_CHECKING:
     from storage_env.files.markets import read_market
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 
 __version__ = "1.0.0"
 __all__ = [
+    "BatteryEquilibrium",
     "Equilibrium",
     "Market",
     "MarketDistribution",
@@ -33,9 +36,11 @@ __all__ = [
     "Unit",
     "battery_aec_env",
     "battery_env",
+    "battery_equilibrium",
     "battery_sb3_env",
     "battery_unit_env",
     "battery_v0",
+    "battery_v1",
     "battery_vector_env",
     "best_response",
     "clear",

@@ -43,7 +43,7 @@ def test_imports_point_one_way(package):
 @pytest.mark.parametrize(
     ("package", "unwanted"),
     [
-        ("storage_env", {"torch", "matplotlib", "pandas", "policies", "train"}),
+        ("storage_env", {"torch", "matplotlib", "pandas", "clarabel", "policies", "train"}),
         ("policies", {"torch", "train"}),
         ("train.cli", {"torch", "ray"}),
     ],

@@ -17,6 +17,7 @@ class Result(NamedTuple):
     wear: float
     unmet: float
     excess: float
+    delivered: float
 
 
 @inlined
@@ -64,4 +65,4 @@ def result_of(position: Position, traded: float, price: float) -> Result:
     cash = traded * price + excess * position.export - unmet * position.retail + 0.0
     wear = position.wear * given * given
     reward = cash - wear + position.value * (stored - position.stored)
-    return Result(reward, stored, cash, wear, unmet, excess)
+    return Result(reward, stored, cash, wear, unmet, excess, given)

@@ -12,6 +12,7 @@ from storage_env.support.compiled import Floats, Integers, inlined
 MOST_STORED, RESERVE, MOST_IN, MOST_OUT, EFFICIENCY_IN, EFFICIENCY_OUT, KEPT, STEP_WEAR = range(8)
 # Reciprocals, since division is what a step would otherwise spend most time on.
 PER_USABLE, PER_IN, PER_OUT = range(8, 11)
+CYCLE_COST = 11
 # Columns of `series`. RUNG_SUPPLY and RUNG_DEMAND are the energy of one rung.
 PRICE, RUNG_SUPPLY, RUNG_DEMAND, RETAIL, EXPORT, SINE, COSINE = range(7)
 # Rows of a market's `state`. VALUE is the reservation price; the last three are the last step's.
@@ -21,7 +22,7 @@ STORED, VALUE, OFFER, LIMIT, TRADED = range(5)
 class World(NamedTuple):
     """Step t of market m is row `starts[m] + t` of `series` and of `surplus`."""
 
-    units: Floats  # [units, 11]
+    units: Floats  # [units, 12]
     series: Floats  # [rows + 1, 7]
     surplus: Floats  # [rows, units]: solar less load, as energy
     ladder: Floats  # [rungs]: the outside traders' distances from the reference price, rising
@@ -69,6 +70,7 @@ def world_of(scenario: Scenario, n_markets: int, length: int, pricing: int) -> W
             1.0 / (unit.capacity - unit.reserve),
             1.0 / unit.charge_efficiency,
             1.0 / unit.discharge_efficiency,
+            unit.cycle_cost,
         )
         for unit in scenario.units
     ]

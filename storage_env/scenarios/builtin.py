@@ -1,5 +1,6 @@
 """The scenarios that need no download, and finding a scenario by its name or its file."""
 
+import dataclasses
 import functools
 from datetime import date, datetime
 from os import PathLike
@@ -112,14 +113,40 @@ def solar_scenario() -> Scenario:
     )
 
 
-BUILT_IN = {"solar": functools.cache(solar_scenario), "paper": functools.cache(paper_scenario)}
+def wholesale_scenario(name: str, impact: float) -> Scenario:
+    """The prices of "solar", and six batteries without sites that pay for their ageing."""
+    solar = load_scenario("solar")
+    sizes = ((12, 12, 0.96), (30, 15, 0.95), (100, 25, 0.94), (48, 6, 0.9), (40, 10, 0.95))
+    units = [
+        Unit(
+            capacity,
+            charge_power=power,
+            discharge_power=power,
+            charge_efficiency=efficiency,
+            discharge_efficiency=efficiency,
+            self_discharge=1e-4,
+            wear=0.1,
+            cycle_cost=4.0,
+            name=f"{power} MW, {capacity} MWh",
+        )
+        for capacity, power, efficiency in (*sizes, (60, 30, 0.93))
+    ]
+    return dataclasses.replace(solar, units=units, retail_price=None, impact=impact, name=name)
+
+
+BUILT_IN = {
+    "solar": functools.cache(solar_scenario),
+    "paper": functools.cache(paper_scenario),
+    "deep": functools.cache(functools.partial(wholesale_scenario, "deep", 0.05)),
+    "crowded": functools.cache(functools.partial(wholesale_scenario, "crowded", 2.0)),
+}
 
 
 def load_scenario(
     scenario: Scenario | str | PathLike[str] = "solar",
     data_folder: str | PathLike[str] | None = None,
 ) -> Scenario:
-    """The scenario "solar" or "paper", or the one in a TOML file.
+    """The scenario "solar", "deep", "crowded" or "paper", or the one in a TOML file.
 
     Args:
         scenario: A name or a path. A `Scenario` is returned as it is.
@@ -132,8 +159,8 @@ def load_scenario(
     bare = isinstance(scenario, str) and scenario.isidentifier() and len(scenario) < 100
     if not isinstance(scenario, str | PathLike) or (bare and not Path(scenario).exists()):
         raise ValueError(
-            f"Unknown scenario {scenario!r:.60}. Use 'solar', 'paper', the path of a TOML file, "
-            "or a Scenario."
+            f"Unknown scenario {scenario!r:.60}. Use {str([*BUILT_IN])[1:-1]}, the path of a "
+            "TOML file, or a Scenario."
         )
     from storage_env.scenarios.reader import read_scenario  # It loads pandas, which is slow.
 

@@ -28,7 +28,7 @@ FORMAT_VERSION = 1
 UNIT_KEYS = [field.name for field in dataclasses.fields(Unit)]
 KEYS = ["format_version", *(field.name for field in dataclasses.fields(Scenario))]
 KEYS += ["end", "fleet", "unit_defaults"]
-MARKET_SERIES = ("retail_price", "export_price", "supply", "demand")
+MARKET_SERIES = ("retail_price", "export_price", "supply", "demand", "forecasts", "impact")
 UNIT_SERIES = ("load", "solar")
 
 
@@ -95,7 +95,9 @@ def _midnight_after(day: date) -> datetime:
 
 
 def _series(key: str, entry: Any, sources: Sources) -> Any:
-    return sources.price(entry) if key.endswith("price") else sources.power(entry)
+    if key == "impact":
+        return sources.impact(entry)
+    return sources.price(entry) if key.endswith(("price", "forecasts")) else sources.power(entry)
 
 
 def _flat(price: float, settings: dict[str, Any], sources: Sources) -> Any:

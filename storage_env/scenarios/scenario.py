@@ -16,7 +16,7 @@ from storage_env.support.limits import MAX_MAGNITUDE, require_at_most
 
 ENERGY_UNITS = {"Wh": 1.0, "kWh": 1e3, "MWh": 1e6, "GWh": 1e9}
 SPLITS = ("train", "test", "all")
-MAX_UNITS, MAX_RUNGS, MAX_UNIT_STEPS = 2_000, 1_000, 2**27
+MAX_UNITS, MAX_RUNGS, MAX_UNIT_STEPS = 10_000, 1_000, 2**27
 MAX_NOISE = 100.0
 # Unless told otherwise, each side of the outside market is this many times the units' power.
 DEFAULT_DEPTH = 2.5
@@ -36,6 +36,8 @@ class Scenario:
         spread: Their prices run from the reference price less this, to the reference price plus
             this. Default: half of `price_scale`.
         rungs: How many equal traders each side is divided into.
+        impact: In `battery_v1`, a series: how far the price falls for each unit of power that the
+            units sell together. Default: 2 × spread / (supply + demand).
         retail_price: Series of the tariff for load left unmet. Needed if any unit has a load.
         export_price: Series of what surplus fetches. At zero or less, it is spilled.
         step_minutes: From 5 to 60. Default: the step of dated prices, or else 60.
@@ -43,6 +45,7 @@ class Scenario:
         test_from: The first day of the test period. Training uses the days before it.
         forecast_noise: The standard deviation of the forecasts' errors, in units of
             `price_scale`. Without it, forecasts only repeat the prices of the day before.
+        forecasts: In `battery_v1`, a series of your own in their place, such as day-ahead prices.
         energy_unit, currency: What all these numbers are in.
         name, credit: A title, and the data's publishers, for tables and plots.
     """
@@ -54,12 +57,14 @@ class Scenario:
     demand: Any = None
     spread: float | None = None
     rungs: int = 8
+    impact: Any = None
     retail_price: Any = None
     export_price: Any = 0.0
     step_minutes: int | None = None
     start: datetime | None = None
     test_from: date | None = None
     forecast_noise: float | None = None
+    forecasts: Any = None
     energy_unit: str = "MWh"
     currency: str = "$"
     name: str = "scenario"
@@ -80,8 +85,9 @@ class Scenario:
             "export_price": clock.fit("export_price", self.export_price, signed=True),
             "units": tuple(self._fitted(seat) for seat in range(len(self.units))),
         }
-        if self.retail_price is not None:
-            settled["retail_price"] = clock.fit("retail_price", self.retail_price, signed=True)
+        for name in ("retail_price", "forecasts", "impact"):
+            if getattr(self, name) is not None:
+                settled[name] = clock.fit(name, getattr(self, name), signed=name != "impact")
         if self.test_from is not None:
             settled["test_from"] = as_date("test_from", self.test_from)
         vars(self).update(settled)
@@ -141,6 +147,8 @@ class Scenario:
             )
         if self.forecast_noise is not None:
             checks.number("forecast_noise", self.forecast_noise, 0.0, MAX_NOISE)
+            if self.forecasts is not None:
+                raise ValueError("forecast_noise and forecasts are both given. Give only one.")
         for label in ("currency", "name", "credit"):
             if not isinstance(getattr(self, label), str):
                 raise ValueError(f"{label} is {getattr(self, label)!r:.40}. Give text.")

@@ -38,6 +38,7 @@ FLEET_COLUMNS = {
     "discharge_efficiency": None,
     "self_discharge": None,
     "wear": None,
+    "cycle_cost": None,
     "reservation_price": None,
 }
 FLEET_KEYS = ("file", "name", "where", "largest", "missing", *FLEET_COLUMNS, *TABLE_OPTIONS)
@@ -87,6 +88,19 @@ class Sources:
         series = self._series(source, amounts=unit in ENERGY_UNITS)
         series *= self._size(unit, POWER_UNITS | ENERGY_UNITS)
         return series if unit in POWER_UNITS else series * (3600 / spacing_of("it", series)[1])
+
+    def impact(self, entry: Any) -> Any:
+        """A series of price impact. A file's unit is a price over a power: "EUR/MWh/GW"."""
+        if not isinstance(entry, dict):
+            return _inline(entry)
+        source = keys_of(entry, SERIES_KEYS, ["file", "unit"])
+        price, _, power = text_of(source, "unit").rpartition("/")
+        if "/" not in price:
+            raise ValueError(
+                f"unit is {source['unit']!r:.60}. Give a price over a power, such as "
+                f'"{self.currency}/MWh/MW".'
+            )
+        return self.price(source | {"unit": price}) / self._size(power, POWER_UNITS)
 
     def fleet(self, entry: Any) -> dict[int, dict[str, Any]]:
         """The settings of one unit for each row of a table, by the row's number."""

@@ -22,9 +22,11 @@ class Unit:
         self_discharge: The share of the energy above the reserve that is lost in an hour.
         wear: τ. Delivering Q in a step of h hours costs τQ²/h: the paper's τQ² in an hour, and
             the same for the same power however the hour is divided.
-        reservation_price: What stored energy is worth to it (s). Default: the mean reference
-            price just before the episode.
-        initial_charge: What it holds at reset. Default: halfway from the reserve to the capacity.
+        cycle_cost: In `battery_v1`, the ageing that each unit of energy delivered costs, in money.
+        reservation_price: In `battery_v0`, what stored energy is worth to it (s). Default: the
+            mean reference price just before the episode.
+        initial_charge: What it holds at reset. Default: in `battery_v1` the reserve, or a random
+            charge in training; in `battery_v0`, halfway from the reserve to the capacity.
         load, solar: Its site's own use and generation, as mean power: one number, one for each
             step, or a pandas Series with timestamps.
         name: A label for tables and plots.
@@ -39,6 +41,7 @@ class Unit:
     discharge_efficiency: float = 1.0
     self_discharge: float = 0.0
     wear: float = 0.0
+    cycle_cost: float = 0.0
     reservation_price: float | None = None
     initial_charge: float | None = None
     load: Any = 0.0
@@ -52,7 +55,8 @@ class Unit:
         for name in ("charge_efficiency", "discharge_efficiency"):
             checks.number(name, getattr(self, name), LEAST_EFFICIENCY, 1.0)
         checks.number("self_discharge", self.self_discharge, 0.0, 1.0)
-        checks.number("wear", self.wear, 0.0, MAX_MAGNITUDE)
+        for name in ("wear", "cycle_cost"):
+            checks.number(name, getattr(self, name), 0.0, MAX_MAGNITUDE)
         optional = {
             "charge_power": (0.0, MAX_MAGNITUDE),
             "discharge_power": (0.0, MAX_MAGNITUDE),

@@ -43,6 +43,11 @@ class LearnerEnv(SB3MarketEnv):
         for each in task.each_drawn():
             self._require_playable(each)
 
+    @property
+    def pace(self) -> float:
+        """That of this turn's task."""
+        return self._playing.pace
+
     def lay_out(self, others: Policy, earlier: Sequence[Network]) -> bool:
         """Draw this turn's game and opponents. Returns whether the slots may have changed."""
         task = self._task.drawn(self.stream).varied(self.stream)

@@ -29,6 +29,7 @@ OWN_OPTIONS: dict[str, dict[str, Any]] = {
 ENTROPY_PER_NOISE = 0.05
 # A population keeps the learner as it was at this many points, evenly spread over training.
 EARLIER_SELVES = 10
+GAE_LAMBDA = 0.9
 
 
 class Learner:
@@ -88,6 +89,7 @@ class Learner:
         if not isinstance(model, PPO):
             raise ValueError("A game that changes from turn to turn needs the algorithm 'ppo'.")
         model.n_envs, model.n_steps, model.batch_size = slots, length, self._batch_size()
+        model.gamma, model.gae_lambda = self._config.gamma**self.env.pace, GAE_LAMBDA**self.env.pace
         shapes = model.observation_space, model.action_space
         model.rollout_buffer = RolloutBuffer(
             length, *shapes, "cpu", model.gae_lambda, model.gamma, slots
@@ -131,8 +133,8 @@ class Learner:
             n_steps=self.env.game.length,
             batch_size=self._batch_size(),
             n_epochs=config.epochs,
-            gamma=config.gamma,
-            gae_lambda=0.9,
+            gamma=config.gamma**self.env.pace,
+            gae_lambda=GAE_LAMBDA**self.env.pace,
             vf_coef=0.5 if critic else 0.0,
             policy_kwargs=self._policy({"pi": hidden, "vf": hidden if critic else []}),
             device="cpu",
@@ -149,7 +151,7 @@ class Learner:
             buffer_size=REPLAY_ROLLOUTS[config.credit] * self.turn_steps,
             learning_starts=0,
             batch_size=config.batch_size,
-            gamma=config.gamma,
+            gamma=config.gamma**self.env.pace,
             tau=0.02,
             train_freq=self.env.game.length,
             gradient_steps=max(config.epochs * self.turn_steps // config.batch_size, 1),

@@ -4,12 +4,14 @@ import numpy as np
 
 from storage_env.auction.rules import settle
 from storage_env.batteries.world import PRICE, RUNG_DEMAND, RUNG_SUPPLY, World
-from storage_env.support.compiled import Floats, inlined, kernel
+from storage_env.support.compiled import Floats, inlined, kernel, unsigned
 
 SELLERS, BUYERS = range(2)
 # Rows of each side. Outside traders' OWNER is the seat after the last, and BY_SEAT is FILLED in
 # the order of the seats.
 LEVEL, QUANTITY, OWNER, FILLED, BY_SEAT = range(5)
+# Up to this many units, inserting each into its place is quicker than merging.
+FEW = 48
 
 
 def empty_book(world: World) -> Floats:
@@ -33,6 +35,7 @@ def write_book(
         book[BUYERS, QUANTITY, rung] = world.series[row, RUNG_DEMAND]
         book[SELLERS, OWNER, rung], book[BUYERS, OWNER, rung] = len(offers), len(offers)
     n_sellers = n_buyers = rungs
+    few = len(offers) <= FEW
     for seat in range(len(offers)):
         if offers[seat] == 0.0:
             continue
@@ -40,13 +43,43 @@ def write_book(
             side, sign, place, n_sellers = SELLERS, 1.0, n_sellers, n_sellers + 1
         else:
             side, sign, place, n_buyers = BUYERS, -1.0, n_buyers, n_buyers + 1
-        while place > 0 and sign * book[side, LEVEL, place - 1] > sign * limits[seat]:
+        while few and place > 0 and sign * book[side, LEVEL, place - 1] > sign * limits[seat]:
             for column in range(FILLED):
                 book[side, column, place] = book[side, column, place - 1]
             place -= 1
         book[side, LEVEL, place], book[side, OWNER, place] = limits[seat], seat
         book[side, QUANTITY, place] = abs(offers[seat])
+    if not few:
+        _merge_sort(book[SELLERS], n_sellers, 1.0)
+        _merge_sort(book[BUYERS], n_buyers, -1.0)
     return n_sellers, n_buyers
+
+
+@kernel
+def _merge_sort(side: Floats, count: int, sign: float) -> None:
+    """Sort a side by `sign` × its levels. Like insertion, it keeps ties in their order."""
+    order, merged, levels = side[FILLED], side[BY_SEAT], side[LEVEL]
+    for place in range(count):
+        order[place] = place
+    width = 1
+    while width < count:
+        for start in range(0, count, 2 * width):
+            middle, end = min(start + width, count), min(start + 2 * width, count)
+            left, right = start, middle
+            for place in range(start, end):
+                from_left = right == end or (
+                    left < middle
+                    and sign * levels[unsigned(order[left])]
+                    <= sign * levels[unsigned(order[right])]
+                )
+                merged[place] = order[left] if from_left else order[right]
+                left, right = left + from_left, right + (not from_left)
+        order, merged, width = merged, order, 2 * width
+    for column in range(FILLED):
+        for place in range(count):
+            merged[place] = side[column, unsigned(order[place])]
+        for place in range(count):
+            side[column, place] = merged[place]
 
 
 @inlined
@@ -67,7 +100,7 @@ def hold_auction(
         for seat in range(len(traded)):
             book[side, BY_SEAT, seat] = 0.0
         for place in range(count):
-            book[side, BY_SEAT, np.uint64(book[side, OWNER, place])] = book[side, FILLED, place]
+            book[side, BY_SEAT, unsigned(book[side, OWNER, place])] = book[side, FILLED, place]
     for seat in range(len(traded)):
         traded[seat] = book[SELLERS, BY_SEAT, seat] - book[BUYERS, BY_SEAT, seat]
     return terms.sell_price, terms.buy_price, terms.volume

@@ -1,8 +1,8 @@
-"""The battery game: an episode is a stretch of a scenario, with an auction in each step."""
+"""`battery_v0`: an episode is a stretch of a scenario, with an auction in each step."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
-from datetime import date
 from os import PathLike
 from typing import Any
 
@@ -11,13 +11,15 @@ from gymnasium import spaces
 
 from storage_env.auction.rules import PRICINGS, pricing_code
 from storage_env.batteries.episodes import Episodes
-from storage_env.batteries.world import LIMIT, MOST_STORED, OFFER, RESERVE, STORED, world_of
+from storage_env.batteries.game import MAX_BATCH_STEPS, UNOBSERVED, Batteries, odd_levels
+from storage_env.batteries.world import LIMIT, OFFER, world_of
 from storage_env.envs.actions import checked_moves
-from storage_env.envs.game import Game, require_batch_fits
+from storage_env.envs.game import require_batch_fits
 from storage_env.envs.threads import MAX_THREADS, in_threads
 from storage_env.games.local import actions as modes
 from storage_env.games.local import observations as fields
 from storage_env.games.local.book import BUYERS, LEVEL, QUANTITY, SELLERS, empty_book, write_book
+from storage_env.games.local.opening import Opening
 from storage_env.games.local.planners.myopic import Myopic, myopic_equilibria
 from storage_env.games.local.rules import RULES
 from storage_env.games.local.steps import INFO_NAMES, run_markets
@@ -28,15 +30,14 @@ from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
 from storage_env.support.limits import require_at_most
 
-MAX_HISTORY, MAX_HORIZON, MAX_BATCH_STEPS = 2_016, 168, 2**27
-_NOTHING, _UNOBSERVED = np.empty((0, 0, 0)), np.empty((0, 0, 0), np.float32)
+MAX_HISTORY, MAX_HORIZON = 2_016, 168
+_NOTHING = np.empty((0, 0, 0))
 
 
-class BatteryGame(Game):
+class BatteryGame(Batteries):
     """The options are those of `battery_v0`.
 
-    A move is an offer of energy: positive to sell, negative to buy. With action="limit_price" it
-    is an offer and a limit price.
+    With action="limit_price", a move is an offer and a limit price.
     """
 
     name = "battery_v0"
@@ -44,8 +45,6 @@ class BatteryGame(Game):
     action_modes, observation_modes = modes.ACTIONS, ("standard",)
     rules = RULES
     default_rule = "threshold"
-    shown, shown_by_market = ("scenario", "days", "reward_scales"), ("offers", "stored")
-    reset_options = ("day", "days")
 
     def __init__(
         self,
@@ -70,20 +69,21 @@ class BatteryGame(Game):
         self.n_markets = checks.whole_number("n_markets", 1 if n_markets is None else n_markets)
         self._threads = checks.whole_number("threads", threads, limit=MAX_THREADS)
         self._mode, self.pricing = modes.action_code(action), pricing
-        self._levels = checks.whole_number("levels", levels, least=3, limit=2**24)
-        if self._levels % 2 == 0:
-            raise ValueError(f"levels is {levels}. Give an odd number, so that one level is idle.")
+        self._levels = odd_levels(levels)
         history = checks.whole_number("history", history, least=0, limit=MAX_HISTORY)
         self.horizon = checks.whole_number("horizon", horizon, least=0, limit=MAX_HORIZON)
         self.scenario = load_scenario(scenario, data_folder)
+        _warn_of_unused(self.scenario)
         if forecast_noise is not None:
-            self.scenario = dataclasses.replace(self.scenario, forecast_noise=forecast_noise)
+            changes: dict[str, Any] = {"forecast_noise": forecast_noise, "forecasts": None}
+            self.scenario = dataclasses.replace(self.scenario, **changes)
         if self.scenario.forecast_noise is None and self.horizon > 24:
             raise ValueError(
                 f"horizon is {horizon}, but forecasts that repeat the day before reach only 24 "
                 "hours. Give a shorter horizon, or forecast_noise."
             )
         self.episodes = Episodes(self.scenario, split, hours, max_cycles)
+        self._opening = Opening(self.scenario, self.episodes)
         self.length, n_units = self.episodes.length, len(self.scenario.units)
         width = fields.FIRST_PRICE + fields.N_PRICES + history + self.horizon
         require_batch_fits(self.n_markets, n_units, width)
@@ -102,32 +102,8 @@ class BatteryGame(Game):
         self.state_space = fields.box_of(self.state_names)
         self.action_space = self.space_of()
 
-    @property
-    def days(self) -> list[date]:
-        """The day on which each market's episode starts."""
-        self.require_started()
-        return self.episodes.days(self.world.starts)
-
-    @property
-    def stored(self) -> Floats:
-        """The energy in each battery, [markets, units]."""
-        self.require_started()
-        return self.world.state[:, STORED].copy()
-
-    @property
-    def offers(self) -> Floats:
-        """The latest step's offers, [markets, units]."""
-        self.require_started()
-        return self.world.state[:, OFFER].copy()
-
-    @property
-    def reward_scales(self) -> Floats:
-        """For each unit, about what a day can earn: its usable energy times the price scale."""
-        units = self.world.units
-        return (units[:, MOST_STORED] - units[:, RESERVE]) * self.world.price_scale
-
     def begin(self, options: Mapping[str, Any]) -> None:
-        self.episodes.begin(self.world, self.rng, options)
+        self._opening.begin(self.world, self.rng, options)
         self._myopic: tuple[int, Myopic] | None = None
         self.uncertified = np.zeros(self.n_markets, np.int64)
 
@@ -139,7 +115,7 @@ class BatteryGame(Game):
 
     def play(self, moves: Floats) -> tuple[Floats, Floats]:
         moves = checked_moves(moves, (self.n_markets, len(self.agents), *self.move_shape))
-        results = self._play(_as_rows(moves), modes.MOVE, _UNOBSERVED)
+        results = self._play(_as_rows(moves), modes.MOVE, UNOBSERVED)
         return results[0], results[1:]
 
     def observe(self, seats: Integers, mode: str | None = None) -> Singles:
@@ -153,9 +129,6 @@ class BatteryGame(Game):
         observations = np.empty((self.n_markets, len(seats), width), np.float32)
         self._run(layout, _NOTHING, self._mode, _NOTHING, seats, observations)
         return observations
-
-    def state(self) -> Singles:
-        return self.observe(self._seats).reshape(self.n_markets, -1)
 
     def space_of(self, mode: str | None = None) -> spaces.Box | spaces.Discrete:
         return modes.action_space(self._code(mode), self._levels)
@@ -225,6 +198,15 @@ class BatteryGame(Game):
     def _run(self, layout: fields.Layout, actions: Floats, code: int, *outputs: Any) -> None:
         arguments = (self.world, layout, self.time, actions, code, self._levels, *outputs)
         in_threads(self._threads, self.n_markets, run_markets, *arguments)
+
+
+def _warn_of_unused(scenario: Scenario) -> None:
+    unused = [key for key in ("impact", "forecasts") if getattr(scenario, key) is not None]
+    if unused := unused + ["cycle_cost"] * any(unit.cycle_cost for unit in scenario.units):
+        warnings.warn(
+            f"battery_v0 ignores this scenario's {' and '.join(unused)}. Play it in battery_v1.",
+            stacklevel=4,
+        )
 
 
 def _as_rows(moves: Floats) -> Floats:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from storage_env.batteries.traits import BOUND, UNIT_TRAITS, squash, squashed, traits_of
 from storage_env.batteries.world import (
     COSINE,
     EXPORT,
@@ -23,26 +24,17 @@ from storage_env.batteries.world import (
     World,
 )
 from storage_env.scenarios.scenario import Scenario
-from storage_env.support.compiled import Integers, Singles, inlined, kernel
+from storage_env.support.compiled import Integers, Singles, kernel
 
 CHANGING = ("charge", "surplus", "last_traded", "reservation_price")
 TIMES = ("hour_sin", "hour_cos", "time_left")
-TRAITS = (
-    "charge_power",
-    "discharge_power",
-    "charge_efficiency",
-    "discharge_efficiency",
-    "self_discharge",
-    "wear",
-    "price_impact",
-)
+TRAITS = (*UNIT_TRAITS, "price_impact")
 PRICES = ("retail_price", "export_price", "last_price", "price")
 FIRST_TRAIT = len(CHANGING) + len(TIMES)
 FIRST_PRICE = FIRST_TRAIT + len(TRAITS)
 N_TRAITS, N_PRICES = len(TRAITS), len(PRICES)
 SHARES = ("charge", "time_left", "charge_efficiency", "discharge_efficiency", "self_discharge")
 DEFAULT_HISTORY, DEFAULT_HORIZON = 3, 12
-BOUND = 5.0
 LANES = 32
 
 
@@ -68,15 +60,7 @@ def layout_of(scenario: Scenario, world: World, history: int, horizon: int) -> L
     # The outside market's price falls by about this much for each unit of power sold into it.
     slope = 2.0 * world.ladder[-1] / depth if depth > 1e-30 else 0.0
     traits = [
-        (
-            squash(unit.powers[0] / (unit.capacity - unit.reserve)),
-            squash(unit.powers[1] / (unit.capacity - unit.reserve)),
-            unit.charge_efficiency,
-            unit.discharge_efficiency,
-            1.0 - (1.0 - unit.self_discharge) ** 24,
-            squash(2.0 * unit.wear * unit.powers[1] / world.price_scale),
-            squash(slope * unit.powers[1] / world.price_scale),
-        )
+        (*traits_of(unit, world.price_scale), squash(slope * unit.powers[1] / world.price_scale))
         for unit in scenario.units
     ]
     has_retail = scenario.retail_price is not None
@@ -90,14 +74,6 @@ def box_of(names: tuple[str, ...]) -> spaces.Box:
     high = np.where(np.isin(kinds, SHARES + TIMES), 1.0, BOUND)
     low[np.isin(kinds, TIMES[:2])] = -1.0
     return spaces.Box(low.astype(np.float32), high.astype(np.float32))
-
-
-def squash(value: float) -> float:
-    """Nearly `value` while that is small, and never past ±BOUND: price spikes keep their order."""
-    return value / (1.0 + abs(value) * (1.0 / BOUND))
-
-
-_squash = inlined(squash)
 
 
 @kernel
@@ -143,14 +119,14 @@ def fill_observations(
             seat = seats[at]
             value, per_usable = state[m, VALUE, seat], units[seat, PER_USABLE]
             if value != seen_from:  # Units often share a reservation price.
-                seen_from, seen_value = value, _squash(value * per_price)
+                seen_from, seen_value = value, squashed(value * per_price)
                 for column in range(len(prices)):
-                    distance = _squash((prices[column] - value) * per_price)
+                    distance = squashed((prices[column] - value) * per_price)
                     seen[column] = distance if distance == distance else 0.0
             per_power = per_usable * per_hour
             rows[at, 0] = (state[m, STORED, seat] - units[seat, RESERVE]) * per_usable
-            rows[at, 1] = _squash(world.surplus[row, seat] * per_power) if running else 0.0
-            rows[at, 2] = _squash(state[m, TRADED, seat] * per_power)
+            rows[at, 1] = squashed(world.surplus[row, seat] * per_power) if running else 0.0
+            rows[at, 2] = squashed(state[m, TRADED, seat] * per_power)
             rows[at, 3] = seen_value
             rows[at, 4], rows[at, 5] = series[row, SINE], series[row, COSINE]
             rows[at, 6] = time_left

@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 import storage_env
 from storage_env import Market, NoTradeWarning, Scenario, Unit, clear
 from storage_env.auction.rules import PRICINGS
+from storage_env.batteries.world import world_of
+from storage_env.games.local.book import FEW, LEVEL, OWNER, empty_book, write_book
 from tests.batteries import STEPS, deep_market, of_units, record, scenarios, shares
 
 seeds, pricings = st.integers(0, 2**32), st.sampled_from(PRICINGS)
@@ -229,3 +231,17 @@ def test_selling_more_lowers_the_price():
     scenario = Scenario([unit], [50], supply=80, demand=80, spread=7)  # Rungs of 10, 2 apart.
     prices = [record(scenario, [[[share]]])["price"][0, 0] for share in (0.0, 0.05, 0.25, 0.45)]
     assert prices == pytest.approx([50, 49, 47, 45])
+
+
+@pytest.mark.parametrize("count", [FEW, FEW + 1, 333])
+def test_the_book_is_sorted_with_ties_in_seat_order(count):
+    rng = np.random.default_rng(count)
+    world = world_of(Scenario([Unit(1)] * count, [5.0], spread=3, rungs=7), 1, 1, 0)
+    offers, limits = rng.integers(-3, 4, count) / 4, rng.integers(0, 11, count) * 1.0
+    book = empty_book(world)
+    for side, size in enumerate(write_book(world, 0, offers, limits, book)):
+        sign = 1 - 2 * side
+        traders = [(level, count) for level in range(2, 9)]
+        traders += [(limits[seat], seat) for seat in range(count) if sign * offers[seat] > 0]
+        expected = sorted(traders, key=lambda trader: sign * trader[0])
+        np.testing.assert_array_equal(book[side, [LEVEL, OWNER], :size].T, expected)

@@ -6,12 +6,17 @@ from storage_env.envs.registry import game_named
 from train.training.tasks.local import BatteryTask
 from train.training.tasks.market import MarketTask
 from train.training.tasks.task import Task
+from train.training.tasks.wholesale import WholesaleTask
 
 if TYPE_CHECKING:
     from train.training.config import TrainConfig
 
 # Any other game is learned as a plain `Task`.
-TASKS: dict[str, type[Task]] = {"market_v0": MarketTask, "battery_v0": BatteryTask}
+TASKS: dict[str, type[Task]] = {
+    "market_v0": MarketTask,
+    "battery_v0": BatteryTask,
+    "battery_v1": WholesaleTask,
+}
 
 
 def task_kind(game: str) -> type[Task]:

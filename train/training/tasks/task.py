@@ -56,6 +56,11 @@ class Task:
     def defaults(cls, algorithm: str) -> dict[str, Any]:
         return cls.method | dict(zip(TUNED, cls.tuned[algorithm], strict=True))
 
+    @property
+    def pace(self) -> float:
+        """The length of a step, in the time that `gamma` is the discount for."""
+        return 1.0
+
     def game(self, n_markets: int = 1) -> Any:
         return self._make(n_markets, **self.options)
 

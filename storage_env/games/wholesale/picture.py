@@ -1,0 +1,55 @@
+"""The last day's prices, with and without the batteries, and what the batteries hold."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from storage_env.support.compiled import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_BARS, BAR = 16, 40
+
+
+@dataclass(frozen=True, eq=False)
+class LastDay:
+    """The series have a value for each step played, and the newest last."""
+
+    title: str
+    price_unit: str
+    step_hours: float
+    reference: Floats
+    prices: Floats
+    fleet_charges: Floats
+    charges: Floats
+    trades: Floats
+
+    def text(self) -> str:
+        lines = [self.title]
+        if len(self.prices):
+            lines[0] += (
+                f": price {self.prices[-1]:.6g}, and {self.reference[-1]:.6g} without trades"
+            )
+        for seat, (charge, trade) in enumerate(
+            zip(self.charges[:MOST_BARS], self.trades, strict=False)
+        ):
+            action = f"{'sold' if trade > 0 else 'bought'} {abs(trade):.4g}" if trade else "idle"
+            lines.append(
+                f"unit_{seat:<3}|{'#' * round(charge * BAR):<{BAR}}|{charge:5.0%} {action}"
+            )
+        if len(self.charges) > MOST_BARS:
+            lines.append(f"and {len(self.charges) - MOST_BARS:,} more units")
+        return "\n".join(lines)
+
+    def draw(self, axes: "Axes") -> None:
+        hours, charge = np.arange(-len(self.prices), 1) * self.step_hours, axes.twinx()
+        if len(self.prices):
+            charge.stairs(100 * self.fleet_charges, hours, fill=True, color="C2", alpha=0.2)
+            axes.stairs(self.reference, hours, baseline=None, color="k", label="without batteries")
+            axes.stairs(self.prices, hours, baseline=None, color="C1", label="with batteries")
+            axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
+        axes.set(xlim=(-24, 0), xlabel="Hours from now", ylabel=f"Price ({self.price_unit})")
+        charge.set(ylim=(0, 100), ylabel="The fleet's charge (%, shaded)")
+        axes.set_title(self.title)

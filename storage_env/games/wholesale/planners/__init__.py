@@ -1,0 +1,1 @@
+"""Whole schedules: the program that gives them, the proof of how good they are, and their uses."""

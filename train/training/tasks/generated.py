@@ -1,0 +1,102 @@
+"""Made-up scenarios for `battery_v1`: prices, fleets, impacts and step lengths of many kinds."""
+
+import dataclasses
+from datetime import datetime
+
+import numpy as np
+
+from storage_env import Scenario, Unit
+from storage_env.support.compiled import Floats
+
+STEP_MINUTES = (60, 60, 60, 30, 15, 15, 5)
+MOST_UNITS, HOURLY_DAYS, FEWEST_DAYS = 8, 70, 21
+
+
+def generated_scenario(rng: np.random.Generator, minutes: int | None = None) -> Scenario:
+    """One market's habits, for some weeks, and a fleet in it."""
+    minutes = minutes or int(rng.choice(STEP_MINUTES))
+    prices = _prices(rng, max(HOURLY_DAYS * minutes // 60, FEWEST_DAYS), minutes)
+    scale = np.abs(prices - prices.mean()).mean()
+    units = [_unit(rng, scale) for _ in range(rng.integers(1, MOST_UNITS + 1))]
+    return Scenario(
+        units,
+        prices,
+        impact=scale * _ratio(rng, 0.03, 6.0) / sum(unit.powers[1] for unit in units),
+        step_minutes=minutes,
+        start=datetime(2001, 1, 1),
+        forecast_noise=rng.uniform(0.0, 0.9) if rng.random() < 0.85 else None,
+        name="generated",
+    )
+
+
+def _ratio(rng: np.random.Generator, low: float, high: float) -> float:
+    """A draw that is even on a logarithmic scale."""
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _unit(rng: np.random.Generator, scale: float) -> Unit:
+    power, efficiency = _ratio(rng, 1.0, 8.0), rng.uniform(0.87, 0.99)
+    return Unit(
+        power * _ratio(rng, 0.7, 8.0),
+        charge_power=power * _ratio(rng, 0.8, 1.2),
+        discharge_power=power,
+        charge_efficiency=efficiency,
+        discharge_efficiency=efficiency,
+        self_discharge=1e-4,
+        wear=scale * _ratio(rng, 0.01, 0.5) / power,
+        cycle_cost=scale * max(rng.uniform(-0.3, 0.5), 0.0),
+    )
+
+
+def _prices(rng: np.random.Generator, days: int, minutes: int) -> Floats:
+    """Sun, two peaks, weather that lasts from minutes to days, weekends, and spikes."""
+    hour = (np.arange(24 * 60 // minutes) + 0.5) * minutes / 60
+    count = days * len(hour)
+
+    def wander(hours: float) -> Floats:
+        """Noise with a standard deviation of 1 that stays alike for about `hours`."""
+        fading = np.exp(-np.arange(count) * minutes / 60 / hours)
+        spectrum = np.fft.rfft(rng.standard_normal(count)) * np.fft.rfft(fading)
+        return (np.fft.irfft(spectrum, count) / np.linalg.norm(fading)).reshape(days, -1)
+
+    def bump(earliest: float, latest: float, width: float, height: float) -> Floats:
+        centre = rng.uniform(earliest, latest) + rng.normal(0.0, 0.6, (days, 1))
+        heights = height * np.exp(rng.normal(0.0, rng.uniform(0.2, 0.7), (days, 1)))
+        return heights * np.exp(-0.5 * ((hour - centre) / (width * _ratio(rng, 0.7, 1.4))) ** 2)
+
+    weekday = (np.arange(days) % 7 < 5)[:, None]
+    peaks = bump(6.5, 9.5, 1.5, rng.uniform(0, 1.5)) + bump(17, 20.5, 1.8, rng.uniform(0.3, 2.5))
+    prices = peaks * np.where(weekday, 1.0, rng.uniform(0.3, 1.0))
+    prices += bump(11.5, 14, 3.0, rng.uniform(-3, 1)) + bump(2, 4, 2.5, rng.uniform(-1, 0))
+    prices += rng.uniform(0.2, 1.3) * wander(40) + rng.uniform(0.1, 0.6) * wander(5)
+    prices += _ratio(rng, 0.03, 0.5) * wander(_ratio(rng, 0.1, 1.0)) + rng.uniform(0.5, 5.0)
+    prices = np.where(prices < 0.0, prices * rng.uniform(0.05, 1.0), prices)
+    if rng.random() < 0.5:
+        spikes = np.maximum(wander(_ratio(rng, 0.1, 3.0)) + 0.4 * peaks - 2.8, 0.0)
+        prices += _ratio(rng, 2.0, 30.0) * spikes
+    return 30.0 * prices.ravel()
+
+
+def remixed(scenario: Scenario, span: tuple[int, int], rng: np.random.Generator) -> Scenario:
+    """`scenario` with the prices of `span` blended with those of its other weeks.
+
+    A few months of prices are learned by heart within a minute. Blends keep their hours and
+    weekdays, and never come twice.
+    """
+    week = 7 * scenario.clock.steps_a_day
+    rows = np.arange(span[0], span[1] - (span[1] - span[0]) % week)
+    if len(rows) < 2 * week:
+        return scenario
+    others = np.roll(rows, week * rng.integers(1, len(rows) // week))
+    own, other = _ratio(rng, 0.7, 1.4), rng.uniform(-0.4, 0.6)
+    level = scenario.prices[rows].mean()
+    shift = rng.normal(0.0, 0.3 * scenario.price_scale)
+
+    def blend(series: Floats) -> Floats:
+        blended = series.copy()
+        mixed = (1 - other / 2) * (series[rows] - level) + other * (series[others] - level)
+        blended[rows] = level + shift + own * mixed
+        return blended
+
+    forecasts = None if scenario.forecasts is None else blend(scenario.forecasts)
+    return dataclasses.replace(scenario, prices=blend(scenario.prices), forecasts=forecasts)
