@@ -87,7 +87,8 @@ def box_of(n_units: int = 1) -> spaces.Box:
     low = np.where(np.isin(NAMES, _SHARES + _SIZES), 0.0, -BOUND)
     high = np.where(np.isin(NAMES, _SHARES + TIMES), 1.0, BOUND)
     low[np.isin(NAMES, TIMES[1:])] = -1.0
-    return spaces.Box(*(np.tile(bound, n_units).astype(np.float32) for bound in (low, high)))
+    low, high = np.tile([low, high], n_units).astype(np.float32)
+    return spaces.Box(low, high)
 
 
 @kernel

@@ -120,7 +120,7 @@ def test_bad_units_are_named(settings, message):
     ("settings", "message"),
     [
         ({"units": []}, "at least one Unit"),
-        ({"units": ONE * 2001}, "past the limit of 2,000"),
+        ({"units": ONE * 10_001}, "past the limit of 10,000"),
         ({"units": [Unit(1, load=1)]}, "no retail_price"),
         ({"units": [Unit(1, solar=[1, 2])]}, r"units\[0\].solar has length 2, but there are 3"),
         ({"units": [Unit(1, solar=[1, -2, 0])]}, r"solar\[1\] is negative"),

@@ -56,7 +56,7 @@ def optimise(stretch: Stretch, weights: Weights, report: Report = None) -> Optim
     relaxed, worths = program.solve()
     schedule = possible(stretch, relaxed.stored, relaxed.outside)
     ruled = _impossible(stretch, relaxed, schedule)
-    return program.repair(Optimum(schedule, worths, worths, ruled), ruled.any(axis=1))
+    return program.repair(Optimum(schedule, worths, worths, ruled), ruled.sum(axis=1) > 0)
 
 
 def improve(
