@@ -4,6 +4,8 @@ The names in `__all__` are the public interface. The modules behind them are not
 """
 
 from policies.acting import act
+from policies.deviations.impulse import deviation_test
+from policies.deviations.search import exploit
 from policies.evaluation import evaluate, evaluate_battery
 from policies.learned.runs import Run, read_run
 from policies.loading import load
@@ -21,8 +23,10 @@ __all__ = [
     "Run",
     "Scores",
     "act",
+    "deviation_test",
     "evaluate",
     "evaluate_battery",
+    "exploit",
     "load",
     "read_run",
     "tune_threshold",

@@ -110,10 +110,7 @@ def score_markets(
     policy: Any, markets: Any, seed: int, sequential: bool, **options: Any
 ) -> Evaluation:
     """`evaluate` for `market_v0`."""
-    if isinstance(markets, int | np.integer | None):
-        game = MarketGame(DEFAULT_MARKETS if markets is None else int(markets), **options)
-    else:
-        game = MarketGame(markets=markets, **options)
+    game = market_game(DEFAULT_MARKETS if markets is None else markets, options)
     lineup, keep = start(game, policy, seed), size_of(game) <= MOST_KEPT
     players = [played_as(player, game) for player, _ in lineup.teams]
     if all(isinstance(player, Greedy) for player in players):
@@ -133,6 +130,15 @@ def score_markets(
         agents=game.agents,
         steps=steps,
     )
+
+
+def market_game(
+    markets: Any, options: dict[str, Any], kind: type[MarketGame] = MarketGame
+) -> MarketGame:
+    """The game of so many markets, or of those given."""
+    if isinstance(markets, int | np.integer):
+        return kind(int(markets), **options)
+    return kind(markets=markets, **options)
 
 
 class _Tally:
