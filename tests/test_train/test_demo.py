@@ -1,4 +1,7 @@
+import numpy as np
+
 import policies
+from storage_env.games.market.strangers import RESTLESS, SETTLING
 from train.cli import main
 
 
@@ -8,10 +11,19 @@ def test_the_demo_reports_what_evaluate_measures(tmp_path, monkeypatch, capsys):
     assert main(["demo", "--steps", "2000", "--markets", "20"]) == 0
     printed = capsys.readouterr().out
     assert "\n\nThe last round on 20 unseen markets" in printed
-    rows = {line.split()[0]: line.split() for line in printed.splitlines() if line}
+    rows = {line.split()[0]: line.split() for line in printed.splitlines() if "%" in line}
     for name, policy in (("learned", "runs/demo-2"), ("Nash", "nash"), ("greedy", "greedy")):
         row = next(words for first, words in rows.items() if first == name)
         assert row[1] == f"{policies.evaluate(policy, 20).utility:.1f}"
+    among = [
+        policies.evaluate(["runs/demo-2", *[name] * 5], 20).utilities[:, 0].mean()
+        for name in SETTLING | RESTLESS
+    ]
+    assert rows["learned"][-2:] == [f"{np.mean(among):.1f}", f"{min(among):.1f}"]
+    assert rows["Nash"][5] == f"{policies.evaluate('nash', 20).trade_share:.1%}"
+    in_turn = policies.evaluate("inertia", 20, sequential=True).utility
+    assert f"inertia, in turn {in_turn:.1f}" in " ".join(printed.split())
+    assert max(map(len, printed.splitlines())) <= 80
     assert (tmp_path / "runs/demo-2/demo.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -4,14 +4,18 @@ import argparse
 import itertools
 from pathlib import Path
 
-from policies import evaluate
 from storage_env.rendering.style import house_style, save_figure
 from storage_env.support import checks
 from train import TrainConfig, train
-from train.reports.comparison import comparison_figure, print_comparison
+from train.reports.comparison import comparison_figure, print_comparison, showing_of
 
 STEPS, MARKETS, MAX_MARKETS = 3_000_000, 1000, 100_000
-REFERENCES = {"Nash": "nash", "inertia": "inertia", "greedy": "greedy"}
+REFERENCES = {
+    "Nash": "nash",
+    "inertia, in turn": "sequential_inertia",
+    "inertia, at once": "inertia",
+    "greedy": "greedy",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,8 +35,8 @@ def run(arguments: argparse.Namespace) -> None:
     print("Training one PPO policy for all 6 sellers of the paper's market.", flush=True)
     trained = train(config, folder, resume=True)
     players = {"learned": trained.policy(), **REFERENCES}
-    results = {name: evaluate(player, markets) for name, player in players.items()}
+    results = {name: showing_of(player, markets) for name, player in players.items()}
     print_comparison(results)
     with house_style():
         save_figure(comparison_figure(results, trained.curve()), folder / "demo.png")
-    print(f"The plot is {folder / 'demo.png'}. For more: storage-env benchmark {folder}")
+    print(f"\nThe plot is {folder / 'demo.png'}. For more: storage-env benchmark {folder}")

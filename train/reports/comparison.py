@@ -2,65 +2,103 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from policies import Evaluation
+from policies import Evaluation, evaluate
+from storage_env.games.market.strangers import RESTLESS, SETTLING
 from storage_env.rendering.style import COLOURS
 from storage_env.support.compiled import Floats
-from train.reports.terminal import print_table
+from train.reports.terminal import print_table, print_text
 
-HEADER = ("policy", "utility $", "of Nash", "regret $", "NashConv $", "price $/MWh", "MWh", "trade")
+HEADER = (
+    *("policy", "self-play $", "of Nash", "regret", "trade", "at equil."),
+    *("strangers $", "worst $"),
+)
+NOTES = (
+    "In self-play the policy has every seat. Regret is the most that a seller could gain by "
+    "another offer, as a share of Nash utility; greedy trades outside the auction, and has none to "
+    "measure. A market is at equilibrium if it has trade and no regret over $0.10. Most markets "
+    "have many equilibria, so a policy with little regret can earn more than the one called Nash.",
+    "Among strangers the policy has one seat, and the others play one of seven rules that it never "
+    "met. The columns give its mean utility over those, and its worst. Inertia is the paper's "
+    "update towards the best response, with sellers moving in turn or all at once.",
+)
 
 
-def print_comparison(results: Mapping[str, Evaluation]) -> None:
-    nash = results["Nash"]
+@dataclass(frozen=True, eq=False)
+class Showing:
+    """How one policy did. `among` is the first seat's utility, [kinds of stranger, markets]."""
+
+    alone: Evaluation
+    among: Floats
+
+
+def showing_of(policy: Any, markets: int) -> Showing:
+    alone = evaluate(policy, markets)
+    lineups = ([policy] + [name] * (len(alone.agents) - 1) for name in SETTLING | RESTLESS)
+    return Showing(alone, np.array([evaluate(line, markets).utilities[:, 0] for line in lineups]))
+
+
+def print_comparison(results: Mapping[str, Showing]) -> None:
+    nash = results["Nash"].alone
+    per_nash = 1.0 / nash.utility if nash.utility else math.nan
     rows = [
         (
             name,
-            _cell(result.utility, ".1f"),
-            _cell(result.utility / nash.utility if nash.utility else math.nan, ".1%"),
-            _cell(result.regret, ".2f"),
-            _cell(result.nash_conv, ".2f"),
-            _cell(result.price, ".1f"),
-            _cell(result.volume, ".1f"),
-            _cell(result.trade_share, ".1%"),
+            _cell(result.alone.utility, ".1f"),
+            _cell(result.alone.utility * per_nash, ".1%"),
+            _cell(result.alone.regret * per_nash, ".1%"),
+            _cell(result.alone.trade_share, ".1%"),
+            _cell(result.alone.at_equilibrium().mean(), ".1%"),
+            _cell(result.among.mean(), ".1f"),
+            _cell(result.among.mean(axis=1).min(), ".1f"),
         )
         for name, result in results.items()
     ]
-    title = f"The last round on {len(nash.markets):,} unseen markets; utility and regret per seller"
+    title = f"The last round on {len(nash.markets):,} unseen markets; utility in $ for one seller"
     print()
     print_table(HEADER, rows, title=title)
-    print(
-        "\nRegret is the most that a seller could gain by another offer, computed exactly. It is\n"
-        "undefined for greedy, which trades outside the auction. Most markets have many\n"
-        "equilibria, so a policy with little regret can earn more than the one called Nash here.\n"
-        f"That one is uncertified in {nash.uncertified:,} of the markets."
-    )
+    uncertified = f" Nash is uncertified in {nash.uncertified:,} of the markets."
+    print_text("", NOTES[0] + uncertified, "", NOTES[1])
 
 
 def _cell(value: float, form: str) -> str:
     return "-" if math.isnan(value) else format(value, form)
 
 
-def comparison_figure(results: Mapping[str, Evaluation], curve: Mapping[str, Floats]) -> Figure:
-    figure = Figure(figsize=(9.0, 2.8))
-    utility, regret, learning = figure.subplots(1, 3)
-    for axes, field, title in ((utility, "utilities", "Utility"), (regret, "regrets", "Regret")):
-        for place, result in enumerate(results.values()):
-            values = getattr(result, field).mean(axis=1)
-            if np.isnan(values).any():
-                axes.text(place, 0.0, "not\ndefined", ha="center", va="bottom")
-                continue
-            error = 1.96 * values.std() / math.sqrt(max(len(values) - 1, 1))
-            bars = axes.bar(place, values.mean(), yerr=error, color=COLOURS[place], capsize=3)
-            axes.bar_label(bars, fmt="%.1f", padding=2)
-        axes.set_xticks(range(len(results)), list(results))
-        axes.set(xlim=(-0.6, len(results) - 0.4), ylabel="$ per seller")
-        axes.set_title(f"{title} on unseen markets, 95% intervals")
-        axes.margins(y=0.12)
+def comparison_figure(results: Mapping[str, Showing], curve: Mapping[str, Floats]) -> Figure:
+    figure = Figure(figsize=(10.0, 2.6))
+    *panels, learning = figure.subplots(1, 4)
+    measures = {
+        "Utility in self-play": [r.alone.utilities.mean(axis=1) for r in results.values()],
+        "Utility among strangers": [r.among.mean(axis=0) for r in results.values()],
+        "Regret in self-play": [r.alone.regrets.mean(axis=1) for r in results.values()],
+    }
+    for axes, (title, by_policy) in zip(panels, measures.items(), strict=True):
+        _bars(axes, by_policy)
+        axes.set_yticks(
+            range(len(results)), list(results) if axes is panels[0] else [""] * len(results)
+        )
+        axes.set(title=title, xlabel="$ per seller, 95% intervals", ylim=(len(results) - 0.4, -0.6))
+    panels[1].sharex(panels[0])
     learning.plot(curve["steps"] / 1e6, curve["regret"], marker=".")
     learning.set(xlabel="Agent-steps (millions)", ylabel="$ per seller", ylim=(0.0, None))
     learning.set_title("Regret during training")
     return figure
+
+
+def _bars(axes: Axes, by_policy: list[Floats]) -> None:
+    """Each policy's mean over the markets."""
+    for place, values in enumerate(by_policy):
+        if np.isnan(values).any():
+            axes.text(0.0, place, " not defined", va="center")
+            continue
+        error = 1.96 * values.std() / math.sqrt(max(len(values) - 1, 1))
+        bars = axes.barh(place, values.mean(), xerr=error, color=COLOURS[place], capsize=3)
+        axes.bar_label(bars, fmt="%.1f", padding=3)
+    axes.margins(x=0.25)
