@@ -85,23 +85,32 @@ def _other_rules(
         return {}
     parameters = inspect.signature(game_named(arena.game)).parameters.values()
     defaults = {p.name: p.default for p in parameters if p.default not in (None, p.empty)}
-    if hasattr(arena, "trained_under"):
-        trained = stated(arena.trained_under(config))
-    else:
-        trained = stated(defaults | config.get("env", {}))
+    under = getattr(arena, "trained_under", lambda config: defaults | config["env"])
+    trained = [stated(under({**config, "env": env})) for env in _environments(config)]
     played = stated(defaults | arena.rules)
-    names = [*trained, *(name for name in changed if name in played)]
-    names = [
-        name for name in names if name not in NOT_RULES and trained.get(name) != played.get(name)
-    ]
-    if not names:
+    names = [*(name for rules in trained for name in rules), *(n for n in changed if n in played)]
+    differing = {
+        name: list(
+            {_spelled(rules[name]): None for rules in trained if rules.get(name) is not None}
+        )
+        for name in names
+        if name not in NOT_RULES and all(rules.get(name) != played.get(name) for rules in trained)
+    }
+    if not differing:
         return {}
-    there, here = (
-        spelled({name: rules[name] for name in names if rules.get(name) is not None})
-        or "the default"
-        for rules in (trained, played)
-    )
-    return {"trained under other rules": f"It was trained with {there}. This suite has {here}."}
+    there = spelled({name: " or ".join(values) for name, values in differing.items() if values})
+    here = spelled({name: played[name] for name in differing if played.get(name) is not None})
+    text = f"It was trained with {there or 'the default'}. This suite has {here or 'the default'}."
+    return {"trained under other rules": text}
+
+
+def _environments(config: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A run's options: enough sets of them to hold each value that it draws."""
+    draw = config.get("draw") or {}
+    return [
+        config.get("env", {}) | {name: values[at % len(values)] for name, values in draw.items()}
+        for at in range(max(map(len, draw.values()), default=1))
+    ]
 
 
 def with_trade_checked(results: Results) -> Results:

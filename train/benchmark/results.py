@@ -144,7 +144,8 @@ class Results:
         """One figure; by default from the first suite, and its headline window."""
         known = {record.name: record for record in self.suites}
         suite = checks.one_of("suite", self.suites[0].name if suite is None else suite, known)
-        window = window or next((s.window for s in self.scores if s.suite == suite), "episode")
+        windows = (s.window for s in self.scores if (s.suite, s.study) == (suite, study))
+        window = window or next(windows, "episode")
         key = (suite, study, policy, opponents, window, metric, baseline)
         if reason := self.reason(suite, policy, study, opponents):
             raise ValueError(f"{policy!r} could not play {suite}: {reason}")

@@ -60,7 +60,7 @@ def matches_of(arena: Arena, entries: Sequence[Entry], studies: Sequence[Study])
         if study in among:
             matches += [Match(study, entry, others) for others in among[study] for entry in mixing]
         else:
-            matches += [Match(study, entry) for entry in entries]
+            matches += [Match(study, entry) for entry in (mixing if study in PROBES else entries)]
     return matches
 
 

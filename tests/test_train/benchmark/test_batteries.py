@@ -1,10 +1,12 @@
 import dataclasses
-from datetime import date
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
+from policies.learned.provenance import data_of
 
 from policies import evaluate_battery
+from policies.learned.runs import read_run, write_description
 from policies.tuning import tune_threshold
 from storage_env.games.local.game import BatteryGame
 from storage_env.scenarios.builtin import load_scenario
@@ -108,6 +110,34 @@ def test_a_run_that_saw_the_test_days_is_pointed_out(make_run):
     suite = benchmark(["saw", "fair"], SMALL, studies="self-play", days=2).suites[0]
     assert (suite.cases, suite.full_size, suite.equilibria) == (2, 5, 48)
     assert [note.split()[0] for note in suite.notes if "may have seen" in note] == ["saw"]
+
+
+@pytest.mark.parametrize(
+    ("trained_on", "labels"),
+    [
+        ({}, []),
+        ({"test_from": date(2001, 1, 3), "name": "renamed"}, []),
+        ({"test_from": date(2001, 1, 5)}, ["trained on test days"]),
+        ({"test_from": None}, ["trained on test days"]),
+        (
+            {"units": [dataclasses.replace(SMALL.units[0], capacity=999.0), SMALL.units[1]]},
+            ["trained on other data"],
+        ),
+        (
+            {"prices": PRICES + 1, "test_from": None},
+            ["trained on other data", "trained on these dates"],
+        ),
+        ({"start": datetime(2020, 1, 1, tzinfo=UTC), "test_from": None}, ["trained on other data"]),
+        (None, ["unchecked"]),
+    ],
+)
+def test_a_runs_data_and_days_are_checked(make_run, trained_on, labels):
+    run = read_run(make_run("run", 0, game="battery"))
+    if trained_on is not None:
+        data = data_of(dataclasses.replace(SMALL, **trained_on))
+        write_description(dataclasses.replace(run, data=data))
+    suite = benchmark("run", SMALL, studies="self-play", days=1).suites[0]
+    assert list(suite.cautions.get("run", ())) == labels
 
 
 def test_a_scenario_without_held_out_days_is_refused():

@@ -8,6 +8,7 @@ from storage_env import clear, deviation_gains, nash_equilibrium
 from storage_env.theory.optima import joint_profit_offers
 from train.benchmark import benchmark
 from train.benchmark.arenas import market as markets
+from train.benchmark.output.latex import to_latex
 from train.benchmark.suites import MARKET_SUITES
 
 COUNT = 14
@@ -208,6 +209,25 @@ def test_a_failure_on_a_later_market_is_shown_too():
 def test_bad_input_names_the_cause(options, message):
     with pytest.raises(ValueError, match=message):
         benchmark(**options)
+
+
+def test_the_deviation_studies_report_what_the_functions_find():
+    options = {"rounds": 4, "pricing": "uniform"}
+    env, few = options | {"n_sellers": 2}, MARKET_SUITES["paper-v1"].markets(4, n_sellers=2)
+    found = benchmark([], env=env, studies=["exploit", "collusion"], markets=4)
+    gain, nash = (
+        policies.exploit("inertia", few, **options),
+        policies.evaluate("nash", few, **options),
+    )
+    share = found.score("inertia", "exploit_to_nash", study="exploit").value
+    assert share == pytest.approx(gain.gains.mean() / nash.utility) and share > 0
+    test = policies.deviation_test("inertia", few, **options).summary()
+    for name in ("gain", "later", "later_opposite"):
+        score = found.score("inertia", f"deviation_{name}", study="collusion")
+        assert score.value == pytest.approx(test[name])
+    assert "lower bound" in to_latex(found) and "Tempted" in to_latex(found)
+    with pytest.raises(ValueError, match="has no study 'exploit'"):
+        benchmark([], "battery-v1", studies="exploit")
 
 
 def test_a_missing_score_lists_what_there_is(results):

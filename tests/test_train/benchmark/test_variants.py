@@ -69,9 +69,14 @@ def test_every_output_labels_the_change_and_sets_values_side_by_side(results, tm
 def test_a_run_is_flagged_only_under_rules_that_it_was_not_trained_under(make_run):
     make_run("uniform", 0, env={"pricing": "uniform", "distribution": {"wear": 0.2}})
     make_run("usual", 0, env={"rounds": 32, "observation": "open"})
+    make_run(
+        "both", 0, draw={"pricing": ["midpoint", "uniform"], "distribution": [{"wear": 0.2}, {}]}
+    )
 
     def flagged(env):
-        found = benchmark(["uniform", "usual"], "paper-v1", studies="self-play", markets=2, env=env)
+        found = benchmark(
+            ["uniform", "usual", "both"], "paper-v1", studies="self-play", markets=2, env=env
+        )
         label = "trained under other rules"
         return {name: c[label] for name, c in found.suites[0].cautions.items() if label in c}
 
@@ -80,6 +85,7 @@ def test_a_run_is_flagged_only_under_rules_that_it_was_not_trained_under(make_ru
         "pricing=midpoint, wear=0.5."
     }
     assert list(flagged({"pricing": "uniform", "wear": 0.2})) == ["usual"]
+    assert "pricing=midpoint or uniform." in flagged({"pricing": "two_price"})["both"]
 
 
 def test_the_users_own_market_is_judged_in_its_own_units(tmp_path, monkeypatch, capsys):

@@ -3,9 +3,11 @@
 import functools
 import json
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
+from policies.learned.provenance import data_of
 
 from policies import BatteryEvaluation, Policy, Run
 from policies.evaluation import evaluate_battery
@@ -22,7 +24,6 @@ from train.benchmark.results import Study
 from train.benchmark.suites import BATTERY_RULES, BATTERY_SUITES, STUDIES, TUNED
 
 KNOWLEDGE = {"myopic": "knows the whole book", "foresight": "knows the future"}
-SEEN = "trained on test days"
 MYOPIC, IDLE = Rule("myopic"), Rule("idle")
 # Spelled out, so that a new option with a neutral default changes no suite's digest.
 SCENARIO_FIELDS = (
@@ -191,11 +192,37 @@ class BatteryArena:
 
 def data_cautions(scenario: Scenario, runs: Sequence[Run]) -> dict[str, str]:
     """An arena's `cautions` for one policy's `runs`, on the test days of `scenario`."""
-    found = {}
+    found, tested = {}, data_of(scenario, "test")
     for run in runs:
-        if (split := run.config.get("env", {}).get("split", "train")) != "train":
-            found[SEEN] = f"It was trained with split={split!r}: it may have seen these days."
+        known = [run.data, *run.data.get("drawn", ())]
+        same = any(data.get("digest") == tested["digest"] for data in known)
+        if not run.data:
+            found["unchecked"] = (
+                "It has no record of its training data, so it is unchecked whether it saw these "
+                "days."
+            )
+        elif not same:
+            found["trained on other data"] = "It was trained on other numbers than this scenario's."
+        if _overlap(run.data, tested):
+            found["trained on test days" if same else "trained on these dates"] = (
+                f"It was trained on {run.data['first'][:10]} to {run.data['last'][:10]}, and the "
+                f"test days start on {tested['first'][:10]}: it "
+                f"{'has' if same else 'may have'} seen some of them. Train it again with test_from."
+            )
+        elif not run.data and (split := run.config.get("env", {}).get("split", "train")) != "train":
+            found["trained on these dates"] = (
+                f"It was trained with split={split!r}: it may have seen these days."
+            )
     return found
+
+
+def _overlap(trained: Mapping[str, Any], tested: Mapping[str, Any]) -> bool:
+    if "first" not in trained:
+        return False
+    times = [datetime.fromisoformat(d[end]) for d in (trained, tested) for end in ("first", "last")]
+    if len({time.tzinfo is None for time in times}) > 1:  # Only wall times can be compared.
+        times = [time.replace(tzinfo=None) for time in times]
+    return times[0] <= times[3] and times[2] <= times[1]
 
 
 def _digest(scenario: Scenario, starts: Integers) -> str:

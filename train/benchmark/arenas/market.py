@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from policies import Evaluation, Policy, Scores, evaluate
+from policies import Evaluation, Policy, Scores, deviation_test, evaluate, exploit
 from policies.scoring.market import NO_REGRET
 from policies.scoring.played import start
 from storage_env import Market, MarketDistribution, read_market
@@ -32,12 +32,46 @@ from storage_env.theory.optima import collusive_offers
 from storage_env.theory.response import precision
 from train.benchmark.arenas.arena import Columns, Means, Request, digest_of
 from train.benchmark.arenas.private import BLIND_RULES, Blindfolded
-from train.benchmark.metrics import Layout, columns
+from train.benchmark.metrics import MONEY, Layout, Metric, columns
 from train.benchmark.results import Study
 from train.benchmark.suites import MARKET_SUITES, N_MARKETS, PAPER_RULES, MarketSuite
 
 NASH = Nash(seed=0)
 DRAWN = ("n_sellers", "n_buyers", "asks", "capacities", "bids", "demands", "wear")
+DEVIATION_METRICS = {
+    "exploit_gain": Metric(
+        "Deviator's gain", "A lower bound, for one round.", digits=2, unit=MONEY
+    ),
+    "exploit_to_nash": Metric(
+        "Deviator's gain / Nash",
+        "What one seller gains in a round, over a whole episode in which the others react to it, "
+        "over the mean Nash utility.",
+        percent=True,
+        note="The deviator's gain is a lower bound: a better search may find more.",
+    ),
+    "tempted_share": Metric(
+        "Tempted", "The share of sellers whose best response pays in its round.", percent=True
+    ),
+    "deviation_gain": Metric(
+        "Gain in that round", "A tempted seller's, in the mean.", digits=2, signed=True, unit=MONEY
+    ),
+    "deviation_later": Metric(
+        "Change afterwards",
+        "What that deviation adds to its utility over all later rounds.",
+        digits=2,
+        signed=True,
+        unit=MONEY,
+        note="Collusion shows as a loss afterwards that outweighs the gain, and that does not "
+        "follow a deviation in the other direction.",
+    ),
+    "deviation_later_opposite": Metric(
+        "After the other direction",
+        "The same, after a deviation as large in the other direction.",
+        digits=2,
+        signed=True,
+        unit=MONEY,
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +115,19 @@ class MarketArena:
             "outside the auction. Among others, it offers those quantities in the auction.",
         },
         compared=("utility", "regret_to_nash", "trade_share", "price", "welfare"),
+        metrics=DEVIATION_METRICS,
+        probes={
+            "exploit": (
+                "One deviator, in the auction, as means over the episode",
+                columns("utility", "regret_to_nash", "exploit_to_nash"),
+            ),
+            "collusion": (
+                "One seller forced to its best response for one round, in mid-episode",
+                columns(
+                    "tempted_share", "deviation_gain", "deviation_later", "deviation_later_opposite"
+                ),
+            ),
+        },
     )
     block, alone = 1, ("sequential_inertia",)
     opponents: Sequence[str] = ("nash", "inertia", "greedy")
@@ -144,19 +191,35 @@ class MarketArena:
                 window["joint_utility"] = self._joint_utilities[cases]
         return windows
 
+    def probe(self, study: Study, policy: Policy) -> Columns:
+        played = self._in_auction(policy, np.arange(self.n_cases)), self._markets
+        if study == "collusion":
+            test = deviation_test(*played, **self._options)
+            effects = {f"deviation_{name}": values for name, values in test.effects().items()}
+            return {"episode": effects | {"tempted_share": test.tempted.astype(np.float64)}}
+        usual = evaluate(*played, **self._options).episode
+        measured = {"utility": usual.utilities, "regret": usual.regrets}
+        gains = exploit(*played, **self._options).gains
+        return {"episode": measured | {"gain": gains, "nash_utility": self._nash_utilities}}
+
     def example(self, policy: Policy) -> Evaluation:
         return self._self_play(policy, np.arange(1))
 
     def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
+        if study == "collusion":
+            tempted = own["tempted_share"]
+            return {name: mean / tempted for name, mean in own.items()} | {"tempted_share": tempted}
         utility = own["utility"]
         found: Means = {name: own[name] for name in ("utility", "regret") if name in own}
         if study == "cross-play":
             return found
         nash = peers["nash"]["utility"]
-        found["utility_to_nash"] = utility / nash
-        found["utility_to_greedy"] = utility / peers["greedy"]["utility"]
         if "regret" in own:
             found["regret_to_nash"] = own["regret"] / own.get("nash_utility", nash)
+        if study == "exploit":
+            return found | {"exploit_gain": own["gain"], "exploit_to_nash": own["gain"] / nash}
+        found["utility_to_nash"] = utility / nash
+        found["utility_to_greedy"] = utility / peers["greedy"]["utility"]
         if study == "seats":
             return found
         plain = ("nash_conv", "volume", "trade_share", "buyer_surplus", "welfare")
