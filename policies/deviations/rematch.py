@@ -1,6 +1,7 @@
 """Play the same markets again and again, with one seat's offers replaced."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,14 @@ Override = Callable[[int, Floats], None]
 class _Solving(MarketGame):
     """Its markets never change, so its equilibria outlive an episode."""
 
-    solved: dict[int, Equilibria]
+    @cached_property
+    def _solved(self) -> dict[int, Equilibria]:
+        return {}
 
     def equilibria(self, seed: int = 0) -> Equilibria:
-        if seed not in self.solved:
-            self.solved[seed] = super().equilibria(seed)
-        return self.solved[seed]
+        if seed not in self._solved:
+            self._solved[seed] = super().equilibria(seed)
+        return self._solved[seed]
 
 
 class _Absent:
@@ -43,8 +46,7 @@ class Rematch:
     """
 
     def __init__(self, policy: Any, markets: Any, seed: int, options: dict[str, Any]) -> None:
-        self.game: Any = market_game(markets, options, _Solving)
-        self.game.solved, self._seed = {}, seed
+        self.game, self._seed = market_game(markets, options, _Solving), seed
         given = policy if isinstance(policy, list | tuple) else [policy] * len(self.game.agents)
         loaded: dict[Any, Any] = {}
         for player in given:

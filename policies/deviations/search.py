@@ -86,7 +86,7 @@ def exploit(
 def _self_play(match: Rematch, draw: int) -> tuple[Floats, Floats]:
     """Mean utilities [markets, sellers], and offers [markets, sellers, rounds]."""
     played = [(rewards, infos[0]) for rewards, infos in match.rounds(draw=draw)]
-    return sum(r for r, _ in played) / len(played), np.stack([o for _, o in played], axis=2)
+    return np.mean([r for r, _ in played], axis=0), np.stack([o for _, o in played], axis=2)
 
 
 class _Plan(NamedTuple):
@@ -133,7 +133,7 @@ class _Search:
                 made[replying, now] = offers[replying, seat] = match.reply(offers, seat)[replying]
 
         rounds = match.rounds(override, without=seat, draw=draw)
-        return sum(rewards[:, seat] for rewards, _ in rounds) / len(self._rounds), made
+        return np.mean([rewards[:, seat] for rewards, _ in rounds], axis=0), made
 
     def _try(self, offers: Floats, replies: Any = False) -> Floats:
         """Play a plan, keep it in the markets where it is the best yet, and return its utility."""

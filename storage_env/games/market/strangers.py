@@ -57,7 +57,7 @@ class _Adaptive:
     """A rule that revises its offers once a round, however often it is asked."""
 
     def decide(self, game: "MarketGame", seats: Integers) -> Floats:
-        kept: dict[str, Floats] = game.once(("stranger", type(self)), dict)
+        kept: dict[str, Floats] = game.once(("stranger", type(self).__name__), dict)
         if kept.get("time") != game.time:
             observed = game.observe(game.seats, "private").astype(np.float64)
             seen = _Seen(*np.moveaxis(observed, 2, 0)[: len(_Seen._fields)])
