@@ -3,9 +3,9 @@ from datetime import UTC, date, datetime
 
 import numpy as np
 import pytest
-from policies.learned.provenance import data_of
 
 from policies import evaluate_battery
+from policies.learned.provenance import data_of
 from policies.learned.runs import read_run, write_description
 from policies.tuning import tune_threshold
 from storage_env.games.local.game import BatteryGame

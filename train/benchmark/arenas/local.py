@@ -7,10 +7,10 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-from policies.learned.provenance import data_of
 
 from policies import BatteryEvaluation, Policy, Run
 from policies.evaluation import evaluate_battery
+from policies.learned.provenance import data_of
 from policies.tuning import tune_threshold
 from storage_env import load_scenario
 from storage_env.envs.players import Rule
