@@ -7,13 +7,18 @@ from pathlib import Path
 from storage_env.support import checks
 from train.paper.parts import PARTS, write_about, write_part
 from train.paper.study import Study
-from train.paper.tables import show
-from train.reports.terminal import printable, progress_bar
+from train.paper.tables import IGNORING, show
+from train.reports.terminal import print_text, printable, progress_bar
 
 MARKETS, QUICK_MARKETS, MAX_MARKETS = 1000, 50, 100_000
 NAMES = (*PARTS,)
 # The other figures' tables are too long to read in a terminal.
 PRINTED_WITH_FIGURE = ("private",)
+KNIFE_EDGES = (
+    "A knife edge is a single offer that pays only because supply then equals demand. The paper "
+    "has no rule for that tie, so a verdict is the kinder of two findings: with knife edges "
+    'counted, and with them ignored. "either" means that they agree.'
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,6 +61,8 @@ def run(arguments: argparse.Namespace) -> None:
     for table in tables:
         show(table)
     print(f"{study.markets:,} markets a point, seed {study.seed}; brackets hold 95% intervals.")
+    if any(name.endswith(IGNORING) for table in tables for name in table.rows[0]):
+        print_text(KNIFE_EDGES)
     print(printable(f"Wrote {len(paths) + 1} files to {folder}"), file=sys.stderr)
 
 

@@ -22,6 +22,7 @@ def charge(study: Study) -> Table:
     figure = Figure(figsize=(COLUMN, 3.4))
     axes, seats = figure.add_subplot(), range(len(played.scenario.units))
     _finish(figure, axes, [_draw(axes, played, seat) for seat in seats])
+    axes.set_title("Every player's charge under myopic play")
     rows = [row for seat in seats for row in _rows(played, seat)]
     return Table("Figure 10: every player's state of charge", rows, figure)
 
@@ -38,6 +39,7 @@ def charge_limits(study: Study) -> Table:
         axes.axhline(unit.reserve, color="grey", linestyle=":", linewidth=0.8, label="reserve"),
     ]
     _finish(figure, axes, [_draw(axes, played, seat), *keys])
+    axes.set_title("The player who changes roles most often")
     return Table("Figure 11: one player within its limits", _rows(played, seat), figure)
 
 

@@ -24,6 +24,12 @@ class Estimate(NamedTuple):
         digits = 1 if abs(self.value) >= 10 else 2
         return "{:.{n}f} [{:.{n}f}, {:.{n}f}]".format(*self, n=digits)
 
+    def worded(self, more: str, less: str, unit: str = "") -> str:
+        """A difference with its sign as a word: "9.51 fewer", never "-9.51 more"."""
+        if self.value < 0.0:
+            return f"{Estimate(-self.value, 0.0 - self.high, 0.0 - self.low)}{unit} {less}"
+        return f"{self}{unit} {more}"
+
 
 def mean(values: Floats) -> Estimate:
     return ratio(values, np.ones(len(values)))

@@ -7,16 +7,13 @@ from matplotlib.lines import Line2D
 from storage_env import Market, clear
 from storage_env.auction.books import CAPACITY
 from storage_env.auction.market import market_of
-from storage_env.auction.rules import MIDPOINT
 from storage_env.rendering.curves import Curves
 from storage_env.rendering.figure import draw_curves
 from storage_env.rendering.style import COLOURS, MARKERS
 from storage_env.theory import run_dynamics
-from storage_env.theory.dynamics.open_method import run_open
-from storage_env.theory.dynamics.schedule import make_schedule
 from train.paper.estimates import mean, percent
-from train.paper.plots import COLUMN, draw_line, log_scale
-from train.paper.study import Study, play_of
+from train.paper.plots import COLUMN, draw_ignoring, draw_line, legend_above, log_scale
+from train.paper.study import Study, both, play_of
 from train.paper.tables import Row, Table
 
 WEIGHT, SHOWN_ITERATIONS = 0.3, 20
@@ -26,7 +23,7 @@ TRADING_IN_THE_PAPER = 4
 
 def convergence(study: Study) -> Table:
     index, market = _example(study)
-    figure = Figure(figsize=(COLUMN, 3.2))
+    figure = Figure(figsize=(COLUMN, 3.5))
     axes, rows = figure.add_subplot(), []
     for form, line in LINES.items():
         trace = run_dynamics(market, form, WEIGHT)
@@ -47,33 +44,42 @@ def convergence(study: Study) -> Table:
     figure.legend(
         handles=keys, loc="outside upper center", ncols=4, columnspacing=0.7, handletextpad=0.4
     )
-    axes.set(xlabel="Iteration", ylabel="Offer (MWh)")
+    size = f"{market.n_sellers} sellers and {market.n_buyers} buyers"
+    title = f"Offers in one market of {size},\nat the inertia weight w = {WEIGHT}"
+    axes.set(xlabel="Iteration", ylabel="Offer (MWh)", title=title)
     log_scale(axes)
     axes.locator_params(axis="x", integer=True)
     return Table("Figure 3: the offers in one market", rows, figure)
 
 
 def mean_convergence(study: Study) -> Table:
-    books, rows = study.books(), []
-    figure = Figure(figsize=(COLUMN, 3.2))
+    rows = []
+    figure = Figure(figsize=(COLUMN, 3.5))
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     for look, (form, line) in enumerate(LINES.items()):
-        opening = books.sellers[:, CAPACITY]
-        own: list[Row] = [{"iteration": 0, "offer": mean(opening.mean(axis=1))}]
-        for now in range(1, SHOWN_ITERATIONS + 1):
-            runs = run_open(books, make_schedule(opening.shape[1], form, WEIGHT, now), MIDPOINT)
-            own.append({"iteration": now, "offer": mean(runs.offers.mean(axis=1))})
-        for row in own:
-            reached = runs.certified & (runs.iterations <= row["iteration"])
-            row["converged_percent"] = percent(reached)
+        own = [
+            {"iteration": now} | both(study, _after, form, now)
+            for now in range(SHOWN_ITERATIONS + 1)
+        ]
         draw_line(top, own, "iteration", "offer", look, f"{form}, w = {WEIGHT}", line)
         draw_line(bottom, own, "iteration", "converged_percent", look, line=line)
+        draw_ignoring(bottom, own, "iteration", "converged_percent", look)
         rows += [{"form": form, "markets": study.markets, **row} for row in own]
-    top.set(ylabel="Mean offer, all runs (MWh)", ylim=(0, None), title="N = 6, K = 5")
-    top.legend()
+    top.set(
+        ylabel="Mean offer, all runs (MWh)", ylim=(0, None), title="N = 6 sellers, K = 5 buyers"
+    )
+    legend_above(figure, top)
     bottom.set(xlabel="Iteration", ylabel="Converged (%)", ylim=(0, 100))
     bottom.locator_params(axis="x", integer=True)
     return Table("Figure 3, over all markets: the mean offer", rows, figure)
+
+
+def _after(study: Study, form: str, iterations: int) -> Row:
+    books = study.books()
+    runs = study.run(books, form, WEIGHT, limit=max(iterations, 1))
+    offers = runs.offers if iterations else books.sellers[:, CAPACITY]
+    reached = runs.certified & (runs.iterations <= iterations)
+    return {"offer": mean(offers.mean(axis=1)), "converged_percent": percent(reached)}
 
 
 def auction(study: Study) -> Table:
@@ -90,9 +96,10 @@ def auction(study: Study) -> Table:
         for side, columns in sides.items()
         for price, quantity, traded in sorted(zip(*columns, strict=True), reverse=side == "buyer")
     ]
-    title = f"After {trace.iterations} iterations: {trace.end.replace('_', ' ')}"
+    end = trace.end.replace("_", " ")
+    title = f"After {trace.iterations} sequential iterations\nat w = {WEIGHT}: {end}"
     curves = Curves(market.asks, offers, market.bids, market.demands, "midpoint", title)
-    figure = Figure(figsize=(COLUMN, 3.0))
+    figure = Figure(figsize=(COLUMN, 3.2))
     axes = figure.add_subplot()
     draw_curves(axes, curves, ("MWh", "$/MWh"))
     axes.legend(loc="upper center", bbox_to_anchor=(0.45, -0.2), ncols=2)

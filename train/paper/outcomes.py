@@ -12,7 +12,7 @@ from storage_env.theory.greedy_readings import READINGS
 from storage_env.theory.multiplicity import STARTS, survey
 from storage_env.theory.optima import collusive_offers, competitive_trades
 from train.paper.estimates import lead, mean, percent
-from train.paper.study import Point, Study
+from train.paper.study import Point, Study, both
 from train.paper.tables import Row, Table
 
 # The leads over greedy that the paper reports, in percent.
@@ -22,17 +22,21 @@ REPORTED_LEADS = {Point(4, 5): 130.2, Point(6, 4): 72.3, Point(6, 10): 234.4}
 def leads(study: Study) -> Table:
     rows = []
     for point, reported in REPORTED_LEADS.items():
-        nash, sequential = study.play("nash", point), study.play("sequential", point)
         for reading in READINGS:
             greedy = study.play(reading, point).utility
             row = {"reading": reading, "n_sellers": point.n_sellers, "n_buyers": point.n_buyers}
             row |= {"greedy_utility": mean(greedy), "paper_percent": reported}
-            for name, play in (("nash", nash), ("sequential", sequential)):
-                kept = play.converged
-                row[f"{name}_lead_percent"] = lead(play.utility[kept], greedy[kept])
-                row[f"{name}_not_converged"] = int((~kept).sum())
-            rows.append(row)
+            rows.append(row | both(study, _leads_over, greedy, point))
     return Table("The equilibrium's lead over each reading of greedy", rows)
+
+
+def _leads_over(study: Study, greedy: Floats, point: Point) -> Row:
+    row: Row = {}
+    for name in ("nash", "sequential"):
+        play = study.play(name, point)
+        row[f"{name}_lead_percent"] = lead(play.utility[play.converged], greedy[play.converged])
+        row[f"{name}_not_converged"] = int((~play.converged).sum())
+    return row
 
 
 def multiplicity(study: Study) -> Table:

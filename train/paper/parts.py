@@ -7,7 +7,17 @@ from pathlib import Path
 from storage_env import __version__
 from storage_env.files.atomic import write_atomically
 from storage_env.rendering.style import house_style, save_figure
-from train.paper import audit, charge, claims, convergence, example, information, outcomes, sweeps
+from train.paper import (
+    audit,
+    charge,
+    claims,
+    convergence,
+    counterexample,
+    example,
+    information,
+    outcomes,
+    sweeps,
+)
 from train.paper.study import Study
 from train.paper.tables import Table, to_csv
 
@@ -28,6 +38,7 @@ PARTS: dict[str, Callable[[Study], Table]] = {
     "endings": convergence.endings,
     "stopping": convergence.stopping,
     "weights": convergence.weights,
+    "counterexample": counterexample.counterexample,
     "private": information.private,
     "messages": information.messages,
     "audit": audit.audit,

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from storage_env.rendering.style import COLOURS, MARKERS
-from train.paper.tables import Row
+from train.paper.tables import IGNORING, Row
 
 COLUMN = 3.5  # inches
 # Each method's label, and its place in the palette, the same in every figure.
@@ -49,28 +51,50 @@ def log_scale(axes: Axes) -> None:
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 
-def legend_above(figure: Figure, axes: Axes, columns: int = 2) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=columns)
+def draw_ignoring(axes: Axes, rows: Sequence[Row], x: str, y: str, look: int) -> None:
+    """Column `y` with knife edges ignored, as a dotted line without a band."""
+    ys = np.array([row[y + IGNORING] for row in rows], float).reshape(len(rows), -1)[:, 0]
+    axes.plot([row[x] for row in rows], ys, ":", color=COLOURS[look], linewidth=1.2)
 
 
-def sweep_figure(panels: Sequence[Panel], x: str, label: str, *, one_scale: bool = True) -> Figure:
-    """Means over the runs that converged, above the share of runs that did not."""
-    figure = Figure(figsize=(COLUMN, 3.5))
+def legend_above(figure: Figure, axes: Axes) -> None:
+    """The lines of `axes`, then what the dotted lines and the bands mean."""
+    keys = [
+        *axes.get_legend_handles_labels()[0],
+        Line2D(
+            [], [], linestyle=":", color="black", linewidth=1.2, label="dotted: knife edges ignored"
+        ),
+        Patch(color="black", alpha=0.15, linewidth=0, label="bands: 95% intervals"),
+    ]
+    figure.legend(handles=keys, loc="outside upper center", ncols=2)
+
+
+def sweep_figure(
+    panels: Sequence[Panel], x: str, label: str, *, one_scale: bool = True, both_means: bool = False
+) -> Figure:
+    """Means over the runs that converged, above the share of runs that did not.
+
+    The share is also drawn with knife edges ignored, and with `both_means` so are the means.
+    """
+    figure = Figure(figsize=(COLUMN, 3.9))
     grid = figure.subplots(
         2,
         len(panels),
         sharex=True,
         sharey="row" if one_scale else False,
         squeeze=False,
-        height_ratios=(5, 2),
+        height_ratios=(2, 1),
     )
     for (top, bottom), panel in zip(grid.T, panels, strict=True):
         for method in dict.fromkeys(row["method"] for row in panel.rows):
             rows = [row for row in panel.rows if row["method"] == method]
             name, look = METHODS[method]
             draw_line(top, rows, x, panel.column, look, name)
+            if both_means:
+                draw_ignoring(top, rows, x, panel.column, look)
             if method != "greedy":
                 draw_line(bottom, rows, x, "not_converged_percent", look)
+                draw_ignoring(bottom, rows, x, "not_converged_percent", look)
         top.set_title(panel.title)
         if x != "wear":
             bottom.xaxis.set_major_locator(MaxNLocator(integer=True))

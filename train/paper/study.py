@@ -1,7 +1,9 @@
 """The markets behind every figure and table, and how each method plays them. Nothing runs twice."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from storage_env.theory.dynamics.open_method import Runs, run_open
 from storage_env.theory.dynamics.schedule import ITERATIONS, make_schedule
 from storage_env.theory.equilibrium import solve_books
 from storage_env.theory.greedy_readings import greedy_books
+from train.paper.tables import IGNORING, Row
 
 SIZES = range(4, 11)
 # The forms and weights of the paper's figures 5 to 9.
@@ -61,9 +64,15 @@ class Play:
 class Study:
     """`markets` draws from the paper's distribution at every point."""
 
-    def __init__(self, markets: int, seed: int) -> None:
+    def __init__(self, markets: int, seed: int, counting: "Study | None" = None) -> None:
         self.markets, self.seed = markets, seed
+        self.ignore_knife_edges, self._counting = counting is not None, counting
         self._plays: dict[tuple[str, Point], Play] = {}
+
+    @cached_property
+    def ignoring(self) -> "Study":
+        """The same markets, with knife edges ignored."""
+        return Study(self.markets, self.seed, self)
 
     def books(self, point: Point = USUAL) -> Books:
         """The first traders of the same large markets, so that trends between points are paired."""
@@ -77,7 +86,7 @@ class Study:
     def play(self, method: str, point: Point = USUAL) -> Play:
         """`method` is "nash", one of DYNAMICS, "greedy" or another reading of greedy."""
         if (method, point) not in self._plays:
-            self._plays[method, point] = self._play(method, self.books(point))
+            self._plays[method, point] = self._play(method, point)
         return self._plays[method, point]
 
     def run(
@@ -89,17 +98,35 @@ class Study:
         limit: int = ITERATIONS,
     ) -> Runs:
         schedule = make_schedule(books.sellers.shape[2], form, weight, limit, self.seed)
-        return run_open(books, schedule, MIDPOINT, small_step=small_step)
+        return run_open(
+            books,
+            schedule,
+            MIDPOINT,
+            small_step=small_step,
+            ignore_knife_edges=self.ignore_knife_edges,
+        )
 
-    def _play(self, method: str, books: Books) -> Play:
+    def _play(self, method: str, point: Point) -> Play:
+        books, never = self.books(point), np.zeros(self.markets, bool)
         if method in DYNAMICS:
             return play_of(books, self.run(books, *DYNAMICS[method]))
-        never = np.zeros(self.markets, bool)
+        if method == "nash" and self._counting:
+            # The paper's own run first. A certificate that counts knife edges holds without them.
+            run, known = self.play("sequential", point), self._counting.play("nash", point)
+            kept = run.converged & (run.sold.any(axis=1) | ~known.sold.any(axis=1))
+            offers = np.where(kept[:, None], run.offers, known.offers)
+            return Play(*_cleared(books, offers), kept | known.converged, never)
         if method == "nash":
             found = solve_books(books, self.seed, MIDPOINT)
             return Play(*_cleared(books, found.offers), found.certified, never)
         sales = greedy_books(books, "strongest" if method == "greedy" else method)
         return Play(sales.sold, sales.sold, sales.utilities.mean(axis=1), ~never, never)
+
+
+def both(study: Study, measure: Callable[..., Row], *arguments: Any) -> Row:
+    """The columns that `measure` gives with knife edges counted, then with them ignored."""
+    counted, ignored = (measure(one, *arguments) for one in (study, study.ignoring))
+    return counted | {name + IGNORING: value for name, value in ignored.items()}
 
 
 def play_of(books: Books, runs: Runs) -> Play:

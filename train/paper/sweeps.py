@@ -7,7 +7,7 @@ import numpy as np
 
 from train.paper.estimates import lead, mean, percent
 from train.paper.plots import Panel, sweep_figure
-from train.paper.study import DYNAMICS, SIZES, Play, Point, Study
+from train.paper.study import DYNAMICS, SIZES, Play, Point, Study, both
 from train.paper.tables import Row, Table
 
 COMPARED = ("nash", "sequential", "parallel", "greedy")
@@ -18,21 +18,24 @@ UTILITY = "Utility per seller ($)"
 
 def utility_by_sellers(study: Study) -> Table:
     rows = {k: _sweep(study, [Point(n, k) for n in SIZES], COMPARED, _utility) for k in (3, 5)}
-    panels = [Panel(f"K = {k}", rows[k], "utility") for k in rows]
+    panels = [Panel(f"K = {k} buyers", rows[k], "utility") for k in rows]
     figure = sweep_figure(panels, "n_sellers", UTILITY)
     return Table("Figure 5: utility against N", [*rows[3], *rows[5]], figure)
 
 
 def iterations(study: Study) -> Table:
     rows = _sweep(study, map(Point, SIZES), DYNAMICS, lambda play, _: iteration_columns(play))
-    panels = [Panel("Mean, K = 5", rows, "iterations"), Panel("Median", rows, "median_iterations")]
-    figure = sweep_figure(panels, "n_sellers", "Iterations", one_scale=False)
+    panels = [
+        Panel("Mean, K = 5 buyers", rows, "iterations"),
+        Panel("Median", rows, "median_iterations"),
+    ]
+    figure = sweep_figure(panels, "n_sellers", "Iterations", one_scale=False, both_means=True)
     return Table("Figure 6: iterations against N", rows, figure)
 
 
 def offers(study: Study) -> Table:
     rows = _sweep(study, map(Point, SIZES), COMPARED, _offers)
-    panels = [Panel("Offered, K = 5", rows, "trading_offer"), Panel("Sold", rows, "sold")]
+    panels = [Panel("Offered, K = 5 buyers", rows, "trading_offer"), Panel("Sold", rows, "sold")]
     figure = sweep_figure(panels, "n_sellers", "Energy per seller (MWh)")
     return Table("Figure 7: offers against N", rows, figure)
 
@@ -41,14 +44,14 @@ def utility_by_wear(study: Study) -> Table:
     panels = []
     for n, k in WEAR_SIZES:
         rows = _sweep(study, [Point(n, k, wear) for wear in WEARS], ("nash", "greedy"), _utility)
-        panels.append(Panel(f"N = {n}, K = {k}", rows, "utility"))
+        panels.append(Panel(f"{n} sellers,\n{k} buyers", rows, "utility"))
     rows = [row for panel in panels for row in panel.rows]
     return Table("Figure 8: utility against wear", rows, sweep_figure(panels, "wear", UTILITY))
 
 
 def utility_by_buyers(study: Study) -> Table:
     rows = _sweep(study, [Point(6, k) for k in SIZES], COMPARED, _utility)
-    figure = sweep_figure([Panel("N = 6", rows, "utility")], "n_buyers", UTILITY)
+    figure = sweep_figure([Panel("N = 6 sellers", rows, "utility")], "n_buyers", UTILITY)
     return Table("Figure 9: utility against K", rows, figure)
 
 
@@ -73,14 +76,17 @@ def _sweep(
     methods: Iterable[str],
     columns: Callable[[Play, Play], Row],
 ) -> list[Row]:
-    rows = []
-    for point in points:
-        for method in methods:
-            play = study.play(method, point)
-            row = {"method": method, **point._asdict(), "markets": study.markets, **play.counts()}
-            row["not_converged_percent"] = percent(~play.converged)
-            rows.append(row | columns(play, study.play("greedy", point)))
-    return rows
+    def measure(study: Study, method: str, point: Point) -> Row:
+        play = study.play(method, point)
+        ends = play.counts() | {"not_converged_percent": percent(~play.converged)}
+        return ends | columns(play, study.play("greedy", point))
+
+    return [
+        {"method": method, **point._asdict(), "markets": study.markets}
+        | both(study, measure, method, point)
+        for point in points
+        for method in methods
+    ]
 
 
 def _utility(play: Play, greedy: Play) -> Row:

@@ -12,15 +12,21 @@ from train.paper.estimates import Estimate
 from train.reports.terminal import print_table
 
 Row = dict[str, Any]
+# A column whose name ends so is the column without the ending, with knife edges ignored.
+IGNORING = "_ignoring"
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Rows with the same keys, and the figure that shows them, if there is one."""
+    """Rows with the same keys, and the figure that shows them, if there is one.
+
+    A terminal shows `text` in place of rows that are too wordy for columns.
+    """
 
     title: str
     rows: list[Row]
     figure: Figure | None = None
+    text: str = ""
 
 
 def to_csv(table: Table) -> str:
@@ -34,12 +40,34 @@ def to_csv(table: Table) -> str:
 
 
 def show(table: Table) -> None:
-    first = table.rows[0]
+    if table.text:
+        print(f"{table.title}\n\n{table.text}\n")
+        return
+    rows = [line for row in table.rows for line in lines_of(row)]
+    first = rows[0]
     labels = next((at for at, value in enumerate(first.values()) if not isinstance(value, str)), 99)
+    if "knife_edges" in first:  # Labels are repeated if the table must be split.
+        labels = list(first).index("knife_edges") + 1
     header = [name.replace("_percent", " %").replace("_", " ") for name in first]
-    cells = [[_cell(value) for value in row.values()] for row in table.rows]
+    cells = [[_cell(value) for value in row.values()] for row in rows]
     print_table(header, cells, title=table.title, text_columns=labels)
     print()
+
+
+def lines_of(row: Row) -> list[Row]:
+    """A row with knife edges both counted and ignored takes two lines, if that changes anything."""
+    ignored = {name: row[name + IGNORING] for name in row if name + IGNORING in row}
+    if not ignored:
+        return [row]
+    shared = {name: row[name] for name in row if name.removesuffix(IGNORING) not in ignored}
+    measured = {name: shared.pop(name) for name in row if isinstance(shared.get(name), Estimate)}
+    counted, ignored = measured | {name: row[name] for name in ignored}, measured | ignored
+    if all(_cell(counted[name]) == _cell(ignored[name]) for name in counted):
+        return [shared | {"knife_edges": "either"} | counted]
+    return [
+        shared | {"knife_edges": "counted"} | counted,
+        dict.fromkeys(shared, "") | {"knife_edges": "ignored"} | ignored,
+    ]
 
 
 def _cell(value: Any) -> str:

@@ -1,13 +1,28 @@
 import numpy as np
 import pytest
 
-from train.paper.claims import all_positive, matches
+from train.paper.claims import all_positive, judged, matches
 from train.paper.estimates import Estimate, lead, mean, percent
 
 
 def test_a_mean_by_hand():
     half = 1.959964 * np.sqrt(5 / 3) / 2
     assert mean(np.array([1.0, 2, 3, 4])) == pytest.approx((2.5, 2.5 - half, 2.5 + half))
+
+
+def test_a_difference_has_its_sign_as_a_word():
+    assert Estimate(-9.51, -12, 0).worded("more", "fewer") == "9.51 [0.00, 12.00] fewer"
+    assert Estimate(20, -1, 41).worded("more", "less", " %") == "20.0 [-1.0, 41.0] % more"
+
+
+@pytest.mark.parametrize(
+    ("harsh", "kind"),
+    [("does not hold", "unclear"), ("unclear", "holds"), ("does not hold", "within the interval")],
+)
+def test_a_verdict_is_the_kinder_finding(harsh, kind):
+    for counted, ignored in ((harsh, kind), (kind, harsh)):
+        row = judged({"claim": "", "finding": counted}, {"claim": "", "finding": ignored})
+        assert (row["verdict"], row["finding"], row["finding_ignoring"]) == (kind, counted, ignored)
 
 
 def test_wilsons_interval_by_hand():

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from storage_env import clear, nash_equilibrium, theory
+from storage_env import clear, deviation_gains, nash_equilibrium, theory
 from storage_env.auction.market import market_of
-from storage_env.theory import greedy_sales, run_dynamics
+from storage_env.theory import choose_weight, greedy_sales, run_dynamics
 from train.cli import main
 from train.paper.parts import PARTS
 from train.paper.study import Point, Study
@@ -60,6 +60,48 @@ def test_runs_that_did_not_converge_are_counted_and_kept_out_of_the_mean(folder)
     assert counts == [(ends == end).sum() for end in ("equilibrium", "cycle", "out_of_iterations")]
     assert float(row["utility"]) == pytest.approx(utilities[done].mean())
     assert float(row["utility_if_not_converged"]) == pytest.approx(utilities[~done].mean())
+
+
+@pytest.mark.parametrize(("ending", "ignore"), [("", False), ("_ignoring", True)])
+def test_each_rule_for_knife_edges_has_its_own_columns(folder, ending, ignore):
+    markets, option = markets_at(Point()), {"ignore_knife_edges": ignore}
+    traces = [run_dynamics(market, **option) for market in markets]
+    lengths = [trace.iterations for trace in traces if trace.end == "equilibrium"]
+    for (row,) in (
+        rows_of(folder, "endings", form="sequential", weight=0.5, limit=1000),
+        rows_of(folder, "iterations", method="sequential", n_sellers=6),
+    ):
+        assert row["converged"] != row["converged_ignoring"]
+        assert int(row["converged" + ending]) == len(lengths)
+        assert float(row["iterations" + ending]) == pytest.approx(np.mean(lengths))
+    (row,) = rows_of(folder, "weights", form="sequential", search="lowering")
+    searches = [choose_weight(market, **option) for market in markets]
+    assert float(row["runs" + ending]) == pytest.approx(np.mean([len(s.weights) for s in searches]))
+
+
+def test_equilibria_that_ignore_knife_edges_are_certified_so():
+    play = Study(MARKETS, SEED).ignoring.play("nash")
+    assert play.converged.all()
+    for market, offers in zip(markets_at(Point()), play.offers, strict=True):
+        assert deviation_gains(market, offers, ignore_knife_edges=True).max() <= 0.1
+
+
+def test_the_theorems_verdicts(folder):
+    (row,) = rows_of(folder, "counterexample", offers="any, on a grid")
+    for column in ("least_gain", "least_gain_ignoring"):
+        assert float(row[column]) == pytest.approx(12.5, abs=1e-3)
+    verdicts = {row["claim"]: row["verdict"] for row in rows_of(folder, "claims")}
+    assert verdicts["Theorem 1, with trade wherever it is possible"] == "holds"
+    assert verdicts["Theorem 2: some weight converges"] == "does not hold"
+
+
+def test_claims_print_both_findings_in_80_columns_and_signs_as_words(tmp_path, capsys):
+    line = ["paper", "--only", "claims", "--markets", str(MARKETS), "--seed", str(SEED)]
+    assert main([*line, "--out", str(tmp_path)]) == 0
+    out = capsys.readouterr().out
+    assert "  counted: " in out and "  ignored: " in out and "fewer on average" in out
+    assert max(map(len, out.splitlines())) <= 80
+    assert not re.search(r"-[\d.]+ \[", out)
 
 
 def test_a_lead_is_what_the_public_functions_give(folder):

@@ -11,8 +11,9 @@ from storage_env.theory import (
     joint_profit_offers,
     run_dynamics,
 )
+from tests import oracle
 
-STALLS = Market(asks=[10, 20, 30], capacities=[100] * 3, bids=[60, 50, 25], demands=[20, 30, 60])
+CHASE = Market(asks=[10, 40, 50], capacities=[60] * 3, bids=[110, 100, 60], demands=[20, 100, 100])
 
 
 def test_lemma_1_the_marginal_traders_gain_by_lying():
@@ -42,38 +43,69 @@ def test_theorem_1s_proof_needs_properties_that_utility_lacks():
     # Not quasi-concave: it dips between two higher values.
     market = Market(asks=[10, 20], capacities=[200, 200], bids=[60, 50], demands=[60, 60])
     assert [clear(market, [a, 200]).utilities[0] for a in (25, 60, 150)] == [312.5, -300, 0]
-    # Not upper semi-continuous: at a cliff it is below its limit from one side.
-    short, on = (clear(STALLS, [15, a, 100]).utilities for a in (35 - 1e-9, 35))
-    assert short == pytest.approx([0, 200, 0], abs=1e-6)
-    assert on == pytest.approx([262.5, 0, 0])
+    # Not upper semi-continuous: whichever price holds on the cliff, one seller's limit is higher.
+    short, over = (clear(CHASE, [45, a, 60]).utilities for a in (15 - 1e-9, 15 + 1e-9))
+    assert short == pytest.approx([1100, 0, 0], abs=1e-6)
+    assert over == pytest.approx([1012.5, 112.5, 0])
 
 
-@pytest.mark.parametrize("form", ["sequential", "parallel"])
-def test_theorem_2_no_weight_soon_reaches_an_equilibrium_though_one_exists(form):
-    assert nash_equilibrium(STALLS).certified
-    search = choose_weight(STALLS, "lowering", form, resolution=0.01, iterations=5000)
+def chase_utility(ask, offer, other, high):
+    """In CHASE by hand: the two share 20 MWh at $75, or sell all that they offer at $55."""
+    sold = np.minimum(offer, np.clip((20 + offer - other) / 2, 0, 20)) if high else offer
+    return ((75 if high else 55) - ask) * sold - sold**2 / 2
+
+
+def chase_gain(ask, offer, other, high):
+    """The best of each price's offers, which stop at the cliff, less what the seller earns now."""
+    cliff = 60 - other
+    at_low = chase_utility(ask, np.maximum(cliff, 55 - ask), other, False)
+    best = np.maximum(chase_utility(ask, cliff, other, True), at_low)
+    return best - chase_utility(ask, offer, other, high)
+
+
+def test_theorem_2_the_hand_calculation_is_the_auctions():
+    for first, second in np.random.default_rng(0).uniform(0, 60, (200, 2)):
+        offers, high = [first, second, 60], first + second < 60
+        exact = oracle.auction(*map(oracle.exact, (CHASE.asks, offers, CHASE.bids, CHASE.demands)))
+        assert (exact.sell_price, exact.sold[2]) == (75 if high else 55, 0)
+        seats = ((10, first, second, high), (40, second, first, high))
+        earned = clear(CHASE, offers).utilities
+        assert earned == pytest.approx([*(chase_utility(*seat) for seat in seats), 0])
+        for ignore in (False, True):
+            gains = deviation_gains(CHASE, offers, ignore_knife_edges=ignore)
+            assert gains == pytest.approx([*(chase_gain(*seat) for seat in seats), 0], abs=1e-9)
+
+
+@pytest.mark.parametrize("high", [True, False])
+def test_theorem_2_no_offers_are_near_an_equilibrium_whichever_price_a_tie_gets(high):
+    steps = np.arange(1201)
+    first, second = np.meshgrid(steps / 20, steps / 20)
+    gains = np.maximum(chase_gain(10, first, second, high), chase_gain(40, second, first, high))
+    total = np.add.outer(steps, steps)
+    least = gains[total <= 1200 if high else total >= 1200].min()
+    # A gain moves by at most $65 for each MWh of either offer, so it is over $5 between the points.
+    assert least == pytest.approx(12, abs=0.2)
+
+
+@pytest.mark.parametrize("ignore", [False, True])
+@pytest.mark.parametrize("form", ["sequential", "shuffled", "parallel"])
+def test_theorem_2_no_weight_reaches_an_equilibrium_though_one_exists(form, ignore):
+    found = nash_equilibrium(CHASE)
+    assert found.certified and found.has_trade and found.offers[2] < 60
+    search = choose_weight(CHASE, "lowering", form, resolution=0.01, ignore_knife_edges=ignore)
     assert search.weight is None and len(search.weights) == 99
+    assert (run_dynamics(CHASE, form, ignore_knife_edges=ignore).offers[:, 2] == 60).all()
 
 
 def test_theorem_2_the_steps_vanish_at_a_cliff_that_is_no_equilibrium():
     drifts = []
     for tolerance in (1e-2, 1e-4):
-        trace = run_dynamics(STALLS, tolerance=tolerance)
-        assert trace.offers[-1] == pytest.approx([15, 35, 100], abs=0.01)
-        assert trace.gains.max(axis=1).min() > 100
+        trace = run_dynamics(CHASE, tolerance=tolerance)
+        assert trace.offers[-1] == pytest.approx([40, 20, 60], abs=0.1)
+        assert trace.gains[-1, 0] == pytest.approx(100, abs=3)
         drifts.append(np.abs(trace.offers[-1] - trace.offers[100]).max())
     # What motion is left is the clearance's doing: exact responses would stay there for ever.
-    assert drifts[0] < 0.01 and drifts[1] < drifts[0] / 50
-
-
-def test_theorem_2_the_time_to_creep_out_grows_as_the_response_becomes_exact():
-    # Below the default tolerance, the clearance from cliffs is in proportion to it.
-    coarse, fine = (
-        run_dynamics(STALLS, weight=0.01, iterations=200_000, tolerance=tolerance)
-        for tolerance in (0.05, 0.025)
-    )
-    assert coarse.end == fine.end == "equilibrium" and coarse.iterations > 50_000
-    assert fine.iterations == pytest.approx(2 * coarse.iterations, rel=0.01)
+    assert drifts[0] < 0.1 and drifts[1] < drifts[0] / 50
 
 
 def test_greedy_can_beat_every_outcome_of_the_auction():
