@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from storage_env.auction.rules import equal_cut, settle
+from storage_env.auction.rules import settle
 from storage_env.support.compiled import Floats, Integers, kernel
 
 
@@ -25,7 +25,8 @@ class Auctioneer:
         """The price and the seller's sale, [2, markets, trials]. Without trade, NaN and 0."""
         answers = np.empty((2, *trials.shape))
         book = (self._asks, self._offers, self._bids, self._demands)
-        _answer_each(*book, self._places[:, seller].copy(), trials, self._pricing, answers)
+        places, sold = self._places[:, seller].copy(), np.empty(self._asks.shape[1])
+        _answer_each(*book, places, trials, self._pricing, sold, answers)
         return answers
 
     def record(self, seller: int, offers: Floats) -> None:
@@ -42,6 +43,7 @@ def _answer_each(
     places: Integers,
     trials: Floats,
     pricing: int,
+    sold: Floats,
     answers: Floats,
 ) -> None:
     for m in range(len(trials)):
@@ -49,8 +51,7 @@ def _answer_each(
         standing = offers[m, place]
         for trial in range(trials.shape[1]):
             offers[m, place] = trials[m, trial]
-            terms = settle((asks[m], offers[m], bids[m], demands[m]), pricing, None, None)
-            sale = trials[m, trial] - equal_cut(offers[m], terms.n_selling, terms.volume)
+            terms = settle((asks[m], offers[m], bids[m], demands[m]), pricing, sold, None)
             answers[0, m, trial] = terms.sell_price if terms.volume > 0.0 else math.nan
-            answers[1, m, trial] = max(sale, 0.0) if place < terms.n_selling else 0.0
+            answers[1, m, trial] = sold[place]
         offers[m, place] = standing

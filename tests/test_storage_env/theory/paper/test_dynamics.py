@@ -12,7 +12,7 @@ from storage_env import (
     parallel_env,
 )
 from storage_env.auction.market import books_of
-from storage_env.auction.rules import PRICINGS
+from storage_env.auction.rules import QUANTITY_PRICINGS
 from storage_env.theory import choose_weight, run_dynamics
 from storage_env.theory.dynamics.open_method import run_open
 from storage_env.theory.dynamics.schedule import FORMS, make_schedule
@@ -37,7 +37,7 @@ def test_one_iteration_by_hand():
     assert classical.utilities[-1] == pytest.approx([450, 200, 0])
 
 
-@pytest.mark.parametrize("pricing", PRICINGS)
+@pytest.mark.parametrize("pricing", QUANTITY_PRICINGS)
 @pytest.mark.parametrize("weight", [0.0, 0.5])
 def test_the_aec_environment_replays_the_sequential_trace(markets, weight, pricing):
     for market in [*PAPER[:6], *markets[::5]]:
@@ -51,7 +51,7 @@ def test_the_aec_environment_replays_the_sequential_trace(markets, weight, prici
             assert list(game.rewards.values()) == utilities.tolist()
 
 
-@pytest.mark.parametrize("pricing", PRICINGS)
+@pytest.mark.parametrize("pricing", QUANTITY_PRICINGS)
 @pytest.mark.parametrize("weight", [0.0, 0.1])
 def test_the_parallel_environment_replays_the_parallel_trace(markets, weight, pricing):
     for market in [*PAPER[:6], *markets[::5]]:

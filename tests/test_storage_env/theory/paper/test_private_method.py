@@ -8,7 +8,7 @@ import pytest
 from storage_env import Market, MarketDistribution, clear
 from storage_env.auction.books import CAPACITY
 from storage_env.auction.market import books_of
-from storage_env.auction.rules import PRICINGS, pricing_code
+from storage_env.auction.rules import QUANTITY_PRICINGS, pricing_code
 from storage_env.theory import run_dynamics
 from storage_env.theory.dynamics.isolation import OwnProcess
 from storage_env.theory.dynamics.private_method import make_parties, run_private
@@ -90,7 +90,7 @@ def test_a_process_is_a_fresh_one_and_its_end_is_reported(capfd):
     assert "ValueError" in capfd.readouterr().err
 
 
-@pytest.mark.parametrize("pricing", PRICINGS)
+@pytest.mark.parametrize("pricing", QUANTITY_PRICINGS)
 def test_the_answers_are_the_auctions(markets, pricing):
     rng = np.random.default_rng(0)
     for market in markets:
