@@ -14,6 +14,7 @@ from train.reports.terminal import print_table
 Row = dict[str, Any]
 # A column whose name ends so is the column without the ending, with knife edges ignored.
 IGNORING = "_ignoring"
+SHORT = {"n_sellers": "N", "n_buyers": "K", "knife_edges": "edges"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ def show(table: Table) -> None:
     labels = next((at for at, value in enumerate(first.values()) if not isinstance(value, str)), 99)
     if "knife_edges" in first:  # Labels are repeated if the table must be split.
         labels = list(first).index("knife_edges") + 1
-    header = [name.replace("_percent", " %").replace("_", " ") for name in first]
+    header = [SHORT.get(name, name).replace("_percent", " %").replace("_", " ") for name in first]
     cells = [[_cell(value) for value in row.values()] for row in rows]
     print_table(header, cells, title=table.title, text_columns=labels)
     print()
