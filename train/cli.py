@@ -14,7 +14,8 @@ from storage_env.support.extras import MissingExtra
 
 COMMANDS = {
     "demo": "train an agent, and compare it with Nash, inertia and greedy play",
-    "solve": "find a market file's certified equilibrium, or clear its book",
+    "examples": "copy the example market and scenarios into a folder",
+    "solve": "find the certified equilibrium of a market or a battery scenario",
     "paper": "regenerate the paper's figures, and check its claims",
     "simulate": "run a battery scenario under a policy",
     "train": "train agents with Stable-Baselines3",

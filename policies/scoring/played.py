@@ -25,6 +25,7 @@ Steps = dict[str, Floats]
 # An episode's picture has a panel for each of these that the game records.
 PANELS = {
     "offer": "Offer",
+    "traded": "Sold (+) or bought",
     "limit": "Stated price",
     "stored": "Charge",
     "price": "Price",

@@ -28,7 +28,8 @@ def steps_figure(steps: dict[str, Floats], agents: list[str], episode: int) -> F
 
 
 def panels_of(steps: dict[str, Floats]) -> list[str]:
-    return [name for name in PANELS if name in steps] or [n for n in steps if n == "reward"]
+    names = [n for n in PANELS if n in steps and not (n == "traded" and "offer" in steps)]
+    return names or [name for name in steps if name == "reward"]
 
 
 def draw_panel(axes: Axes, steps: dict[str, Floats], name: str) -> None:

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from collections.abc import Iterable
 
-from tests.benchmarks import environments, growth, solvers, startup, training
+from tests.benchmarks import environments, growth, solvers, startup, training, wholesale
 
 GROUPS = {
     group.__name__: group
@@ -18,6 +18,8 @@ GROUPS = {
         growth.traders,
         solvers.omie,
         growth.years,
+        wholesale.wholesale,
+        wholesale.equilibria,
         growth.memory,
         startup.startup,
     )

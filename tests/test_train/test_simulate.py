@@ -47,7 +47,8 @@ def test_a_file_by_hand(tmp_path, capsys):
     np.testing.assert_allclose(steps[columns], expected, atol=1e-6)
     printed = capsys.readouterr().out.splitlines()
     assert printed[0].startswith("$x^$ [bold]: 3 steps of 30 minutes") and printed[-1] == "Made up"
-    assert " ".join(printed[-2].split()) == "=1+1 2.00 2.00 160.00 0.00 160.00 160.00 0.00"
+    cells = [cell for line in printed if line.startswith("=1+1") for cell in line.split()[1:]]
+    assert " ".join(cells) == "2.00 2.00 160.00 0.00 0.00 160.00 160.00 0.00"
     about = json.loads((tmp_path / "out/about.json").read_text())
     assert (about["format_version"], about["policy"], about["steps"]) == (1, ["greedy"], 3)
     assert imread(tmp_path / "out/plot.png").std() > 0.05
@@ -86,7 +87,7 @@ def test_nothing_is_overwritten_unasked(tmp_path, capsys):
     [
         (["lunar"], "Unknown scenario 'lunar'"),
         (["gone.toml"], "no such file"),
-        (["paper", "--policy", "nash"], "plays market_v0"),
+        (["paper", "--policy", "sell_all"], "plays market_v0"),
         (["paper", "--policy", "idle", "greedy"], "2 policies for 7 seats"),
         (["paper", "--hours", "7"], "does not fit"),
         (["paper", "--hours", "nan"], "hours is nan"),

@@ -139,7 +139,7 @@ def test_a_market_that_cannot_trade_says_why(solve):
         (["--wear", "nan"], BOOK, "--wear is nan"),
         (["--hour", "2"], BOOK, "--hour is for --format 'omie'"),
         (["--where", "case"], BOOK, "Write COLUMN=VALUE"),
-        (["--where", "name=West"], BOOK, "--where 'name'='West' names a value that no row has"),
+        (["--where", "name=West"], BOOK, "--where name=West names a value that no row has"),
         (["--plot", "market.csv"], BOOK, "End it with .png"),
     ],
 )

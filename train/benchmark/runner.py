@@ -140,7 +140,7 @@ def _require_able(arena: Arena, env: Variant, studies: list[Study], entries: lis
     if env and not hasattr(arena, "rules"):
         raise ValueError(f"The options of {arena.name} cannot be changed. Leave out env and vary.")
     for study in studies:
-        if study in PROBES and not hasattr(arena, "probe"):
+        if study in PROBES and study not in arena_of(arena.game).layout.probes:
             raise ValueError(f"{arena.name} has no study {study!r}. Use a suite of market_v0.")
     for entry in entries:
         if entry.name in arena.references and not entry.built_in:

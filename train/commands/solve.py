@@ -1,24 +1,42 @@
-"""Find a certified equilibrium of the market in a file, or only clear its book."""
+"""Find a certified equilibrium of a market or of a battery scenario, or only clear a book."""
 
 import argparse
+import ast
 import json
 import re
+import shlex
+import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
-from storage_env import Market, NoTradeWarning, read_market
+from storage_env import Market, NoTradeWarning, load_scenario, read_market
 from storage_env.auction.rules import ORDER_PRICINGS, margin_trades, pricing_code
+from storage_env.games.wholesale.planners.program import CONDUCTS
+from storage_env.scenarios.builtin import BUILT_IN
+from storage_env.scenarios.scenario import SPLITS
 from storage_env.support import checks
+from train.commands.examples import EXAMPLES
+from train.reports.schedules import Schedules, solve_scenario
 from train.reports.solution import Solution, print_solution, save_plot, solve
 
 READER_OPTIONS = ("format", "hour", "wear", "sheet", "encoding", "separator", "decimal")
+MARKET_OPTIONS = ("offer_all", "pricing", "seed", "where", *READER_OPTIONS)
+SCENARIO_OPTIONS = ("conduct", "split", "day", "hours", "data_folder")
 PLOT_ENDINGS = (".png", ".pdf", ".svg")
 CREDITS = {"omie": "Data: OMIE (omie.es)"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="CSV or xlsx: side, price, quantity[, name, wear]")
+    add(
+        "file",
+        type=Path,
+        nargs="?",
+        metavar="FILE",
+        help="a market as CSV or xlsx (side, price, quantity[, name, wear]), or a scenario: "
+        f"{', '.join(BUILT_IN)} or a TOML file. Default: the example market",
+    )
     add("--offer-all", action="store_true", help="no search: clear the book at full capacities")
     # All are choices, so that the refusal of pay_as_bid can say where it belongs.
     pricings = "default: midpoint; pay_as_bid is only for bidding_v0"
@@ -31,10 +49,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const=True,
         metavar="IMAGE",
-        help="also save the curves as PNG, PDF or SVG (default: FILE's name, as .png, here)",
+        help="also save a plot as PNG, PDF or SVG (default: FILE's name, as .png, here)",
     )
     add("--overwrite", action="store_true", help="replace IMAGE if it exists")
-    add = parser.add_argument_group("reading the file").add_argument
+    add = parser.add_argument_group("a scenario, in battery_v1").add_argument
+    add("--conduct", choices=CONDUCTS, default="nash", help="default: nash")
+    add("--split", choices=SPLITS, default="all", help="the period to solve (default: all)")
+    add("--day", metavar="DATE", help="start at this day's midnight, such as 2024-09-01")
+    add("--hours", type=float, help="the length (default: the whole split; with --day, 24)")
+    add("--data-folder", type=Path, metavar="FOLDER", help="default: beside the scenario's file")
+    add = parser.add_argument_group("reading a market's file").add_argument
     add("--format", choices=("table", "omie"), default="table", help="omie: an OMIE curve file")
     add("--wear", type=float, help="τ of sellers for whom the file gives none (default: 0.5)")
     add("--hour", type=int, help="the hour to read from an OMIE file")
@@ -52,27 +76,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    image = _image(arguments)
-    solution = solve(
-        _read(arguments),
-        arguments.pricing,
-        None if arguments.offer_all else arguments.seed,
-        CREDITS.get(arguments.format),
-    )
-    _show(solution, arguments.json)
+    if arguments.file is None:
+        arguments.file = EXAMPLES / "market.csv"
+        print("Solving the example market. To copy it: storage-env examples", file=sys.stderr)
+    image, file = _image(arguments), arguments.file
+    solution: Solution | Schedules
+    if file.suffix.lower() == ".toml" or (str(file) in BUILT_IN and not file.is_file()):
+        _require_unused(arguments, MARKET_OPTIONS, "a market's file")
+        scenario = load_scenario(str(file), arguments.data_folder)
+        span = (arguments.split, arguments.conduct, arguments.day, arguments.hours)
+        solution = solve_scenario(scenario, *span)
+        show, save = solution.show, solution.save_plot
+    else:
+        _require_unused(arguments, SCENARIO_OPTIONS, "a scenario")
+        seed = None if arguments.offer_all else arguments.seed
+        solution = solve(_read(arguments), arguments.pricing, seed, CREDITS.get(arguments.format))
+        show, save = partial(print_solution, solution), partial(save_plot, solution)
+    if arguments.json:
+        print(json.dumps(solution.to_dict(), indent=2, allow_nan=False))
+        if solution.status == "uncertified":
+            warnings.warn(solution.verdict, stacklevel=1)
+    else:
+        show()
     if image:
-        save_plot(solution, image)
+        save(image)
         if not arguments.json:
             print(f"Saved {image}")
 
 
-def _show(solution: Solution, as_json: bool) -> None:
-    if not as_json:
-        print_solution(solution)
-        return
-    print(json.dumps(solution.to_dict(), indent=2, allow_nan=False))
-    if solution.status == "uncertified":
-        warnings.warn(solution.verdict, stacklevel=1)
+def _require_unused(arguments: argparse.Namespace, options: tuple[str, ...], kind: str) -> None:
+    add_arguments(parser := argparse.ArgumentParser())
+    for name in options:
+        if getattr(arguments, name) != parser.get_default(name):
+            raise ValueError(f"--{name.replace('_', '-')} is for {kind}. Leave it out.")
 
 
 def _image(arguments: argparse.Namespace) -> Path | None:
@@ -111,6 +147,16 @@ def _read(arguments: argparse.Namespace) -> Market:
 
 def _with_flags(message: str) -> str:
     """The reader's advice, with Python's keywords spelled as this command's flags."""
-    message = re.sub(r"\bwhere=\{'([^']*)': \[?([^\]}]*)\]?\}", r"--where '\1'=\2", message)
+    message = re.sub(r"\bwhere=(\{[^}]*\})", _where_flags, message)
     message = re.sub(rf"\b({'|'.join(READER_OPTIONS)})=(?=[.,]?(\s|$))", r"--\1", message)
     return re.sub(rf"\b({'|'.join(READER_OPTIONS)})=", r"--\1 ", message)
+
+
+def _where_flags(found: re.Match[str]) -> str:
+    try:
+        where = ast.literal_eval(found[1])
+    except (SyntaxError, ValueError):  # It was cut short, or a name has a brace in it.
+        return "--where COLUMN=VALUE"
+    listed = {name: v if isinstance(v, list) else [v] for name, v in where.items()}
+    conditions = (f"{name}={value}" for name, values in listed.items() for value in values)
+    return " ".join(f"--where {shlex.quote(condition)}" for condition in conditions)

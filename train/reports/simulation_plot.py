@@ -11,10 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from policies import BatteryEvaluation
 from storage_env.rendering.style import COLOURS
 from storage_env.support.compiled import Floats
-from train.reports.simulation_steps import charges_of, span_of
+from train.reports.simulation_steps import Simulated, charges_of, span_of
 from train.reports.terminal import printable
 
 # More than this cannot be told apart.
@@ -30,7 +29,7 @@ ROLES = {
 SPIKE = 30.0
 
 
-def simulation_figure(played: BatteryEvaluation, policy: str) -> Figure:
+def simulation_figure(played: Simulated, policy: str) -> Figure:
     """Draw inside `house_style`. The title says what a long or large run leaves out."""
     scenario, span = played.scenario, span_of(played)
     clock = scenario.clock
@@ -61,17 +60,18 @@ def simulation_figure(played: BatteryEvaluation, policy: str) -> Figure:
     return figure
 
 
-def _draw_prices(
-    axes: Axes, played: BatteryEvaluation, steps: dict[str, Floats], hours: Floats
-) -> None:
+def _draw_prices(axes: Axes, played: Simulated, steps: dict[str, Floats], hours: Floats) -> None:
     scenario = played.scenario
     reference = scenario.prices[span_of(played).start :][: len(hours) - 1]
-    paid = np.where(steps["traded"] != 0.0, steps["price"], np.nan)
-    handles = [
-        axes.stairs(reference, hours, baseline=None, color="black", linewidth=0.8),
-        axes.plot((hours[:-1] + hours[1:]) / 2, paid, ".", color=COLOURS[2], markersize=3)[0],
-    ]
-    _legend(axes, handles, ["reference price", "units' trades"])
+    handles: list[Artist] = [axes.stairs(reference, hours, baseline=None, color="black", lw=0.8)]
+    if "offer" in steps:
+        paid = np.where(steps["traded"] != 0.0, steps["price"], np.nan)
+        middles = (hours[:-1] + hours[1:]) / 2
+        handles.append(axes.plot(middles, paid, ".", color=COLOURS[2], markersize=3)[0])
+        _legend(axes, handles, ["reference price", "units' trades"])
+    else:
+        handles.append(axes.stairs(steps["price"][:, 0], hours, baseline=None, color=COLOURS[2]))
+        _legend(axes, handles, ["without batteries", "with batteries"])
     label = f"Price ({_short(scenario.currency)}/{scenario.energy_unit})"
     if np.ptp(reference) > SPIKE * scenario.price_scale:
         linear = 10.0 ** np.ceil(np.log10(scenario.price_scale))
@@ -82,14 +82,15 @@ def _draw_prices(
 
 
 def _draw_roles(axes: Axes, steps: dict[str, Floats], hours: Floats, names: list[str]) -> None:
-    roles = np.sign(steps["offer"]) + np.sign(steps["traded"])
+    roles = np.sign(steps.get("offer", steps["traded"])) + np.sign(steps["traded"])
     rows, colours = np.arange(len(names) + 1) - 0.5, ListedColormap(list(ROLES.values()))
     axes.pcolormesh(hours, rows, roles.T, cmap=colours, vmin=-2.5, vmax=2.5)
     axes.hlines(rows, 0.0, hours[-1], color="white", linewidth=1.5)
     axes.set_yticks(range(len(names)), names)
     axes.set(ylim=(rows[-1], rows[0]), xlim=(0.0, hours[-1]))
-    keys = [Patch(facecolor=colour, edgecolor="grey", linewidth=0.4) for colour in ROLES.values()]
-    _legend(axes, keys[::-1], list(ROLES)[::-1])
+    shown = list(ROLES)[:: -1 if "offer" in steps else -2]  # In battery_v1, every offer trades.
+    keys = [Patch(facecolor=ROLES[role], edgecolor="grey", linewidth=0.4) for role in shown]
+    _legend(axes, keys, shown)
 
 
 def _legend(axes: Axes, handles: Sequence[Artist], labels: list[str]) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,11 +29,20 @@ class LearnerEnv(SB3MarketEnv):
     network: Network
     """The learner without its noise, which is the plan that counterfactual credit compares with."""
 
-    def __init__(self, config: Any, task: Task, seats: Integers, rollout: float) -> None:
+    def __init__(
+        self,
+        config: Any,
+        task: Task,
+        seats: Integers,
+        rollout: float,
+        members: Mapping[str, Policy] | None = None,
+    ) -> None:
         self._config, self._task, self._rollout, self._seats = config, task, rollout, seats
         # A learner that discounts and sees no clock cannot tell the last step from any other.
         self._endless = 0.0 < config.gamma < 1.0 and not task.encoding.has_clock
-        self._members = {n: load(n) for n in config.population or () if n not in (SELF, EARLIER)}
+        self._members = members or {
+            n: load(n) for n in config.population or () if n not in (SELF, EARLIER)
+        }
         self._playing, self._agents = task, task.game().agents
         self._tables = [self._table(task)]
         super().__init__(self._tables[0].game)
@@ -44,9 +53,9 @@ class LearnerEnv(SB3MarketEnv):
             self._require_playable(each)
 
     @property
-    def pace(self) -> float:
-        """That of this turn's task."""
-        return self._playing.pace
+    def task(self) -> Task:
+        """This turn's."""
+        return self._playing
 
     def lay_out(self, others: Policy, earlier: Sequence[Network]) -> bool:
         """Draw this turn's game and opponents. Returns whether the slots may have changed."""

@@ -89,11 +89,16 @@ class Learner:
         if not isinstance(model, PPO):
             raise ValueError("A game that changes from turn to turn needs the algorithm 'ppo'.")
         model.n_envs, model.n_steps, model.batch_size = slots, length, self._batch_size()
-        model.gamma, model.gae_lambda = self._config.gamma**self.env.pace, GAE_LAMBDA**self.env.pace
+        model.gamma, model.gae_lambda = self._discounts()
         shapes = model.observation_space, model.action_space
         model.rollout_buffer = RolloutBuffer(
             length, *shapes, "cpu", model.gae_lambda, model.gamma, slots
         )
+
+    def _discounts(self) -> tuple[float, float]:
+        """A step's γ, and the λ of its advantage: without a critic, all of the return counts."""
+        task = self.env.task
+        return self._config.gamma**task.pace, 1.0 if task.has_baseline else GAE_LAMBDA**task.pace
 
     def _batch_size(self) -> int:
         batches = max(self.turn_steps // self._config.batch_size, 1)
@@ -127,14 +132,15 @@ class Learner:
         config, hidden = self._config, list(self._config.hidden)
         # Undiscounted counterfactual credit is an advantage already: a critic would only add noise.
         critic = config.credit != "counterfactual" or config.gamma > 0.0
+        critic = critic and not self.env.task.has_baseline
         model = (LeanPPO if isinstance(self.env.action_space, spaces.Box) else PPO)(
             "MlpPolicy",
             self.env,
             n_steps=self.env.game.length,
             batch_size=self._batch_size(),
             n_epochs=config.epochs,
-            gamma=config.gamma**self.env.pace,
-            gae_lambda=GAE_LAMBDA**self.env.pace,
+            gamma=self._discounts()[0],
+            gae_lambda=self._discounts()[1],
             vf_coef=0.5 if critic else 0.0,
             policy_kwargs=self._policy({"pi": hidden, "vf": hidden if critic else []}),
             device="cpu",
@@ -151,7 +157,7 @@ class Learner:
             buffer_size=REPLAY_ROLLOUTS[config.credit] * self.turn_steps,
             learning_starts=0,
             batch_size=config.batch_size,
-            gamma=config.gamma**self.env.pace,
+            gamma=self._discounts()[0],
             tau=0.02,
             train_freq=self.env.game.length,
             gradient_steps=max(config.epochs * self.turn_steps // config.batch_size, 1),

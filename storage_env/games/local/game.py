@@ -73,7 +73,9 @@ class BatteryGame(Batteries):
         history = checks.whole_number("history", history, least=0, limit=MAX_HISTORY)
         self.horizon = checks.whole_number("horizon", horizon, least=0, limit=MAX_HORIZON)
         self.scenario = load_scenario(scenario, data_folder)
-        _warn_of_unused(self.scenario)
+        if unused := " and ".join(unused_in(self.scenario)):
+            message = f"battery_v0 ignores this scenario's {unused}. Play it in battery_v1."
+            warnings.warn(message, stacklevel=3)
         if forecast_noise is not None:
             changes: dict[str, Any] = {"forecast_noise": forecast_noise, "forecasts": None}
             self.scenario = dataclasses.replace(self.scenario, **changes)
@@ -200,13 +202,10 @@ class BatteryGame(Batteries):
         in_threads(self._threads, self.n_markets, run_markets, *arguments)
 
 
-def _warn_of_unused(scenario: Scenario) -> None:
+def unused_in(scenario: Scenario) -> list[str]:
+    """What the scenario states that only `battery_v1` uses."""
     unused = [key for key in ("impact", "forecasts") if getattr(scenario, key) is not None]
-    if unused := unused + ["cycle_cost"] * any(unit.cycle_cost for unit in scenario.units):
-        warnings.warn(
-            f"battery_v0 ignores this scenario's {' and '.join(unused)}. Play it in battery_v1.",
-            stacklevel=4,
-        )
+    return unused + ["cycle_cost"] * any(unit.cycle_cost for unit in scenario.units)
 
 
 def _as_rows(moves: Floats) -> Floats:

@@ -112,6 +112,16 @@ class Inertia:
         return _committed(game, seats, self, partial(inertia_on, weight=self.weight))
 
 
+@dataclass(frozen=True, eq=False)
+class Following:
+    """Makes `trades` [steps, units] that were found earlier, in a batch of one market."""
+
+    trades: Floats
+
+    def decide(self, game: "WholesaleGame", seats: Integers) -> Floats:
+        return self.trades[None, game.time, seats]
+
+
 def _committed(
     game: "WholesaleGame", seats: Integers, rule: object, solve: Callable[..., BatteryEquilibrium]
 ) -> Floats:

@@ -96,16 +96,7 @@ class BatteryArena:
 
     def __init__(self, name: str, request: Request, scenario: Scenario | None = None) -> None:
         scenario, n_days = scenario or load_scenario(BATTERY_SUITES[name]), request.days
-        if scenario.test_from is None:
-            raise ValueError(
-                f"The scenario {scenario.name!r} has no held-out days to benchmark on. Give it "
-                "test_from, the first day that training may not use."
-            )
-        for option in request.env.keys() & {"scenario", "data_folder", "split"}:
-            raise ValueError(
-                f"{option} is not an option here. The benchmark plays the test days of the "
-                "scenario files in --suites, with their data in --data-folder."
-            )
+        require_test_days(scenario, request.env)
         self.rules = BATTERY_RULES | dict(request.env)
         self.units = {"money": scenario.currency, "energy": scenario.energy_unit}
         game = BatteryGame(scenario=scenario, split="test", **self.rules)
@@ -120,7 +111,7 @@ class BatteryArena:
         places = np.arange(self.n_cases) * len(days) // self.n_cases
         self._scenario, self._days = scenario, [days[place] for place in places]
         self._uncertified = self._solved = 0
-        self.digest = _digest(scenario, game.episodes.starts[places])
+        self.digest = scenario_digest(scenario, game.episodes.starts[places])
 
     @property
     def references(self) -> Mapping[str, Policy]:
@@ -190,6 +181,20 @@ class BatteryArena:
         )
 
 
+def require_test_days(scenario: Scenario, env: Mapping[str, Any]) -> None:
+    """Refuse a scenario without any, and options that would play other days."""
+    if scenario.test_from is None:
+        raise ValueError(
+            f"The scenario {scenario.name!r} has no held-out days to benchmark on. Give it "
+            "test_from, the first day that training may not use."
+        )
+    for option in env.keys() & {"scenario", "data_folder", "split"}:
+        raise ValueError(
+            f"{option} is not an option here. The benchmark plays the test days of the "
+            "scenario files in --suites, with their data in --data-folder."
+        )
+
+
 def data_cautions(scenario: Scenario, runs: Sequence[Run]) -> dict[str, str]:
     """An arena's `cautions` for one policy's `runs`, on the test days of `scenario`."""
     found, tested = {}, data_of(scenario, "test")
@@ -225,7 +230,7 @@ def _overlap(trained: Mapping[str, Any], tested: Mapping[str, Any]) -> bool:
     return times[0] <= times[3] and times[2] <= times[1]
 
 
-def _digest(scenario: Scenario, starts: Integers) -> str:
+def scenario_digest(scenario: Scenario, starts: Integers) -> str:
     """Of the scenario as it is stated, not as the kernels pack it: a refactor must keep it."""
     stated = [getattr(scenario, name) for name in SCENARIO_FIELDS]
     stated += [getattr(unit, name) for unit in scenario.units for name in UNIT_FIELDS]

@@ -28,7 +28,14 @@ CURVES = {
     "trade_share": "Share with trade",
 }
 ENERGY, PRICE = "{energy}", "{money}/{energy}"
-UNITS = {"offer": ENERGY, "stored": ENERGY, "limit": PRICE, "price": PRICE, "reward": MONEY}
+UNITS = {
+    "offer": ENERGY,
+    "traded": ENERGY,
+    "stored": ENERGY,
+    "limit": PRICE,
+    "price": PRICE,
+    "reward": MONEY,
+}
 
 
 @contextmanager

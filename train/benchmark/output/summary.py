@@ -13,6 +13,8 @@ SENTENCES = {
     ("self-play", "regret_to_nash"): "Its regret there is {} of Nash utility.",
     ("self-play", "equilibrium_share"): "It ends at an equilibrium with trade in {} of markets.",
     ("self-play", "utility_to_plan"): "That is {} of what its perfect-foresight plan earns.",
+    ("self-play", "least_regret"): "Its regret there is at least {} of Nash utility.",
+    ("exploit", "learner_gain_to_nash"): "A learner trained against it gains {} of Nash utility.",
     ("seats", "mean_utility"): "In one seat among strangers it earns {} on average.",
     ("seats", "worst_utility"): "Among the kind that suits it worst, it earns {}.",
     ("seats", "rank"): "It takes place {} among the policies there.",

@@ -6,10 +6,13 @@ from datetime import datetime
 import numpy as np
 
 from storage_env import Scenario, Unit
+from storage_env.scenarios.clock import DAY
 from storage_env.support.compiled import Floats
 
 STEP_MINUTES = (60, 60, 60, 30, 15, 15, 5)
 MOST_UNITS, HOURLY_DAYS, FEWEST_DAYS = 8, 70, 21
+# This share of blends is with made-up prices, which have the seasons that the data may lack.
+MADE_UP_SHARE = 0.6
 
 
 def generated_scenario(rng: np.random.Generator, minutes: int | None = None) -> Scenario:
@@ -78,7 +81,7 @@ def _prices(rng: np.random.Generator, days: int, minutes: int) -> Floats:
 
 
 def remixed(scenario: Scenario, span: tuple[int, int], rng: np.random.Generator) -> Scenario:
-    """`scenario` with the prices of `span` blended with those of its other weeks.
+    """`scenario` with the prices of `span` blended with other weeks', its own or made up.
 
     A few months of prices are learned by heart within a minute. Blends keep their hours and
     weekdays, and never come twice.
@@ -88,14 +91,23 @@ def remixed(scenario: Scenario, span: tuple[int, int], rng: np.random.Generator)
     if len(rows) < 2 * week:
         return scenario
     others = np.roll(rows, week * rng.integers(1, len(rows) // week))
-    own, other = _ratio(rng, 0.7, 1.4), rng.uniform(-0.4, 0.6)
-    level = scenario.prices[rows].mean()
+    size, share = _ratio(rng, 0.5, 1.4), rng.uniform(-0.4, 0.6)
+    level, made_up = scenario.prices[rows].mean(), None
     shift = rng.normal(0.0, 0.3 * scenario.price_scale)
+    if scenario.forecasts is None and rng.random() < MADE_UP_SHARE:
+        minutes = scenario.clock.minutes
+        weeks = _prices(rng, 7 * min(len(rows) // week, 13), minutes)
+        weeks = (weeks - weeks.mean()) * (
+            scenario.price_scale / np.abs(weeks - weeks.mean()).mean()
+        )
+        # Day 1 of the calendar was a Monday, as the first made-up day is.
+        made_up = weeks[(scenario.clock.wall_minutes[rows] - DAY) // minutes % len(weeks)]
+        share = rng.uniform(0.3, 1.0)
 
     def blend(series: Floats) -> Floats:
-        blended = series.copy()
-        mixed = (1 - other / 2) * (series[rows] - level) + other * (series[others] - level)
-        blended[rows] = level + shift + own * mixed
+        blended, other = series.copy(), series[others] - level if made_up is None else made_up
+        mixed = (1.0 - share**2) ** 0.5 * (series[rows] - level) + share * other
+        blended[rows] = level + shift + size * mixed
         return blended
 
     forecasts = None if scenario.forecasts is None else blend(scenario.forecasts)

@@ -61,6 +61,11 @@ class Task:
         """The length of a step, in the time that `gamma` is the discount for."""
         return 1.0
 
+    @property
+    def has_baseline(self) -> bool:
+        """Whether its game's rewards come less a baseline, so that PPO needs no critic."""
+        return False
+
     def game(self, n_markets: int = 1) -> Any:
         return self._make(n_markets, **self.options)
 

@@ -13,6 +13,7 @@ from storage_env.support.compiled import Floats, Integers
 from train.training.tasks.generated import generated_scenario, remixed
 from train.training.tasks.local import BatteryTask
 from train.training.tasks.task import VALIDATION_SEED, Task
+from train.training.tasks.twins import Twins
 
 if TYPE_CHECKING:
     from train.training.config import TrainConfig
@@ -27,7 +28,7 @@ class WholesaleTask(BatteryTask):
 
     method: ClassVar = {"features": "tuned", "credit": "reward", "idle_share": 0.0, "gamma": 0.97}
     tuned: ClassVar = {
-        "ppo": (30_000_000, (96, 96), 1.5e-3, 0.4, 0.1, 48_384, 2048, 1),
+        "ppo": (20_000_000, (96, 96), 1.5e-3, 0.3, 0.1, 48_384, 2048, 1),
         "sac": (400_000, (64, 64), 1e-3, 0.5, 0.15, 4032, 256, 4),
         "td3": (400_000, (64, 64), 1e-3, 0.5, 0.15, 4032, 256, 4),
     }
@@ -45,9 +46,16 @@ class WholesaleTask(BatteryTask):
                 np.random.default_rng(VALIDATION_SEED), 60
             )
 
+    def _own_data(self) -> dict[str, Any]:
+        return {"digest": GENERATED} if self._generated else super()._own_data()
+
     @property
     def pace(self) -> float:
         return self.options["scenario"].clock.hours
+
+    @property
+    def has_baseline(self) -> bool:
+        return (self.config.features, self.config.algorithm) == ("tuned", "ppo")
 
     def game(self, n_markets: int = 1) -> Any:
         options = {"reward": "marked", **self.options}
@@ -55,12 +63,12 @@ class WholesaleTask(BatteryTask):
         if not options.keys() & {"hours", "max_cycles"}:
             options["max_cycles"] = min(round(TRAINING_HOURS / self.pace), MOST_STEPS, available)
             options.setdefault("random_start", options["max_cycles"] < available)
-        return self._make(n_markets, **options)
+        return (Twins if self.has_baseline else self._make)(n_markets, **options)
 
     def varied(self, rng: np.random.Generator) -> Task:
         if self._generated:
             return self.with_options(scenario=generated_scenario(rng))
-        if self.config.features != "tuned" or self.config.algorithm != "ppo":
+        if not self.has_baseline:
             return self
         scenario = self.options["scenario"]
         return self.with_options(

@@ -1,0 +1,46 @@
+"""Train a learner against a frozen policy, to see what can be gained without hindsight."""
+
+import dataclasses
+import math
+from typing import Any
+
+import torch
+
+from policies import Policy
+from policies.learned.network import Learned
+from train.training.config import TrainConfig
+from train.training.learner_env import LearnerEnv
+from train.training.learners import Learner
+from train.training.loop import own_globals
+from train.training.tasks import task_for
+
+FROZEN = "frozen"
+# A learner that starts as a copy of the policy need only adjust it.
+ADJUSTING: dict[str, Any] = {"learning_rate": 3e-4, "noise": 0.2}
+
+
+def challenger(policy: Policy, game: str, steps: int, **options: Any) -> Learned:
+    """PPO's best reply, in any one seat, to `policy` in all the others. Nothing is stored.
+
+    It starts from the policy's own weights where it can. `options` are the game's.
+    """
+    config = TrainConfig(game=game, mode="population", population=[FROZEN], steps=steps).resolved()
+    task, layers = task_for(config).with_options(**options), None
+    if isinstance(policy, Learned) and policy.encoding == task.encoding:
+        network, *others = policy.networks
+        if not (others or network.squashed):
+            layers, hidden = network.layers, [len(bias) for _, bias in network.layers[:-1]]
+            config = dataclasses.replace(config, hidden=hidden, **ADJUSTING)
+    with own_globals(1):
+        rollout = min(config.rollout or steps, steps)
+        env = LearnerEnv(config, task, task.game().seats, rollout, {FROZEN: policy})
+        learner = Learner(config, env, 0)
+        if layers is not None:
+            own = learner.model.policy
+            modules = [*own.mlp_extractor.policy_net[::2], own.action_net]
+            for module, (weight, bias) in zip(modules, layers, strict=True):
+                module.load_state_dict({"weight": torch.tensor(weight), "bias": torch.tensor(bias)})
+        turns = math.ceil(steps / rollout)
+        for turn in range(turns):
+            learner.take_turn(turn + 1, turn / turns, policy)
+    return Learned(env.game.name, task.encoding, (learner.network(),))
