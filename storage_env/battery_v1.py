@@ -30,6 +30,7 @@ Options:
         "discrete": one of `levels` (default 9) even steps of u. Both stop at what it can trade.
     reward: "cash" (default), or for learners "marked", which adds the change in the charge's value
         at the mean forecast. No score contains that.
+    impact: In place of the scenario's own.
     forecasts, forecast_noise: "yesterday", or a level of noise, in place of the scenario's own.
 """
 

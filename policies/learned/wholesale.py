@@ -3,6 +3,9 @@
 A battery's whole problem is what a unit of stored energy is worth. Given that, the best trade
 follows from the price, its losses and its costs. So the network says only the worth, which means
 the same for any step length and fleet. All of it follows from one observation.
+
+The fleet's charge is left out. Units that react to it learn to crowd each other out, and all earn
+less than in the equilibrium, whose schedules do not react.
 """
 
 import math
@@ -26,9 +29,9 @@ CHARGE, SURPLUS, IMPACT, POWER_IN, POWER_OUT, EFFICIENCY_IN, EFFICIENCY_OUT = ma
         *("charge_efficiency", "discharge_efficiency"),
     ),
 )
-WEAR, CYCLE_COST, FLEET_CHARGE, FLEET_POWER, FLEET_IMPACT, STEP_HOURS, PRICE = map(
+WEAR, CYCLE_COST, FLEET_POWER, FLEET_IMPACT, STEP_HOURS, PRICE = map(
     NAMES.index,
-    ("wear", "cycle_cost", "fleet_charge", "fleet_power", "fleet_impact", "step_hours", "price"),
+    ("wear", "cycle_cost", "fleet_power", "fleet_impact", "step_hours", "price"),
 )
 HOUR_SIN, HOUR_COS, WEEK_SIN, WEEK_COS, FIRST_PAST = map(
     NAMES.index, ("hour_sin", "hour_cos", "week_sin", "week_cos", PAST[0])
@@ -59,7 +62,6 @@ class Context(NamedTuple):
     surprise: float  # The price, less the forecast that was made for it
     level: float
     spread: float
-    fleet_charge: float
     fleet_hours: float
     fleet_impact: float
     step_hours: float
@@ -155,7 +157,6 @@ def _fill_inputs(observations: Singles, prices: Floats, inputs: Singles) -> None
             surprise=_soft(above - prices[N_PRICES - HORIZON - 1] * per_spread),
             level=_soft(0.2 * day.centre * per_spread),
             spread=math.log(day.spread),
-            fleet_charge=2.0 * seen[FLEET_CHARGE] - 1.0,
             fleet_hours=-math.log(3.0 * _plain(seen[FLEET_POWER]) + 0.1),
             fleet_impact=math.log1p(_plain(seen[FLEET_IMPACT]) * per_spread),
             step_hours=seen[STEP_HOURS] - 1.0,
@@ -202,13 +203,16 @@ def _own(seen: Singles, day: Day) -> Own:
 
 @kernel
 def _fill_shares(observations: Singles, outputs: Floats, prices: Floats, shares: Floats) -> None:
-    """The share of power at which the margin is used up, if the whole fleet does the like."""
+    """The share of power at which the margin is used up, by its own and its rivals' trades."""
     for m in range(len(shares)):
         day = _read_day(observations[m, 0], prices)
         for at in range(shares.shape[1]):
             seen = observations[m, at]
             worth = day.centre + day.spread * math.sinh(outputs[m, at, 0])
-            ramp = _plain(seen[IMPACT]) + _plain(seen[FLEET_IMPACT]) + LEAST_RAMP * day.spread
+            own = _plain(seen[IMPACT])
+            # Rivals trade the same way, but a small unit runs nearer to full power than they do.
+            rivals = math.sqrt(own * max(_plain(seen[FLEET_IMPACT]) - own, 0.0))
+            ramp = 2.0 * (own + rivals) + LEAST_RAMP * day.spread
             margin = day.price - _plain(seen[CYCLE_COST]) - worth / seen[EFFICIENCY_OUT]
             selling = margin / (ramp + _plain(seen[WEAR]))
             buying = (worth * seen[EFFICIENCY_IN] - day.price) / ramp

@@ -1,5 +1,6 @@
 """`battery_v1`: an episode is a stretch of a scenario, scored in cash."""
 
+import dataclasses
 import math
 from collections import deque
 from collections.abc import Mapping
@@ -61,6 +62,7 @@ class WholesaleGame(Batteries):
         action: str = "share",
         levels: int = 9,
         reward: str = "cash",
+        impact: float | None = None,
         forecasts: str | None = None,
         forecast_noise: float | None = None,
         max_cycles: int | None = None,
@@ -74,6 +76,8 @@ class WholesaleGame(Batteries):
         if random_start not in (None, True, False):
             raise ValueError(f"random_start is {random_start!r:.40}. Give True or False.")
         scenario = load_scenario(scenario, data_folder)
+        if impact is not None:
+            scenario = dataclasses.replace(scenario, impact=impact)
         self.scenario = scenario = with_forecasts(scenario, forecasts, forecast_noise)
         self._first, self.end = scenario.span(split)
         usual = TRAINING_HOURS if split == "train" else math.inf

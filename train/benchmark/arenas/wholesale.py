@@ -227,7 +227,7 @@ class WholesaleArena:
             return Following(self._equilibria["nash"].trades) if policy is NASH else policy
 
         lineup = list(map(seated, players)) if isinstance(players, list) else seated(players)
-        options = {k: v for k, v in self.rules.items() if not k.startswith("forecast")}
+        options = {k: v for k, v in self.rules.items() if k in ("action", "levels")}
         steps = int(self._edges[days or -1])
         return evaluate(
             lineup, game=self.game, scenario=self._scenario, max_cycles=steps, **options

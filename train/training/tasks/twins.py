@@ -27,7 +27,5 @@ class Twins(WholesaleGame):
 
     def play(self, moves: Floats) -> tuple[Floats, Floats]:
         rewards, infos = super().play(moves)
-        if self.n_markets == 1:
-            return rewards, infos
         means = np.add.reduceat(rewards, self._firsts) / self._sizes[:, None]
         return rewards - means.repeat(self._sizes, axis=0), infos

@@ -26,9 +26,9 @@ MOST_STEPS = 336
 class WholesaleTask(BatteryTask):
     """Learners are paid the marked reward. The log, like every score, is in cash."""
 
-    method: ClassVar = {"features": "tuned", "credit": "reward", "idle_share": 0.0, "gamma": 0.97}
+    method: ClassVar = {"features": "tuned", "credit": "reward", "idle_share": 0.0, "gamma": 0.98}
     tuned: ClassVar = {
-        "ppo": (20_000_000, (96, 96), 1.5e-3, 0.3, 0.1, 48_384, 2048, 1),
+        "ppo": (30_000_000, (64, 64), 3e-3, 0.2, 0.07, 16_128, 2048, 1),
         "sac": (400_000, (64, 64), 1e-3, 0.5, 0.15, 4032, 256, 4),
         "td3": (400_000, (64, 64), 1e-3, 0.5, 0.15, 4032, 256, 4),
     }
@@ -63,7 +63,9 @@ class WholesaleTask(BatteryTask):
         if not options.keys() & {"hours", "max_cycles"}:
             options["max_cycles"] = min(round(TRAINING_HOURS / self.pace), MOST_STEPS, available)
             options.setdefault("random_start", options["max_cycles"] < available)
-        return (Twins if self.has_baseline else self._make)(n_markets, **options)
+        if self.has_baseline:
+            return Twins(max(n_markets, 2), **options)
+        return self._make(n_markets, **options)
 
     def varied(self, rng: np.random.Generator) -> Task:
         if self._generated:
