@@ -27,7 +27,7 @@ class Table:
         self, task: Task, encoding: Encoding, n_markets: int, seats: Integers, other_seats: Integers
     ) -> None:
         self.game, self.seats, self.other_seats = task.game(n_markets), seats, other_seats
-        self.n_slots = n_markets * len(seats)
+        self.n_slots = self.game.n_markets * len(seats)
         self._task, self._encoding, self._credit = task, encoding, task.config.credit
         self._theirs: Floats | None = None
 
