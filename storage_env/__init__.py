@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from storage_env.auction.clearing import Outcome, clear
 from storage_env.auction.market import Market, MarketDistribution, NoTradeWarning
+from storage_env.games.bidding.private_values import PrivateGains, private_gains
 from storage_env.games.wholesale.planners.equilibrium import BatteryEquilibrium
 from storage_env.games.wholesale.solving import battery_equilibrium
 from storage_env.scenarios.builtin import load_scenario
@@ -17,7 +18,8 @@ from storage_env.theory.equilibrium import Equilibrium, nash_equilibria, nash_eq
 from storage_env.theory.orders import OrderGains, order_gains
 from storage_env.theory.response import best_response, deviation_gains
 
-from storage_env import market_v0, battery_v0, battery_v1  # isort: skip (lists of games keep this order)
+# Lists of games keep this order.
+from storage_env import market_v0, battery_v0, battery_v1, bidding_v0  # isort: skip
 
 if TYPE_CHECKING:
     from storage_env.files.markets import read_market
@@ -32,6 +34,7 @@ __all__ = [
     "NoTradeWarning",
     "OrderGains",
     "Outcome",
+    "PrivateGains",
     "Scenario",
     "Unit",
     "battery_aec_env",
@@ -43,6 +46,7 @@ __all__ = [
     "battery_v1",
     "battery_vector_env",
     "best_response",
+    "bidding_v0",
     "clear",
     "deviation_gains",
     "env",
@@ -52,6 +56,7 @@ __all__ = [
     "nash_equilibrium",
     "order_gains",
     "parallel_env",
+    "private_gains",
     "read_market",
     "read_series",
     "sb3_env",

@@ -116,14 +116,16 @@ def _clear_each(
     book, sold, bought = (limits[:n], sizes[:n], limits[n:], sizes[n:]), traded[:n], traded[n:]
     for m in range(len(orders)):
         for place in range(len(limits)):
-            trader = unsigned(queue[m, place])
-            limits[place], sizes[place] = orders[m, trader, LIMIT], orders[m, trader, SIZE]
+            at = unsigned(queue[m, place])
+            limits[place], sizes[place] = orders[m, at, LIMIT], orders[m, at, SIZE]
         terms = settle(book, pricing, sold, bought)
         settled[0, m], settled[1, m], settled[2, m], settled[3, m], settled[4, m] = terms[:5]
         as_bid = pricing == PAY_AS_BID and terms.volume > 0.0
         for place in range(len(limits)):
-            trader, sells = unsigned(queue[m, place]), place < n
-            price = limits[place] if as_bid else terms.sell_price if sells else terms.buy_price
-            filled[m, trader], prices[m, trader] = traded[place], price
-            mirrored = price if sells else -price
-            utilities[m, trader] = utility(values[m], curves, trader, mirrored, traded[place])
+            filled[m, unsigned(queue[m, place])] = traded[place]
+        for trader in range(len(limits)):  # In their own order, which spares the processor's cache.
+            sign, price = (1.0, terms.sell_price) if trader < n else (-1.0, terms.buy_price)
+            price = prices[m, trader] = orders[m, trader, LIMIT] if as_bid else price
+            utilities[m, trader] = utility(
+                values[m], curves, trader, sign * price, filled[m, trader]
+            )

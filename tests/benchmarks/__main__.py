@@ -5,7 +5,7 @@ import subprocess
 import sys
 from collections.abc import Iterable
 
-from tests.benchmarks import environments, growth, solvers, startup, training, wholesale
+from tests.benchmarks import bidding, environments, growth, solvers, startup, training, wholesale
 
 GROUPS = {
     group.__name__: group
@@ -17,6 +17,7 @@ GROUPS = {
         training.ppo,
         growth.traders,
         solvers.omie,
+        bidding.bidding,
         growth.years,
         wholesale.wholesale,
         wholesale.equilibria,
