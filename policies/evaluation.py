@@ -6,6 +6,7 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
+from policies.scoring.bidding import score_orders
 from policies.scoring.local import BatteryEvaluation, score_days
 from policies.scoring.market import score_markets
 from policies.scoring.played import MAX_RECORDED, Episodes, play, size_of, start
@@ -21,6 +22,7 @@ SCORERS: dict[str, Callable[..., Any]] = {
     "market_v0": score_markets,
     "battery_v0": score_days,
     "battery_v1": score_span,
+    "bidding_v0": score_orders,
 }
 
 

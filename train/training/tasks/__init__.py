@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from storage_env.envs.registry import game_named
+from train.training.tasks.bidding import BiddingTask
 from train.training.tasks.local import BatteryTask
 from train.training.tasks.market import MarketTask
 from train.training.tasks.task import Task
@@ -16,6 +17,7 @@ TASKS: dict[str, type[Task]] = {
     "market_v0": MarketTask,
     "battery_v0": BatteryTask,
     "battery_v1": WholesaleTask,
+    "bidding_v0": BiddingTask,
 }
 
 
