@@ -21,6 +21,7 @@ COMMANDS = {
     "train": "train agents with Stable-Baselines3",
     "sweep": "train many seeds and settings",
     "benchmark": "score policies on fixed suites, and write a report",
+    "pricings": "train bidders under each pricing, and compare the markets that result",
 }
 BAD_INPUT, INTERRUPTED = 2, 130
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from storage_env.envs.registry import GAMES, stored_name
+from train.benchmark.arenas.bidding import BiddingArena
 from train.benchmark.arenas.local import BatteryArena
 from train.benchmark.arenas.market import MarketArena
 from train.benchmark.arenas.plain import PlainArena
@@ -11,7 +12,7 @@ from train.benchmark.metrics import COMMON_METRICS, Layout
 
 # By the name that results give the game. Any other game has a `PlainArena`.
 ARENAS: dict[str, Any] = {
-    arena.game: arena for arena in (MarketArena, BatteryArena, WholesaleArena)
+    arena.game: arena for arena in (MarketArena, BatteryArena, WholesaleArena, BiddingArena)
 }
 METRICS = COMMON_METRICS | {n: m for a in ARENAS.values() for n, m in a.layout.metrics.items()}
 
