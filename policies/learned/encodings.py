@@ -41,6 +41,16 @@ class Encoding(ABC):
     def moves(self, game: Game, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
         """The moves that the network's outputs mean."""
 
+    def choices(self, game: Game, seats: Integers, inputs: Singles) -> Floats:
+        """The move that each discrete output means, [markets, seats, outputs]."""
+        shape, count = (*inputs.shape[:2], 1), spaces.flatdim(self.space(game))
+        each = [self.moves(game, seats, inputs, np.full(shape, float(n))) for n in range(count)]
+        return np.stack(each, axis=2)
+
+    def costs(self, game: Game, seats: Integers, inputs: Singles) -> Floats:
+        """What training charges for each of the `choices`, to settle ties between them."""
+        return np.zeros(1)
+
     def overshoot(self, game: Game, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
         """How far each output aims past the moves that exist, where it has no effect."""
         return np.zeros(outputs.shape[:2])

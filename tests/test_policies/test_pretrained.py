@@ -45,7 +45,7 @@ def test_the_battery_policy_beats_the_threshold_rule_on_unseen_days():
 def test_they_are_finished_runs_of_the_stated_command(name, game):
     run = policies.load(name).run
     assert run.finished
-    assert run.config == TrainConfig(game=game).resolved().to_dict()
+    assert TrainConfig.from_dict(run.config) == TrainConfig(game=game).resolved()
 
 
 def test_they_play_without_torch():

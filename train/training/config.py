@@ -17,8 +17,8 @@ CHOICES: dict[str, Sequence[str]] = {
     "game": game_names(),
     "algorithm": ("ppo", "sac", "td3"),
     "mode": ("shared", "independent", "single", "population"),
-    "features": ("tuned", "raw"),
-    "credit": ("counterfactual", "reward"),
+    "features": ("tuned", "raw", "landmarks"),
+    "credit": ("counterfactual", "reward", "expected"),
 }
 WHOLE_NUMBERS = {
     "seat": (0, 2**31),
@@ -73,15 +73,16 @@ class TrainConfig:
     steps: int | None = _option("agent-steps to train for, over all learners")
     features: str | None = _option(
         "tuned: features of the margin, and stepwise offers, which suit markets of any size; raw: "
-        "the environment's own observations and actions"
+        "the environment's own observations and actions; landmarks: a choice among offers at the "
+        "cliffs and steps from the last, with a memory of the last rounds"
     )
     credit: str | None = _option(
         "counterfactual: learn from what an exploring offer gains over the planned one; reward: "
-        "from the reward itself"
+        "from the reward itself; expected: counterfactual credit for every discrete action"
     )
     idle_share: float | None = _option(
-        "with counterfactual credit, the share of its effect on the other sellers that a seller "
-        "who sells nothing is credited with"
+        "with counterfactual or expected credit, the share of its effect on the other sellers "
+        "that a seller who sells nothing is credited with"
     )
     hidden: Sequence[int] | None = _option("the widths of the hidden layers")
     learning_rate: float | None = _option("Adam's; it falls to near zero over the second half")
@@ -104,18 +105,31 @@ class TrainConfig:
             raise ValueError(f"population needs mode 'population', but mode is {self.mode!r}.")
         if (self.mode == "population" or self.draw) and self.algorithm != "ppo":
             raise ValueError(f"A population and draw need algorithm 'ppo', not {self.algorithm!r}.")
-        usual = task_kind(self.game).method
+        task = task_kind(self.game)
+        others = (task.method | own | {"features": n} for n, own in task.other_features.items())
+        methods = [task.method, *others]
         for name, plain in (("features", "raw"), ("credit", "reward")):
-            if getattr(self, name) not in (None, plain, usual[name]):
-                raise ValueError(f"The game {self.game!r} takes only {name} {plain!r}.")
-        if self.features == "tuned" and "action" in self.env:
+            taken = dict.fromkeys((plain, *(method[name] for method in methods)))
+            if getattr(self, name) not in (None, *taken):
+                names = " or ".join(map(repr, taken))
+                raise ValueError(f"The game {self.game!r} takes only {name} {names}.")
+        discrete = self.features == "landmarks" or self.env.get("action") == "discrete"
+        if self.features == "landmarks" and self.algorithm != "ppo":
+            raise ValueError(f"{self.algorithm} needs continuous actions. Use ppo for 'landmarks'.")
+        if self.credit == "expected" and (not discrete or self.gamma):
+            raise ValueError(
+                "The credit 'expected' weighs every action in one round. It needs gamma 0, and "
+                "features 'landmarks' or the action 'discrete'."
+            )
+        if self.features in ("tuned", "landmarks") and "action" in self.env:
             raise ValueError("Tuned features have an action of their own. Use features 'raw'.")
         if self.env.get("action") == "discrete" and self.algorithm != "ppo":
             raise ValueError(f"{self.algorithm} needs continuous actions. Use ppo for 'discrete'.")
 
     def resolved(self) -> "TrainConfig":
         """The same, with every default filled in. This is what a run stores."""
-        defaults = task_kind(self.game).defaults(self.algorithm)
+        task = task_kind(self.game)
+        defaults = task.defaults(self.algorithm) | task.other_features.get(self.features or "", {})
         if "action" in self.env:
             defaults["features"] = "raw"
         if self.mode == "population":

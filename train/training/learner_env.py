@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from policies.learned.network import Learned, Network
 from policies.loading import load
-from storage_env.envs.players import Lineup, Policy
+from storage_env.envs.players import Lineup, Policy, played_as
 from storage_env.envs.sb3 import SB3MarketEnv
 from storage_env.support.compiled import Integers, Singles
 from storage_env.support.limits import require_at_most
@@ -90,6 +90,10 @@ class LearnerEnv(SB3MarketEnv):
         observations = self.reset() if ended else self._observe()
         return observations, rewards, np.full(self.num_envs, ended), [{}] * self.num_envs
 
+    def credits(self, plan: Integers) -> Singles:
+        """What each discrete action would gain in this step over the `plan`, [slots, actions]."""
+        return np.concatenate([table.credits(plan[slots]) for table, slots in self._shares()])
+
     def _observe(self) -> Singles:
         each = [table.observe() for table in self._tables]
         return each[0] if len(each) == 1 else np.concatenate(each)
@@ -134,7 +138,7 @@ class LearnerEnv(SB3MarketEnv):
                 member = Learned(
                     game.name, encoding, (earlier[int(self.stream.integers(len(earlier)))],)
                 )
-            table.others = Lineup(member, others)
+            table.others = Lineup(played_as(member, game), others)
             tables.append(table)
         return tables
 

@@ -15,7 +15,7 @@ from policies.learned.network import Network
 from storage_env.envs.players import Policy
 from train.training.config import EARLIER
 from train.training.learner_env import LearnerEnv
-from train.training.ppo import LeanPPO
+from train.training.ppo import ExpectedPPO, LeanPPO
 
 # Counterfactual credit compares with the plan of its day, so it goes stale sooner than a reward.
 # Checkpoints hold the buffer whole, so another size needs a new version of their format.
@@ -131,9 +131,10 @@ class Learner:
     def _ppo(self) -> PPO:
         config, hidden = self._config, list(self._config.hidden)
         # Undiscounted counterfactual credit is an advantage already: a critic would only add noise.
-        critic = config.credit != "counterfactual" or config.gamma > 0.0
+        critic = config.credit == "reward" or config.gamma > 0.0
         critic = critic and not self.env.task.has_baseline
-        model = (LeanPPO if isinstance(self.env.action_space, spaces.Box) else PPO)(
+        kind = LeanPPO if isinstance(self.env.action_space, spaces.Box) else PPO
+        model = (ExpectedPPO if config.credit == "expected" else kind)(
             "MlpPolicy",
             self.env,
             n_steps=self.env.game.length,

@@ -15,6 +15,9 @@ from torch.optim.adam import adam
 
 from storage_env.support.compiled import Singles
 
+# Learning from every action needs no exploring, but states off the plan should be met too.
+STRAYING = 0.1
+
 
 class Layers:
     """Linear layers with ReLU between them, and their gradients by the chain rule."""
@@ -146,6 +149,51 @@ class LeanPPO(PPO):
         """The exploration's variance, and the logarithm of its deviation."""
         deviation = self.policy.log_std.detach().exp()
         return (deviation**2).numpy(), deviation.log().numpy()
+
+
+class ExpectedPPO(LeanPPO):
+    """For discrete actions, where the environment can credit every one of them in each step.
+
+    The objective is PPO's, but its mean over actions is worked out rather than sampled.
+    """
+
+    def collect_rollouts(
+        self, env: Any, callback: Any, rollout_buffer: Any, n_rollout_steps: int
+    ) -> bool:
+        inputs: Any = self._last_obs
+        shape = (n_rollout_steps, env.num_envs, env.action_space.n)
+        self._chances, self._credits = np.empty(shape, np.float32), np.empty(shape, np.float32)
+        for step in range(n_rollout_steps):
+            rollout_buffer.observations[step] = inputs
+            scores = self._actor.forward(inputs)
+            chances, plan = torch.from_numpy(scores).softmax(1), scores.argmax(axis=1)
+            self._chances[step], self._credits[step] = chances.numpy(), env.credits(plan)
+            straying = np.flatnonzero(np.random.random(len(plan)) < STRAYING)
+            passed = self._chances[step, straying, :-1].cumsum(axis=1)
+            plan[straying] = (passed < np.random.random((len(straying), 1))).sum(axis=1)
+            inputs = env.step(plan)[0]
+        self.num_timesteps += n_rollout_steps * env.num_envs
+        return True
+
+    def train(self) -> None:
+        self._update_learning_rate(self.policy.optimizer)
+        columns = (self.rollout_buffer.observations, self._chances, self._credits)
+        rows = [each.reshape(-1, each.shape[2]) for each in columns]
+        reach = self.clip_range(1.0)  # type: ignore[operator]
+        for _ in range(self.n_epochs):
+            for batch in np.random.permutation(len(rows[0])).reshape(-1, self.batch_size):
+                inputs, before, credits = (row.take(batch, 0) for row in rows)
+                scores = torch.from_numpy(self._actor.forward(inputs))
+                floored = scores.log_softmax(1).clamp_(min=-30)  # Tinier numbers are slow.
+                chances, logs = floored.exp().numpy(), floored.numpy()
+                advantages = credits - np.einsum("ij,ij->i", before, credits)[:, None]
+                free = (chances - before) * np.sign(advantages) < reach * before
+                gains = advantages * free - self.ent_coef * logs
+                gains -= np.einsum("ij,ij->i", chances, gains)[:, None]
+                self._actor.backward(chances * gains * (-1.0 / len(batch)))
+                self._clip_gradients(self._actor.parameters)
+                self._step(self._actor.parameters)
+            self._n_updates += 1
 
 
 def _log_densities(errors: Singles, variance: Singles, log_deviation: Singles) -> Singles:

@@ -13,6 +13,8 @@ from train.training.tasks import Task
 
 # Aiming past zero or capacity changes nothing, so only this cost leads a network back from there.
 OVERSHOOT_COST = 0.5
+# Expected credit has no noise to drown small gains, so it counts in this much smaller units.
+FINENESS = 40.0
 
 
 class Table:
@@ -54,6 +56,18 @@ class Table:
         rewards -= OVERSHOOT_COST * overshoot**2
         # A full offer can lose a hundred times what a fine step gains.
         return (rewards if credit is None else np.arcsinh(rewards)).ravel()
+
+    def credits(self, plan: Integers) -> Floats:
+        """What each discrete action would gain over the `plan`, [slots, actions]."""
+        game, view = self.game, (self.game, self.seats, self._inputs)
+        planned = self._encoding.moves(*view, plan.reshape(game.n_markets, -1, 1).astype(float))
+        tried = self._encoding.choices(*view)
+        credit = self._task.credit(game, self._among_others(planned), tried, self.seats)
+        credit *= FINENESS / self._money[:, None]
+        credit -= self._encoding.costs(*view)
+        # A square root, since the arsinh would make light of the risk of a fall off a cliff.
+        scaled = credit.astype(np.float32).reshape(self.n_slots, -1)
+        return scaled / np.sqrt(np.abs(scaled) + 1.0)
 
     def _among_others(self, own: Floats) -> Floats:
         game = self.game

@@ -90,7 +90,7 @@ def below_margin(features: Singles) -> Singles:
 @kernel
 def _fill(observations: Singles, sellers: Floats, buyers: Floats, features: Singles) -> None:
     for m in range(len(observations)):
-        _read_book(observations[m, 0, N_OWN + 1 :], sellers, buyers)
+        read_book(observations[m, 0, N_OWN + 1 :], sellers, buyers)
         seller, buyer = find_margin(
             sellers[LIMIT], sellers[QUANTITY], buyers[LIMIT], buyers[QUANTITY], 0.0
         )
@@ -104,7 +104,7 @@ def _fill(observations: Singles, sellers: Floats, buyers: Floats, features: Sing
 
 
 @kernel
-def _read_book(book: Singles, sellers: Floats, buyers: Floats) -> None:
+def read_book(book: Singles, sellers: Floats, buyers: Floats) -> None:
     n, k = sellers.shape[1], buyers.shape[1]
     _read_side(book[:n], book[2 * n : 3 * n], sellers)
     _read_side(book[3 * n : 3 * n + k], book[3 * n + k :], buyers)
@@ -131,13 +131,13 @@ def _count_willing(side: Floats, other: Floats, sign: float) -> None:
 
 
 @inlined
-def _write(values: Any, row: Singles) -> None:
+def write(values: Any, row: Singles | Floats) -> None:
     for at in range(len(values)):
         row[at] = values[at]
 
 
 @kernel
-def _squash(value: float) -> float:
+def squash(value: float) -> float:
     """Linear near zero, where precision counts, and a square root far from it."""
     return value / math.sqrt(abs(value) + 1.0)
 
@@ -150,8 +150,8 @@ def _standing(
     offer = sellers[QUANTITY, place]
     marginal_wear = 2.0 * own[OWN_WEAR] * offer * PER_PRICE / PER_QUANTITY
     standing = Standing(
-        offer=_squash(offer),
-        sold=_squash(own[SOLD] * PER_QUANTITY),
+        offer=squash(offer),
+        sold=squash(own[SOLD] * PER_QUANTITY),
         capacity=own[OWN_CAPACITY] - 1.5,
         traded=1.0 * own[TRADED],
         markup=markup,
@@ -162,10 +162,10 @@ def _standing(
         fewness=1.0 / (1 + seller),
         cheapness=1.0 / (1 + place),
         first_buyer_marginal=1.0 * (buyer == 0),
-        excess_supply=_squash(sellers[AHEAD, seller] - buyers[AHEAD, buyer]),
-        marginal_profit=_squash(2.0 * (markup - marginal_wear)),
+        excess_supply=squash(sellers[AHEAD, seller] - buyers[AHEAD, buyer]),
+        marginal_profit=squash(2.0 * (markup - marginal_wear)),
     )
-    _write(standing, row)
+    write(standing, row)
 
 
 @kernel
@@ -178,27 +178,27 @@ def _neighbours(
         if 0 <= other < sellers.shape[1]:
             neighbour = Neighbour(
                 present=1.0,
-                price_gap=_squash(sellers[LIMIT, other] - sellers[LIMIT, place]),
-                gap_to_margin=_squash(2.0 * (sellers[LIMIT, other] - sellers[LIMIT, seller])),
-                quantity=_squash(sellers[QUANTITY, other]),
-                room=_squash(_room(sellers, other)),
+                price_gap=squash(sellers[LIMIT, other] - sellers[LIMIT, place]),
+                gap_to_margin=squash(2.0 * (sellers[LIMIT, other] - sellers[LIMIT, seller])),
+                quantity=squash(sellers[QUANTITY, other]),
+                room=squash(room_of(sellers, other)),
             )
-            _write(neighbour, row[at:])
+            write(neighbour, row[at:])
     for slot in range(N_BUYERS):
         other, at = buyer + FIRST_BUYER + slot, (N_SELLERS + slot) * N_EACH
         if 0 <= other < buyers.shape[1]:
             neighbour = Neighbour(
                 present=1.0,
-                price_gap=_squash(buyers[LIMIT, other] - sellers[LIMIT, seller]),
-                gap_to_margin=_squash(2.0 * (buyers[LIMIT, other] - buyers[LIMIT, buyer])),
-                quantity=_squash(buyers[AHEAD, other] - sellers[AHEAD, seller]),
-                room=_squash(_room(buyers, other)),
+                price_gap=squash(buyers[LIMIT, other] - sellers[LIMIT, seller]),
+                gap_to_margin=squash(2.0 * (buyers[LIMIT, other] - buyers[LIMIT, buyer])),
+                quantity=squash(buyers[AHEAD, other] - sellers[AHEAD, seller]),
+                room=squash(room_of(buyers, other)),
             )
-            _write(neighbour, row[at:])
+            write(neighbour, row[at:])
 
 
 @kernel
-def _room(side: Floats, trader: int) -> float:
+def room_of(side: Floats, trader: int) -> float:
     """Positive while the trader is matched."""
     return side[WILLING, trader] - side[AHEAD, trader]
 
@@ -209,15 +209,15 @@ def _cliffs(
 ) -> None:
     up, down, fall, rise = NO_CLIFF, NO_CLIFF, 0.0, 0.0
     if seller > place:
-        up, fall = _room(sellers, seller), sellers[LIMIT, seller] - sellers[LIMIT, seller - 1]
+        up, fall = room_of(sellers, seller), sellers[LIMIT, seller] - sellers[LIMIT, seller - 1]
     reaches = buyer + 1 < buyers.shape[1] and buyers[LIMIT, buyer + 1] >= sellers[LIMIT, place]
-    if reaches and -_room(buyers, buyer + 1) < up:
-        up, fall = -_room(buyers, buyer + 1), buyers[LIMIT, buyer] - buyers[LIMIT, buyer + 1]
+    if reaches and -room_of(buyers, buyer + 1) < up:
+        up, fall = -room_of(buyers, buyer + 1), buyers[LIMIT, buyer] - buyers[LIMIT, buyer + 1]
     if seller + 1 < sellers.shape[1] and sellers[WILLING, seller + 1] > 0.0:
-        down = -_room(sellers, seller + 1)
+        down = -room_of(sellers, seller + 1)
         rise = sellers[LIMIT, seller + 1] - sellers[LIMIT, seller]
-    if buyer > 0 and _room(buyers, buyer) < down:
-        down, rise = _room(buyers, buyer), buyers[LIMIT, buyer - 1] - buyers[LIMIT, buyer]
+    if buyer > 0 and room_of(buyers, buyer) < down:
+        down, rise = room_of(buyers, buyer), buyers[LIMIT, buyer - 1] - buyers[LIMIT, buyer]
     up, down, offer = max(up, 0.0), max(down, 0.0), sellers[QUANTITY, place]
     cliffs = Cliffs(
         up_coarse=1.0 / (1.0 + up),
@@ -226,9 +226,9 @@ def _cliffs(
         down_coarse=1.0 / (1.0 + down),
         down_medium=1.0 / (1.0 + 5.0 * down),
         down_fine=1.0 / (1.0 + 25.0 * down),
-        fall=_squash(1.5 * fall),
-        rise=_squash(1.5 * rise),
+        fall=squash(1.5 * fall),
+        rise=squash(1.5 * rise),
         can_reach_down=1.0 * (down < offer),
-        offer_at_down=_squash(2.0 * max(offer - down, 0.0)),
+        offer_at_down=squash(2.0 * max(offer - down, 0.0)),
     )
-    _write(cliffs, row)
+    write(cliffs, row)

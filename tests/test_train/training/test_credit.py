@@ -24,3 +24,12 @@ def test_credit_is_the_difference_of_two_clearings(pricing):
             assert credit[m, column] == pytest.approx(0.25 * gains.sum() if idle else gains[seat])
             idle_credits += idle and gains.any()
     assert idle_credits > 0 or pricing == "uniform"  # There the marginal seller trades.
+
+
+def test_several_offers_for_each_seat_are_credited_one_by_one():
+    rng, game = np.random.default_rng(0), MarketGame(40)
+    game.reset(rng)
+    planned, tried = rng.uniform(0, 30, (40, 6)), rng.uniform(0, 60, (40, 6, 3))
+    each = [counterfactual_credit(game, planned, tried[:, :, n], game.seats, 0.3) for n in range(3)]
+    together = counterfactual_credit(game, planned, tried, game.seats, 0.3)
+    np.testing.assert_array_equal(together, np.stack(each, axis=2))

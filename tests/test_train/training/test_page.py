@@ -17,11 +17,12 @@ def cells(start):
 
 
 @pytest.mark.parametrize(
-    ("game", "algorithm"), re.findall(r"^\| (\w+), (ppo|sac|td3) \|", PAGE, re.MULTILINE)
+    "row", re.findall(r"^\| (\w+, (?:ppo|sac|td3)(?:, \w+)?) \|", PAGE, re.MULTILINE)
 )
-def test_the_table_of_defaults(game, algorithm):
-    config = TrainConfig(game=game, algorithm=algorithm).resolved()
-    for name, cell in zip(cells("Tuned for"), cells(f"{game}, {algorithm}"), strict=True):
+def test_the_table_of_defaults(row):
+    stated = dict(zip(("game", "algorithm", "features"), row.split(", "), strict=False))
+    config = TrainConfig(**stated).resolved()
+    for name, cell in zip(cells("Tuned for"), cells(row), strict=True):
         numbers = tuple(float(part.replace(",", "")) for part in cell.split(" × "))
         assert getattr(config, name) == (numbers if name == "hidden" else numbers[0])
 

@@ -21,8 +21,13 @@ MARKET = {
 
 @pytest.mark.parametrize(
     "fields",
-    [MARKET, MARKET | {"credit": "reward", "gamma": 0.9}, {"game": "battery", "steps": 1200}],
-    ids=["market", "market by reward", "battery"],
+    [
+        MARKET,
+        MARKET | {"credit": "reward", "gamma": 0.9, "features": "landmarks"},
+        MARKET | {"features": "landmarks"},
+        {"game": "battery", "steps": 1200},
+    ],
+    ids=["market", "by reward", "by expected credit", "battery"],
 )
 def test_a_population_resumes_exactly(tmp_path, fields):
     whole = trained(tmp_path / "whole", mode="population", **fields)
@@ -74,6 +79,10 @@ def test_earlier_selves_are_the_learner_as_it_was():
         ({"population": ["self", "nobody"]}, "Unknown policy 'nobody'"),
         ({"population": ["threshold"]}, "plays battery_v0"),
         ({"algorithm": "sac"}, "need algorithm 'ppo'"),
+        ({"credit": "expected"}, "features 'landmarks' or the action 'discrete'"),
+        ({"features": "landmarks", "gamma": 0.5}, "needs gamma 0"),
+        ({"features": "landmarks", "game": "battery"}, "takes only features 'raw'"),
+        ({"features": "landmarks", "env": {"observation": "private"}}, "open observation"),
         ({"draw": {"n_sellers": 4}}, "draw.n_sellers is 4"),
         ({"draw": {"n_seller": [4]}}, "Did you mean 'n_sellers'"),
         ({"draw": {"n_sellers": [4, 5, -1]}}, "n_sellers"),

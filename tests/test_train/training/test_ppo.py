@@ -1,7 +1,10 @@
 """The lean PPO learns what Stable-Baselines3's own does, and at an episode's end what it should."""
 
+import copy
+
 import numpy as np
 import pytest
+import torch
 from stable_baselines3 import PPO
 
 from tests.test_train.training.test_resuming import interrupted
@@ -37,6 +40,24 @@ def test_it_ends_with_the_weights_of_the_library(fields, monkeypatch):
     assert theirs.logger.name_to_value["train/clip_fraction"] > 0.0
     for name, values in theirs.policy.state_dict().items():
         np.testing.assert_allclose(ours[name], values, rtol=1e-4, atol=1e-6, err_msg=name)
+
+
+@pytest.mark.parametrize("fields", [{"features": "landmarks"}, {"env": {"action": "discrete"}}])
+def test_expected_credit_follows_the_gradient_of_the_clipped_objective(fields):
+    model = after_turns(1, credit="expected", batch_size=48, learning_rate=0.1, **fields).model
+    policy, model.max_grad_norm = copy.deepcopy(model.policy), np.inf
+    before, credits = (torch.tensor(a).flatten(0, 1) for a in (model._chances, model._credits))
+    inputs = torch.tensor(model.rollout_buffer.observations).flatten(0, 1)
+    now = policy.get_distribution(inputs).distribution
+    ratios, advantages = now.probs / before, credits - (before * credits).sum(1, keepdim=True)
+    assert 0 < ((ratios - 1).abs() > 0.2).float().mean() < 1
+    each = torch.minimum(ratios * advantages, ratios.clamp(0.8, 1.2) * advantages)
+    policy.zero_grad()
+    (-(before * each).sum(1) - model.ent_coef * now.entropy()).mean().backward()
+    model.train()
+    for ours, theirs in zip(model.policy.parameters(), policy.parameters(), strict=True):
+        if theirs.grad is not None:
+            np.testing.assert_allclose(ours.grad, theirs.grad, rtol=1e-3, atol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from policies.learned.encodings import Encoding, Raw
+from policies.learned.market.landmarks import Landmarks
 from policies.learned.market.stepwise import Stepwise
 from policies.scoring.played import start
 from storage_env import MarketDistribution
@@ -14,7 +15,7 @@ from storage_env.auction.books import ASK, BID, DEMAND
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
 from train.training.tasks.market_credit import counterfactual_credit
-from train.training.tasks.task import VALIDATION_SEED, Task
+from train.training.tasks.task import TUNED, VALIDATION_SEED, Task
 
 if TYPE_CHECKING:
     from train.training.config import TrainConfig
@@ -49,6 +50,11 @@ class MarketTask(Task):
         "td3": (1_200_000, (64, 64), 1e-3, 0.4, 0.05, 3072, 512, 4),
     }
 
+    other_features: ClassVar = {
+        "landmarks": {"credit": "expected"}
+        | dict(zip(TUNED, (20_000_000, (128, 128), 2e-3, 8.0, 1.0, 16_384, 512, 1), strict=True))
+    }
+
     def __init__(self, config: "TrainConfig") -> None:
         super().__init__(config)
         self.options = market_options(self.options)
@@ -56,6 +62,10 @@ class MarketTask(Task):
     @cached_property
     def encoding(self) -> Encoding:
         observation = self.options.get("observation", "open")
+        if self.config.features == "landmarks":
+            if observation != "open":
+                raise ValueError("The features 'landmarks' need the open observation.")
+            return Landmarks()
         if self.config.features == "tuned":
             return Stepwise(observation)
         width = len(self.game().observation_names)

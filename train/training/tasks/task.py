@@ -40,6 +40,8 @@ class Task:
     }
     """The defaults for all algorithms. Features "tuned" and credit "counterfactual" can be asked
     for only where they are the defaults."""
+    other_features: ClassVar[dict[str, dict[str, Any]]] = {}
+    """Further features that can be asked for, each with the defaults that it changes."""
     tuned: ClassVar[dict[str, tuple[Any, ...]]] = {
         "ppo": (6_000_000, (64, 64), 2e-3, 0.6, 0.15, 18_432, 1024, 2),
         "sac": (400_000, (64, 64), 1e-3, 0.5, 0.15, 2304, 256, 4),
