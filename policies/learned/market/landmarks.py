@@ -20,7 +20,7 @@ FADING = 0.7
 # Credit for one round would have a seller make room for rivals who were about to make room for it.
 # So in the first rounds, while the others' offers fall by more than a little, it keeps its own, up
 # to what it would sell at the highest possible price. The sizes are in tens of MWh.
-PATIENT_ROUNDS, LITTLE, FIRMEST = 14, 0.01, 4.0
+PATIENT_ROUNDS, LITTLE, FIRMEST = 20, 0.01, 4.0
 # A seller that sells nothing is mostly indifferent, and without a cost would wander into the way.
 WANDERING_COST = 0.4
 # Rows of what is remembered of each offer in the book.

@@ -52,7 +52,7 @@ class MarketTask(Task):
 
     other_features: ClassVar = {
         "landmarks": {"credit": "expected"}
-        | dict(zip(TUNED, (20_000_000, (128, 128), 2e-3, 8.0, 1.0, 16_384, 512, 1), strict=True))
+        | dict(zip(TUNED, (16_000_000, (128, 128), 2e-3, 8.0, 1.0, 16_384, 512, 1), strict=True))
     }
 
     def __init__(self, config: "TrainConfig") -> None:
