@@ -15,9 +15,9 @@ from filelock import FileLock
 from policies.learned.runs import WEIGHTS, read_run
 from train import TrainConfig, train
 from train.cli import main
-from train.sweeps import on_ray, sweep
+from train.sweeps import on_ray, process, sweep
 from train.sweeps.grid import plan
-from train.sweeps.local import on_processes
+from train.sweeps.local import on_processes, runs_at_once
 from train.training.folders import LOCK
 
 TINY = TrainConfig(steps=400, rollout=96, hidden=[8], env={"rounds": 2})
@@ -166,7 +166,7 @@ def test_no_more_runs_than_workers_at_once(monkeypatch):
 
 
 @pytest.fixture
-def ray(monkeypatch):
+def ray(monkeypatch, users_folder):
     """A stand-in that starts nothing."""
     ray = MagicMock()
     ray.is_initialized.return_value = ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
@@ -187,7 +187,7 @@ def test_a_local_ray_is_kept_on_loopback(ray, monkeypatch):
 
     monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "1")
     before, ray.init.side_effect = dict(os.environ), init
-    list(on_ray.on_ray([], 1))
+    list(on_ray.on_ray([], 1, [], Path()))
     assert ray.init.call_count == ray.shutdown.call_count == 1
     assert dict(os.environ) == before
 
@@ -195,14 +195,58 @@ def test_a_local_ray_is_kept_on_loopback(ray, monkeypatch):
 def test_a_ray_that_would_leave_loopback_is_not_started(ray):
     ray._private.ray_constants.ENABLE_RAY_CLUSTER = True
     with pytest.raises(ValueError, match="imported before the sweep"):
-        list(on_ray.on_ray([], 1))
+        list(on_ray.on_ray([], 1, [], Path()))
     ray.init.assert_not_called()
 
 
 def test_the_users_own_ray_is_left_running(ray):
     ray.is_initialized.return_value = True
-    list(on_ray.on_ray([], 1))
+    list(on_ray.on_ray([], 1, [], Path()))
     assert ray.init.call_count == ray.shutdown.call_count == 0
+
+
+class Lost(Exception):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("answers", "ending"),
+    [
+        ([Lost(), (-9, ""), (0, "")], (0, "")),
+        ([(1, "its own fault")], (1, "its own fault")),
+        ([Lost("gone")] * 4, (1, "It lost its worker 4 times. gone")),
+    ],
+)
+def test_only_a_lost_run_is_tried_again_and_not_for_ever(ray, answers, ending):
+    ray.exceptions.RayError, ray.exceptions.RayTaskError = Lost, KeyError
+    ray.wait.side_effect, ray.get.side_effect = lambda tasks, **_: (tasks, []), answers
+    assert list(on_ray.on_ray(["order"], 1, [1], Path("new/out"))) == [(0, ending)]
+    assert ray.get.call_count == len(answers)
+    assert not Path("new").exists()
+
+
+def test_a_run_asks_for_less_when_the_only_large_node_leaves(ray):
+    nodes = [{"Alive": True, "NodeID": "", "Resources": {"CPU": cpus}} for cpus in (2, 8)]
+
+    def wait(tasks, **_):
+        return ([], [nodes.pop()]) if len(nodes) == 2 else (tasks, [])
+
+    ray.nodes.return_value, ray.wait.side_effect, ray.get.return_value = nodes, wait, (0, "")
+    assert list(on_ray.on_ray(["order"], 1, [4], Path())) == [(0, (0, ""))]
+    calls = ray.remote.return_value.return_value.options.call_args_list
+    assert [call.kwargs["num_cpus"] for call in calls if "num_cpus" in call.kwargs] == [4, 2]
+    assert ray.cancel.call_count == 1
+
+
+def test_a_node_that_joins_late_trains_nothing_in_a_folder_of_its_own(monkeypatch):
+    monkeypatch.setattr(process, "SECONDS_TO_APPEAR", 0.0)
+    status, output = process.carry_out("order", "out/.sweep-elsewhere")
+    assert status == 1 and "cannot see out" in output
+
+
+def test_each_run_gets_a_core_for_each_thread(monkeypatch):
+    monkeypatch.setattr("train.sweeps.local.usable_cores", lambda: 8)
+    assert [runs_at_once(threads) for threads in (1, 3, 16)] == [8, 2, 1]
 
 
 def test_ray_names_its_extra(monkeypatch, tmp_path, capsys):

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a setting and its values, such as: algorithm ppo sac, or env.n_sellers 4 6. Repeat "
         "it for more settings",
     )
-    add("--workers", type=int, metavar="N", help="runs at once (default: one for each core)")
+    add("--workers", type=int, metavar="N", help="runs at once (default: cores / --threads)")
     add("--ray", action="store_true", help="train on Ray: at RAY_ADDRESS, or else on loopback")
     add("--quiet", action="store_true", help="show no progress bar")
     add_config_flags(parser)

@@ -14,13 +14,18 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def on_processes(orders: list[str], workers: int | None) -> Generator[tuple[int, Ending]]:
+def runs_at_once(threads: int) -> int:
+    """As many as leave each run a core for each of its `threads`."""
+    return max(usable_cores() // threads, 1)
+
+
+def on_processes(orders: list[str], workers: int) -> Generator[tuple[int, Ending]]:
     """Yield each order's index and ending, as they end."""
     waiting = list(enumerate(orders))
     running: dict[int, Process] = {}
     try:
         while waiting or running:
-            while waiting and len(running) < (workers or usable_cores()):
+            while waiting and len(running) < workers:
                 index, order = waiting.pop(0)
                 running[index] = Process(order)
             time.sleep(POLL_SECONDS)

@@ -6,12 +6,17 @@ first, where `train` may be the user's own train.py.
 """
 
 import os
+import platform
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import suppress
+from pathlib import Path
 
 Ending = tuple[int, str]  # A process's exit status, and what it printed.
+SECONDS_TO_APPEAR = 3.0
+SHARE = "Give a folder on storage that all nodes share, at the same path."
 
 
 class Process:
@@ -50,7 +55,19 @@ class Process:
             self._input.close()
 
 
-def carry_out(order: str) -> Ending:
+def sees(path: str) -> bool:
+    """Whether this machine has the file. A network's file system can take a moment to show it."""
+    end = time.monotonic() + SECONDS_TO_APPEAR
+    while not Path(path).exists() and time.monotonic() < end:
+        time.sleep(0.1)
+        with suppress(OSError):
+            next(Path(path).parent.iterdir(), None)  # Listing a folder renews what is cached of it.
+    return Path(path).exists()
+
+
+def carry_out(order: str, witness: str) -> Ending:
+    if not sees(witness):  # The node may have joined after the sweep checked the others.
+        return 1, f"The node {platform.node()} cannot see {Path(witness).parent}. {SHARE}"
     process = Process(order)
     try:
         return process.wait()

@@ -14,7 +14,7 @@ from storage_env.support import checks
 from storage_env.support.extras import needs_extra
 from train.reports.terminal import progress_bar
 from train.sweeps.grid import plan
-from train.sweeps.local import on_processes
+from train.sweeps.local import on_processes, runs_at_once
 from train.sweeps.on_ray import on_ray
 from train.training.config import TrainConfig
 
@@ -56,7 +56,7 @@ def sweep(
         folder: Holds the runs, as in `folder/algorithm=ppo/seed=0`.
         seeds: Default: the seed of `config`.
         vary: The values of each setting that varies: a field of `config`, or "env.OPTION".
-        workers: How many runs train at once. Default: one for each core.
+        workers: How many runs train at once. Default: the cores, divided by a run's `threads`.
         ray: Train on Ray, with the same results. It needs the `ray` extra.
         progress: Show a progress bar.
 
@@ -71,7 +71,11 @@ def sweep(
     _require_trainable(planned)
     left = [path for path in planned if not _is_finished(path)]
     orders = [_order(path, planned[path]) for path in left]
-    endings = on_ray(orders, workers) if ray and orders else on_processes(orders, workers)
+    threads = [planned[path].threads for path in left]
+    if ray and orders:
+        endings = on_ray(orders, workers, threads, Path(folder))
+    else:
+        endings = on_processes(orders, workers or runs_at_once(max(threads, default=1)))
     causes = {}
     with progress_bar(shown=progress) as bar, closing(endings):
         line = bar.add_task("runs", total=len(planned), completed=len(planned) - len(left))
