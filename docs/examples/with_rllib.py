@@ -1,5 +1,6 @@
 """Self-play with RLlib's PPO, on a Ray that stays on this machine's loopback interface."""
 
+import argparse
 import os
 import tempfile
 from pathlib import Path
@@ -12,26 +13,50 @@ os.environ.update(
 )
 
 import ray
+import torch
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
 from ray.tune import register_env
 
-import storage_env
+import policies
+from storage_env import market_v0
 
-ray.init(address="local", _node_ip_address="127.0.0.1", include_dashboard=False, num_cpus=2)
-register_env("market", lambda options: ParallelPettingZooEnv(storage_env.parallel_env(**options)))
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--steps", type=int, default=80_000)
+iterations = max(parser.parse_args().steps // (6 * 256), 1)
+torch.set_num_threads(1)
+# RLlib explores with a standard deviation of 1, where large offers lose thousands.
+NARROW = 0.2
+
+
+class Scaled(ParallelPettingZooEnv):
+    def step(self, actions):
+        seen, utilities, *rest = super().step({name: NARROW * a for name, a in actions.items()})
+        return seen, {name: utility / 100 for name, utility in utilities.items()}, *rest
+
+
+class Learned:
+    def predict(self, observations):
+        outputs = ppo.get_module("seller").forward_inference({"obs": torch.tensor(observations)})
+        return NARROW * outputs["action_dist_inputs"][:, :1].numpy()
+
+
+ray.init(address="local", _node_ip_address="127.0.0.1", include_dashboard=False, num_cpus=1)
+register_env("market", lambda options: Scaled(market_v0.parallel_env(**options)))
 ppo = (
     PPOConfig()
-    .environment("market", env_config={"n_sellers": 6, "rounds": 8})
+    .environment("market", env_config={"rounds": 8}, normalize_actions=False)  # The game clips.
     .multi_agent(policies={"seller"}, policy_mapping_fn=lambda *_, **__: "seller")
-    .env_runners(num_env_runners=1, sample_timeout_s=None)  # The first step compiles the rules.
-    .training(train_batch_size_per_learner=256, minibatch_size=256, num_epochs=2)
+    .env_runners(num_env_runners=0)
+    .rl_module(model_config={"fcnet_hiddens": [64, 64]})
+    .training(train_batch_size_per_learner=256, minibatch_size=256, num_epochs=4)
+    .training(lr=1e-3, gamma=0.0)  # An offer binds a seller for one round only.
+    .debugging(seed=0)
     .build_algo()
 )
-for iteration in range(2):
-    result = ppo.train()
-    utility = result["env_runners"]["episode_return_mean"] / (6 * 8)
-    loss = result["learners"]["seller"]["total_loss"]
-    print(f"iteration {iteration}: utility {utility:.1f}, loss {loss:.3f}")
+print("before: ", policies.evaluate(Learned(), 1000, rounds=8))
+for _ in range(iterations):
+    ppo.train()
+print("learned:", policies.evaluate(Learned(), 1000, rounds=8))
 ppo.stop()
 ray.shutdown()

@@ -5,6 +5,7 @@ between runs, name a folder in STORAGE_ENV_VENVS.
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -49,9 +50,14 @@ class User:
         return self.run("storage-env", *line.split(), **options)
 
     def example(self, name):
-        """Run a copy of one of the docs' examples from the user's folder. Return what it prints."""
+        """Run a copy of one of the docs' examples, cut short. Return what it prints."""
         shutil.copy(ROOT / "docs" / "examples" / name, self.folder)
-        return self.run("python", name).stdout
+        return self.run("python", name, "--steps", 1000).stdout
+
+    def trains(self, name):
+        """Whether an example's policy earns something else after its first update."""
+        before, learned = re.findall(r"Evaluation\(utility=(-?[\d.]+)", self.example(name))
+        return before != learned
 
     def versions(self):
         lines = self.run("python", "-m", "pip", "list", "--format=freeze").stdout.lower().split()

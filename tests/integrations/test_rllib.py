@@ -1,7 +1,5 @@
 """RLlib, in an environment of its own, because it pins an older Gymnasium."""
 
-import re
-
 import pytest
 
 
@@ -11,5 +9,4 @@ def venv(install, wheel):
 
 
 def test_rllib_trains(offline_user):
-    printed = offline_user.example("with_rllib.py")
-    assert re.search(r"iteration 1: utility -?\d+\.\d, loss -?\d+\.\d+", printed), printed
+    assert offline_user.trains("with_rllib.py")

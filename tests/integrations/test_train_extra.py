@@ -12,15 +12,14 @@ def venv(install, wheel):
     return install("full", f"{wheel}[train,ray]", "supersuit", "torchrl")
 
 
-@pytest.mark.parametrize("example", ["with_sb3.py", "with_supersuit.py"])
-def test_stable_baselines3_trains(user, example):
-    printed = user.example(example)
-    assert re.search(r"value_loss +\| \d", printed), printed
+def test_the_first_example_ends_with_its_comparison(user):
+    printed = user.example("with_sb3.py")
+    assert re.search(r"learned .*\d% of Nash.*\nnash .*\(100% of Nash\).*\n$", printed), printed
 
 
-def test_torchrl_trains(user):
-    printed = user.example("with_torchrl.py")
-    assert re.search(r"iteration 2: utility -?\d+\.\d, loss -?\d+\.\d+", printed), printed
+@pytest.mark.parametrize("example", ["with_supersuit.py", "with_torchrl.py"])
+def test_an_example_trains(user, example):
+    assert user.trains(example)
 
 
 def test_demo(user):
@@ -47,6 +46,6 @@ def test_ray_and_local_processes_give_the_same_weights(offline_user):
     assert len(set(weights[0])) == 2
 
 
-def test_a_sweep_on_the_users_cluster_stops_and_resumes(offline_user):
+def test_a_sweep_on_two_nodes_loses_one_stops_and_resumes(offline_user):
     script = shutil.copy(Path(__file__).with_name("own_cluster.py"), offline_user.folder)
     assert offline_user.run("python", "-P", script).stdout.endswith("resumed\n")
