@@ -20,7 +20,9 @@ def action_mode(game: Game, wrapping: Wrapping, asked: str | None) -> tuple[str 
     """The mode, where None is the game's own, and the model's levels if they are not the game's."""
     _mind_unknown(wrapping, "action", asked)
     space, declared = wrapping.action_space, _kind(game).action_modes
-    modes = [None, *declared] if asked is None else [asked]
+    # A game leaves "discrete" out if its levels cannot be converted. They can still be the same.
+    others = ["discrete"] if isinstance(space, spaces.Discrete) else []
+    modes = [None, *declared, *others] if asked is None else [asked]
     offered, refusals = _tried(game.space_of, modes, asked)
     if space is None:
         return asked, None
@@ -48,7 +50,8 @@ def action_mode(game: Game, wrapping: Wrapping, asked: str | None) -> tuple[str 
     named = ", ".join(f"{mode or 'its own'} is {own}" for mode, own in offered.items())
     raise ValueError(
         f"The model's action space is {space}, which fits no one mode of {game.name}: {named}. "
-        f"{refusals}Name the mode that it was trained in: policies.Agent(model, action=...)."
+        f"{refusals}Give the game the options that the model was trained with, such as levels, or "
+        "name the mode: policies.Agent(model, action=...)."
     )
 
 

@@ -246,6 +246,17 @@ def test_a_models_own_levels_are_played_in_every_game(name):
         assert_allclose(Agent(model).decide(other.game, np.array([0])), expected, atol=1e-12)
 
 
+def test_a_grid_of_orders_is_played_only_at_its_own_levels():
+    model = Declaring(spaces.Discrete(25), action=13)
+    found, named = (
+        evaluate(policy, 2, game="bidding_v0", levels=5, max_cycles=1).steps
+        for policy in (model, Agent(lambda _: 13, action="discrete"))
+    )
+    np.testing.assert_equal(found, named)
+    with pytest.raises(ValueError, match="such as levels"):
+        evaluate(model, 2, game="bidding_v0", levels=7)
+
+
 def test_a_battery_model_gets_the_fields_that_it_was_trained_on():
     modes = {"action": "discrete", "levels": 5, "forecast_noise": 0.0}
     model = trained(storage_env.battery_sb3_env(1, step_infos=True, **modes))
