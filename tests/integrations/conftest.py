@@ -52,7 +52,7 @@ class User:
     def example(self, name):
         """Run a copy of one of the docs' examples, cut short. Return what it prints."""
         shutil.copy(ROOT / "docs" / "examples" / name, self.folder)
-        return self.run("python", name, "--steps", 1000).stdout
+        return self.run("python", "-P", name, "--steps", 1000).stdout
 
     def trains(self, name):
         """Whether an example's policy earns something else after its first update."""

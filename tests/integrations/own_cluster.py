@@ -47,7 +47,9 @@ def wait_until(condition):
 
 assert not Path("/proc/net/route").read_text().splitlines()[1:], "only without a network"
 node = {"node_ip_address": "127.0.0.1", "include_dashboard": False}
-cluster = Cluster(initialize_head=True, connect=True, head_node_args={"num_cpus": 1, **node})
+head = {"num_cpus": 1, **node}
+# It is shut down below. Left to the exit, that would end this script with status 1.
+cluster = Cluster(initialize_head=True, connect=True, head_node_args=head, shutdown_at_exit=False)
 Path("unshared").mkdir()
 from_now_on("mount", "-t", "tmpfs", "none", "unshared")
 second = cluster.add_node(num_cpus=2, **node)
@@ -82,4 +84,6 @@ Path("hold").unlink()
 (run,) = sweep(TrainConfig.from_dict(stopped.config), "out", ray=True, progress=False)
 assert run.finished and run.curve()["seconds"][0] == first_save
 assert ray.is_initialized()
+ray.shutdown()
+cluster.shutdown()
 print("resumed")
