@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from policies.loading import resolve
 from policies.scoring.market import market_game
 from policies.scoring.played import start
 from storage_env.auction.rules import pricing_code
@@ -47,14 +46,16 @@ class Rematch:
 
     def __init__(self, policy: Any, markets: Any, seed: int, options: dict[str, Any]) -> None:
         self.game, self._seed = market_game(markets, options, _Solving), seed
-        given = policy if isinstance(policy, list | tuple) else [policy] * len(self.game.agents)
-        loaded: dict[Any, Any] = {}
-        for player in given:
-            if (key := player if isinstance(player, str) else id(player)) not in loaded:
-                loaded[key] = played_as(resolve(player), self.game)
-        self._players = [loaded[p if isinstance(p, str) else id(p)] for p in given]
-        start(self.game, self._players, seed)
+        self.seat(policy)
         self.capacities = self.game.capacities
+
+    def seat(self, policy: Any) -> None:
+        """Let one policy, or one for each seat, play the episodes from now on."""
+        self._players: list[Any] = [None] * len(self.game.agents)
+        for player, seats in start(self.game, policy, self._seed).teams:
+            own = played_as(player, self.game)
+            for seat in seats:
+                self._players[seat] = own
 
     def rounds(
         self, override: Override | None = None, *, without: int | None = None, draw: int = 0

@@ -16,10 +16,13 @@ def test_the_demo_reports_what_evaluate_measures(tmp_path, monkeypatch, capsys):
         row = next(words for first, words in rows.items() if first == name)
         assert row[1] == f"{policies.evaluate(policy, 20).utility:.1f}"
     among = [
-        policies.evaluate(["runs/demo-2", *[name] * 5], 20).utilities[:, 0].mean()
-        for name in SETTLING | RESTLESS
+        policies.evaluate([name] * seat + ["runs/demo-2"] + [name] * (5 - seat), 20).utilities[
+            :, seat
+        ]
+        for name in [*SETTLING, *RESTLESS, "nash"]
+        for seat in range(6)
     ]
-    assert rows["learned"][-2:] == [f"{np.mean(among):.1f}", f"{min(among):.1f}"]
+    assert rows["learned"][-2:] == [f"{np.mean(among[:-6]):.1f}", f"{np.mean(among[-6:]):.1f}"]
     assert rows["Nash"][5] == f"{policies.evaluate('nash', 20).trade_share:.1%}"
     in_turn = policies.evaluate("inertia", 20, sequential=True).utility
     assert f"inertia, in turn {in_turn:.1f}" in " ".join(printed.split())

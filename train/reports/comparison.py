@@ -1,6 +1,7 @@
 """The demo's table and plot: a learned policy beside the references, on the same markets."""
 
 import math
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from policies import Evaluation, evaluate
+from policies.deviations.rematch import Rematch
 from storage_env.games.market.strangers import RESTLESS, SETTLING
 from storage_env.rendering.style import COLOURS
 from storage_env.support.compiled import Floats
@@ -17,31 +19,40 @@ from train.reports.terminal import print_table, print_text
 
 HEADER = (
     *("policy", "self-play $", "of Nash", "regret", "trade", "at equil."),
-    *("strangers $", "worst $"),
+    *("among strangers $", "among Nash $"),
 )
 NOTES = (
     "In self-play the policy has every seat. Regret is the most that a seller could gain by "
     "another offer, as a share of Nash utility; greedy trades outside the auction, and has none to "
     "measure. A market is at equilibrium if it has trade and no regret over $0.10. Most markets "
     "have many equilibria, so a policy with little regret can earn more than the one called Nash.",
-    "Among strangers the policy has one seat, and the others play one of seven rules that it never "
-    "met. The columns give its mean utility over those, and its worst. Inertia is the paper's "
-    "update towards the best response, with sellers moving in turn or all at once.",
+    "In the last two columns the policy has one seat. Strangers are seven kinds of opponent that "
+    "it never met. Inertia is the paper's update towards the best response, with sellers moving in "
+    "turn or all at once.",
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Showing:
-    """How one policy did. `among` is the first seat's utility, [kinds of stranger, markets]."""
+    """How one policy did in self-play, and in one seat: its utility in each market."""
 
     alone: Evaluation
-    among: Floats
+    among_strangers: Floats
+    among_nash: Floats
 
 
 def showing_of(policy: Any, markets: int) -> Showing:
-    alone = evaluate(policy, markets)
-    lineups = ([policy] + [name] * (len(alone.agents) - 1) for name in SETTLING | RESTLESS)
-    return Showing(alone, np.array([evaluate(line, markets).utilities[:, 0] for line in lineups]))
+    match = Rematch(policy, markets, 0, {})
+
+    def earned(opponents: str, seat: int) -> Floats:
+        match.seat([policy if other == seat else opponents for other in match.game.seats])
+        ((utilities, _),) = deque(match.rounds(), maxlen=1)
+        return utilities[:, seat]
+
+    def among(*kinds: str) -> Floats:
+        return np.mean([earned(kind, seat) for kind in kinds for seat in match.game.seats], axis=0)
+
+    return Showing(evaluate(policy, markets), among(*SETTLING, *RESTLESS), among("nash"))
 
 
 def print_comparison(results: Mapping[str, Showing]) -> None:
@@ -55,8 +66,8 @@ def print_comparison(results: Mapping[str, Showing]) -> None:
             _cell(result.alone.regret * per_nash, ".1%"),
             _cell(result.alone.trade_share, ".1%"),
             _cell(result.alone.at_equilibrium().mean(), ".1%"),
-            _cell(result.among.mean(), ".1f"),
-            _cell(result.among.mean(axis=1).min(), ".1f"),
+            _cell(result.among_strangers.mean(), ".1f"),
+            _cell(result.among_nash.mean(), ".1f"),
         )
         for name, result in results.items()
     ]
@@ -76,7 +87,7 @@ def comparison_figure(results: Mapping[str, Showing], curve: Mapping[str, Floats
     *panels, learning = figure.subplots(1, 4)
     measures = {
         "Utility in self-play": [r.alone.utilities.mean(axis=1) for r in results.values()],
-        "Utility among strangers": [r.among.mean(axis=0) for r in results.values()],
+        "Utility among strangers": [r.among_strangers for r in results.values()],
         "Regret in self-play": [r.alone.regrets.mean(axis=1) for r in results.values()],
     }
     for axes, (title, by_policy) in zip(panels, measures.items(), strict=True):

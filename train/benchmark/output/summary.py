@@ -17,12 +17,12 @@ SENTENCES = {
     ("exploit", "learner_gain_to_nash"): "A learner trained against it gains {} of Nash utility.",
     ("seats", "mean_utility"): "In one seat among strangers it earns {} on average.",
     ("seats", "worst_utility"): "Among the kind that suits it worst, it earns {}.",
-    ("seats", "rank"): "It takes place {} among the policies there.",
+    ("seats", "rank"): "Its rank there is {}.",
     ("exploit", "exploit_to_nash"): "A lone deviator gains at least {} of Nash utility a round.",
 }
 
 
-def summary_of(results: Results) -> Iterator[tuple[str, list[tuple[str, str]]]]:
+def summary_of(results: Results) -> Iterator[tuple[str, list[tuple[SuiteRecord, str]]]]:
     """For each policy entered, or else each reference: a paragraph for each suite it played."""
     entered = [p.name for p in results.policies if any(_own(s, p.name) for s in results.suites)]
     for name in entered or [policy.name for policy in results.policies]:
@@ -31,10 +31,10 @@ def summary_of(results: Results) -> Iterator[tuple[str, list[tuple[str, str]]]]:
             if name in suite.policies and not results.reason(suite.name, name):
                 brief = suite.game in games and not suite.changes
                 text = " ".join(_Reader(results, suite, name).sentences(brief=brief))
-                paragraphs += [(suite.name, text)] if text else []
+                paragraphs += [(suite, text)] if text else []
                 games.add(suite.game)
-        absent = (a for a in results.absences if a.policy == name)
-        yield name, paragraphs or [(a.suite, f"It cannot play: {a.reason}") for a in absent][:1]
+        reasons = ((suite, results.reason(suite.name, name)) for suite in results.suites)
+        yield name, paragraphs or [(s, f"It cannot play: {why}") for s, why in reasons if why][:1]
 
 
 def references_of(results: Results) -> Iterator[tuple[str, str, str]]:
@@ -70,7 +70,7 @@ class _Reader:
                 yield f"{sentence.format(self._amount(score))} {metric_named(metric).note}".strip()
         for among in self.suite.references:
             if earned := self._earned("seats", among):
-                yield f"In one seat among {among} it earns {earned}."
+                yield f"In one seat among {among} opponents it earns {earned}."
         yield from self.suite.cautions.get(self.policy, {}).values()
 
     def _earned(self, study: str, among: str, per: str = "") -> str:
