@@ -22,6 +22,7 @@ NOT_RULES = (
 )
 # Of the markets in which the references trade.
 RARELY = 0.5
+TRADE = ("trade_share", "trade_where_possible")
 
 
 def stated(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -119,7 +120,7 @@ def with_trade_checked(results: Results) -> Results:
     for suite in results.suites:
         shares: dict[str, list[float]] = {}
         for score in results.scores:  # The headline window comes first.
-            if (score.suite, score.study, score.metric) == (suite.name, "self-play", "trade_share"):
+            if (score.suite, score.study) == (suite.name, "self-play") and score.metric in TRADE:
                 shares.setdefault(score.policy, [share or 0.0 for share in score.per_seed] or [0.0])
         usual = max((min(shares[name]) for name in suite.references if name in shares), default=0.0)
         cautions = dict(suite.cautions)

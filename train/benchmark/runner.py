@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from rich.markup import escape
+from rich.progress import Progress
 
 from policies.learned.runs import Run
 from policies.scoring.played import PANELS
@@ -90,37 +91,52 @@ def benchmark(
         _require_able(group[0], variants[0], asked or [], entered)
     # Now, so that a run that is still training is described as it was when its weights were read.
     described = {entry.name: _policy_record(entry) for entry in entered}
-    records, scores, absences = list[SuiteRecord](), [], []
+    found = Results(_versions(), RESAMPLES, [], [], [], [])
     with progress_bar(shown=progress) as bar:
         for group in groups:
-            first: tuple[SuiteRecord, Figures] | None = None
+            studied = asked or (group[0].studies if len(group) == 1 else STUDIES[:1])
+            first = None
             for arena, variant in zip(group, variants, strict=True):
-                name = f"{arena.name}[{spelled(stated(variant))}]" if variant else arena.name
-                name = unused(name, {record.name for record in records})
-                entries = [Entry(label, [policy]) for label, policy in arena.references.items()]
+                entries = [Entry(name, [policy]) for name, policy in arena.references.items()]
                 entries += [entry for entry in entered if entry.name not in arena.references]
-                admitted, refused = admit(arena, entries)
-                usual = arena.studies if len(group) == 1 else STUDIES[:1]
-                matches = matches_of(arena, admitted, asked or usual)
-                task = bar.add_task(escape(name), total=len(matches))
-                figures, failed = play_matches(arena, matches, partial(bar.advance, task))
-                record = _suite_record(arena, name, variant, entries, admitted)
-                if all(earlier.game != arena.game for earlier in records):
-                    record = dataclasses.replace(
-                        record, examples=_examples(arena, admitted, figures)
-                    )
-                first = first or (record, figures)
-                if figures is not first[1] and record.cases == first[0].cases:
-                    figures = figures | changes(figures, first[1], first[0].name)
-                    record = dataclasses.replace(record, compared_with=first[0].name)
-                records.append(record)
-                scores += scores_of(name, figures)
-                absences += [dataclasses.replace(a, suite=name) for a in refused + failed]
+                played = _play_suite(found, arena, variant, entries, studied, first, bar)
+                first = first or played
                 described |= {e.name: _policy_record(e) for e in entries if e.name not in described}
-    versions = {"storage-env": __version__, "python": platform.python_version()}
-    versions |= {library: version(library) for library in ("numpy", "numba")}
-    found = Results(versions, RESAMPLES, records, list(described.values()), scores, absences)
+    found.policies.extend(described.values())
     return with_trade_checked(found)
+
+
+def _versions() -> dict[str, str]:
+    versions = {"storage-env": __version__, "python": platform.python_version()}
+    return versions | {library: version(library) for library in ("numpy", "numba")}
+
+
+def _play_suite(
+    found: Results,
+    arena: Arena,
+    env: Variant,
+    entries: list[Entry],
+    studies: Sequence[Study],
+    first: tuple[SuiteRecord, Figures] | None,
+    bar: Progress,
+) -> tuple[SuiteRecord, Figures]:
+    """Add one suite to `found`, with its changes from the `first` of those set side by side."""
+    name = f"{arena.name}[{spelled(stated(env))}]" if env else arena.name
+    name = unused(name, {suite.name for suite in found.suites})
+    admitted, refused = admit(arena, entries)
+    matches = matches_of(arena, admitted, studies)
+    task = bar.add_task(escape(name), total=len(matches))
+    figures, failed = play_matches(arena, matches, partial(bar.advance, task))
+    record = _suite_record(arena, name, env, entries, admitted)
+    if all(suite.game != arena.game for suite in found.suites):
+        record.examples.extend(_examples(arena, admitted, figures))
+    found.scores.extend(scores_of(name, figures))
+    if first and first[0].cases == record.cases:
+        record = dataclasses.replace(record, compared_with=first[0].name)
+        found.scores.extend(scores_of(name, changes(figures, first[1], first[0].name)))
+    found.absences.extend(dataclasses.replace(absence, suite=name) for absence in refused + failed)
+    found.suites.append(record)
+    return record, figures
 
 
 def _studies(studies: str | Iterable[str]) -> list[Study]:

@@ -1,5 +1,6 @@
 """Changed suites, and several of them side by side."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 from scipy import stats
 
 import policies
+from policies.learned.provenance import data_of
+from policies.learned.runs import read_run, write_description
 from storage_env import MarketDistribution, read_market
 from tests.test_train.benchmark.test_batteries import SMALL
 from train.benchmark import benchmark, print_results, read_results, write_results
@@ -98,6 +101,16 @@ def test_the_users_own_market_is_judged_in_its_own_units(tmp_path, monkeypatch, 
     expected = policies.evaluate("inertia", read_market("mine.csv"), rounds=4)
     assert found.score("inertia", "utility").value == pytest.approx(expected.utility)
     assert found.score("nash", "equilibrium_share").value == 1.0
+
+
+def test_a_market_file_that_changed_since_training_is_pointed_out(make_run):
+    Path("mine.csv").write_text(MARKET)
+    run = read_run(make_run("run", 0, observation="private", env={"market": "mine.csv"}))
+    write_description(dataclasses.replace(run, data=data_of(read_market("mine.csv"))))
+    for text, changed in ((MARKET, False), (MARKET.replace(".6", ".7"), True)):
+        Path("mine.csv").write_text(text)
+        suite = benchmark("run", env={"market": "mine.csv"}, studies="self-play").suites[0]
+        assert ("trained on other data" in suite.cautions.get("run", ())) == changed
 
 
 def test_batteries_take_options_too():

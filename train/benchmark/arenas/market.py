@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from policies import Evaluation, Policy, Scores, deviation_test, evaluate, exploit
+from policies import Evaluation, Policy, Run, Scores, deviation_test, evaluate, exploit
+from policies.learned.provenance import data_of
 from policies.scoring.market import NO_REGRET
 from policies.scoring.played import start
 from storage_env import Market, MarketDistribution, read_market
@@ -171,6 +172,15 @@ class MarketArena:
 
     def trained_under(self, config: Mapping[str, Any]) -> dict[str, Any]:
         return _rules(MARKET_SUITES["paper-v1"], config.get("env", {}))
+
+    def cautions(self, runs: Sequence[Run]) -> dict[str, str]:
+        """A market's file can change under its name."""
+        if "market" not in self.rules:
+            return {}
+        digest = data_of(self._markets[0])["digest"]
+        if all(run.data.get("digest", digest) == digest or "drawn" in run.data for run in runs):
+            return {}
+        return {"trained on other data": "It was trained on other numbers than this market's."}
 
     def knowledge(self, policy: Policy) -> str | None:
         if type(policy) not in (Rule, *RULES.values()):
