@@ -63,7 +63,7 @@ def best_offer(
     else:
         seat = (sellers, buyers, curves, offers, seller, sellers, seller)
         offer, earned, supremum = best_by_cliffs(
-            *seat, pricing, clearance, cautious, ignore_knife_edges, scratch
+            *seat, pricing, clearance, cautious, ignore_knife_edges, 0.0, scratch
         )
     offers[seller] = standing
     if supremum < 0.0:
@@ -132,12 +132,14 @@ def best_by_cliffs(
     clearance: float,
     cautious: bool,
     ignore_knife_edges: bool,
+    floor: float,
     scratch: Floats,
 ) -> tuple[float, float, float]:
     """The best offer clear of the cliffs, its utility, and the supremum of utility.
 
     `seller` is a place among the stated asks, and its true values are a `column` of `own`. If no
-    offer of its would trade, the supremum is minus infinity.
+    offer of its would trade, the supremum is minus infinity. Offers that cannot earn more than
+    `floor` are passed over.
     """
     n_asks = _ask_cliffs(sellers, buyers, others, seller, scratch)
     if n_asks <= (0 if margin_trades(pricing) else 1):
@@ -146,7 +148,7 @@ def best_by_cliffs(
     relative = rounding(sellers.shape[1] + buyers.shape[1])
     _bid_cliffs(sellers, buyers, seller, scratch)
     ask_level, bid_level = n_asks - 1, 0
-    best, earned, supremum = 0.0, 0.0, 0.0
+    best, earned, supremum = 0.0, floor, 0.0
     low, on_knife_edge = -math.inf, False
     while ask_level > 0 or margin_trades(pricing):
         leaves, joins = scratch[LEAVES_AT, ask_level], scratch[JOINS_AT, bid_level + 1]

@@ -220,8 +220,8 @@ def _best_by_cuts(
     ask, offer, earned, supremum, place = truth, 0.0, 0.0, 0.0, len(others) - 1
     for price in to_try[:n_prices]:
         place = _relist(sellers[ASK], others, place, price)
-        book = (sellers, buyers, curves, others, place, own, seller)
-        offered, value, most = best_by_cliffs(*book, pricing, clearance, False, False, scratch[1])
+        book = (sellers, buyers, curves, others, place, own, seller, pricing)
+        offered, value, most = best_by_cliffs(*book, clearance, False, False, earned, scratch[1])
         supremum = max(supremum, most)
         # A tie survives no rounding, so it must win by more than the step that it saves.
         if value > earned * (1.0 + INDIFFERENCE) + (step * offered if earned else 0.0):
