@@ -5,7 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from storage_env.auction.rules import ORDER_PRICINGS, pricing_code, settle
+from storage_env.auction.rules import (
+    ORDER_PRICINGS,
+    PAY_AS_BID,
+    in_merit_order,
+    pricing_code,
+    settle,
+)
 from storage_env.rendering.text import as_text
 from storage_env.support.compiled import Floats
 
@@ -36,7 +42,8 @@ class Curves:
         self.title = title
         self.supply = Staircase(asks, np.append(0.0, np.cumsum(offers)))
         self.demand = Staircase(bids, np.append(0.0, np.cumsum(demands)))
-        self.as_bid, code = pricing == "pay_as_bid", pricing_code(pricing, ORDER_PRICINGS)
+        code = pricing_code(pricing, ORDER_PRICINGS)
+        self.by_merit, self.as_bid = in_merit_order(code), code == PAY_AS_BID
         terms = settle((asks, offers, bids, demands), code, None, None)
         self.marginal_ask, self.marginal_bid, self.sell_price, self.buy_price = terms[:4]
         self.volume, self.n_selling, self.n_buying = terms[4:]

@@ -39,8 +39,13 @@ def draw_curves(axes: Axes, curves: Curves, units: tuple[str, str] | None = None
         label = "mean " * curves.as_bid + label
         axes.hlines(paid, 0.0, curves.volume, color="black", linestyle=":", label=label)
         axes.plot([curves.volume] * len(paid), paid, "o", color="black", markersize=4)
-        _shade(axes, curves.supply, curves.n_selling, curves.sell_price, COLOURS[0], "sellers")
-        _shade(axes, curves.demand, curves.n_buying, curves.buy_price, COLOURS[1], "buyers")
+        reach = curves.volume if curves.by_merit else np.inf
+        for stairs, count, price, colour, who in (
+            (curves.supply, curves.n_selling, curves.sell_price, COLOURS[0], "sellers"),
+            (curves.demand, curves.n_buying, curves.buy_price, COLOURS[1], "buyers"),
+        ):
+            trading = Staircase(stairs.prices[:count], np.minimum(stairs.edges[: count + 1], reach))
+            _shade(axes, trading, price, colour, who)
     if visible:
         pad = 0.06 * float(np.ptp(visible)) or 1.0
         axes.set_ylim(min(visible) - pad, max(visible) + pad)
@@ -55,11 +60,11 @@ def draw_curves(axes: Axes, curves: Curves, units: tuple[str, str] | None = None
     axes.set_title(curves.title if curves.volume else f"{curves.title}: no trade")
 
 
-def _shade(axes: Axes, stairs: Staircase, count: int, price: float, colour: str, who: str) -> None:
-    """Mark the first `count` traders, who share the volume."""
-    heights = np.append(stairs.prices[:count], price)
+def _shade(axes: Axes, trading: Staircase, price: float, colour: str, who: str) -> None:
+    """Mark the traders who share the volume."""
     style: dict[str, Any] = {"step": "post", "color": colour, "alpha": 0.12, "linewidth": 0}
-    axes.fill_between(stairs.edges[: count + 1], heights, price, label=f"{who} who trade", **style)
+    heights = np.append(trading.prices, price)
+    axes.fill_between(trading.edges, heights, price, label=f"{who} who trade", **style)
 
 
 def as_pixels(picture: Picture) -> np.ndarray:

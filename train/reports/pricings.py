@@ -55,7 +55,8 @@ class Comparison:
         print_text(
             "",
             f"95% intervals, over markets ({self._n_markets:,}) and seeds ({self._n_seeds}). Where "
-            "regret is far from zero, a row describes these learners, and not an equilibrium.",
+            "regret is far from zero, a row describes these learners, and not an equilibrium. A "
+            "ratio has no interval if the seeds differ so much that its divisor could be zero.",
         )
 
     def save(self, folder: Path) -> tuple[Path, Path]:
@@ -92,6 +93,11 @@ class Comparison:
                 for place, mean in enumerate(own[name] for own in self.figures.values()):
                     axes.plot(scale * np.array(mean.interval()), [place] * 2, color=COLOURS[0])
                     axes.plot(scale * mean.value, place, "o", color=COLOURS[0], markersize=3.5)
+                    if np.isnan(mean.interval()[0]):
+                        at = (0.0, place - 0.15)
+                        axes.annotate(
+                            " no interval", at, xycoords=axes.get_yaxis_transform(), size=6
+                        )
                     below = np.full(len(mean.per_seed), place + 0.3)
                     axes.plot(scale * mean.per_seed, below, "|", color=COLOURS[1], markersize=4)
                 axes.set_xlabel(self._heading(name))

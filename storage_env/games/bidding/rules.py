@@ -94,8 +94,8 @@ class RothErev:
         recency: The share of every propensity that is forgotten in a round.
         experimentation: The share of a reward that is withheld from the order that earned it. The
             other orders grow by this share of themselves, divided by their number.
-        strength: The sum of the first propensities, as a share of the trader's best utility at the
-            far end of the price range.
+        strength: The sum of the first propensities, over the trader's markup at the far end of the
+            price range times its best quantity there.
     """
 
     recency: float = 0.1

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -135,7 +136,12 @@ class BiddingArena:
         return self._played(policy, np.arange(1))
 
     def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
-        return figures(own, operator.truediv) if study == "self-play" else dict(own)
+        if study != "self-play":
+            return dict(own)
+        found = figures(own, operator.truediv)
+        for name in ("efficiency", "trade_where_possible"):  # No interval may pass 100%.
+            found[name] = replace(found[name], resampled=np.minimum(found[name].resampled, 1.0))
+        return found
 
     def uncertified(self) -> tuple[int, int]:
         return 0, 0
