@@ -26,8 +26,9 @@ def test_it_earns_near_nash_at_other_sizes(sellers, buyers, markets):
 
 
 @pytest.mark.parametrize(("sellers", "buyers"), [(2, 2), (2, 40), (300, 2)])
-def test_it_makes_valid_offers_in_lopsided_markets(sellers, buyers):
-    result = policies.evaluate("pretrained", 3, n_sellers=sellers, n_buyers=buyers)
+@pytest.mark.parametrize("name", ["pretrained", "generalist"])
+def test_it_makes_valid_offers_in_lopsided_markets(name, sellers, buyers):
+    result = policies.evaluate(name, 3, n_sellers=sellers, n_buyers=buyers)
     capacities = [market.capacities for market in result.markets]
     assert ((result.offers > 0) & (result.offers <= capacities)).all()
 
@@ -55,3 +56,11 @@ def test_they_play_without_torch():
         "print(policies.evaluate_battery('pretrained_battery', days=3).reward > 0)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["True"] * 2
+
+
+def test_the_generalist_settles_near_equilibrium_and_holds_its_own():
+    learned, nash = (policies.evaluate(name, 300) for name in ("generalist", "nash"))
+    assert learned.regret < 0.02 * nash.utility
+    assert ((learned.regrets.max(axis=1) <= 0.1) & (learned.traded > 0)).mean() > 0.65
+    among = policies.evaluate(["generalist", *["nash"] * 5], 300)
+    assert among.utilities[:, 0].mean() > 0.98 * nash.utilities[:, 0].mean()
