@@ -108,3 +108,9 @@ def test_the_frame_adds_up():
     frame = evaluate("threshold", "solar", hours=30).to_frame()
     np.testing.assert_allclose(frame["reward"], frame["cash"] - frame["wear"] - frame["ageing"])
     assert len(frame) == 30 * 6 and frame["ageing"].sum() == 0 < frame["wear"].sum()
+
+
+def test_the_shipped_generalist_keeps_its_weights_and_features():
+    played = evaluate("battery_generalist", "deep", hours=336)
+    assert played.profits.sum() == pytest.approx(366_851, rel=1e-3)
+    assert played.share_of_nash > 0.8
