@@ -1,6 +1,7 @@
 """Find a policy by its name, its run folder, or its place in the user's code."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from functools import partial
 from os import PathLike
@@ -13,6 +14,11 @@ from storage_env.envs.players import Policy, Rule, as_policy, rules_named
 from storage_env.envs.registry import GAMES
 
 SHIPPED_FOLDER = Path(__file__).with_name("shipped")
+# These have always meant the built-in policies, whatever folders there are.
+FIRST_NAMES = frozenset(
+    {"nash", "inertia", "greedy", "greedy_auction", "sell_all", "random", "pretrained"}
+    | {"idle", "threshold", "myopic", "foresight", "pretrained_battery"}
+)
 
 
 def _stored(folder: Path) -> Policy:
@@ -28,6 +34,19 @@ def policy_names() -> list[str]:
     return [*{name: None for game in GAMES.values() for name in game.rules}, *SHIPPED]
 
 
+def is_built_in(name: object) -> bool:
+    """Whether `name` means one of our policies. A later name never takes over a user's runs."""
+    if not isinstance(name, str) or name not in policy_names():
+        return False
+    if name in FIRST_NAMES or not any(Path(name).rglob(DESCRIPTION)):
+        return True
+    message = f"{name!r} is read as your folder of runs. For the built-in policy, rename that."
+    warnings.warn(
+        f"{message} To mean the folder without this warning, write ./{name}.", stacklevel=3
+    )
+    return False
+
+
 def load(name: str | PathLike[str], **options: Any) -> Policy:
     """A policy, with its options: `load("inertia", weight=0.3)`.
 
@@ -36,9 +55,13 @@ def load(name: str | PathLike[str], **options: Any) -> Policy:
             as "pretrained". Or a run's folder. Or "module:object" or "file.py:object", which
             imports that code; a class is called with `options`.
     """
-    if isinstance(name, str) and (makers := rules_named(name)):
+    if isinstance(name, str) and is_built_in(name):
+        if name in SHIPPED:
+            return _made(name, partial(_stored, SHIPPED_FOLDER / name), options)
         refusals = []
-        for make in makers.values():  # The options must suit the rule of at least one game.
+        for make in rules_named(
+            name
+        ).values():  # The options must suit the rule of at least one game.
             try:
                 _made(name, make, options)
                 return Rule(name, options)
@@ -58,8 +81,6 @@ def _made(name: object, make: Callable[..., Any], options: dict[str, Any]) -> An
 
 
 def _maker(name: str | PathLike[str]) -> Callable[..., Any]:
-    if isinstance(name, str) and name in SHIPPED:
-        return partial(_stored, SHIPPED_FOLDER / name)
     if isinstance(name, str | PathLike) and _is_saved_model(Path(name)):
         raise ValueError(
             f"{name} looks like a saved Stable-Baselines3 model. Opening one runs code, so load it "

@@ -1,9 +1,11 @@
+import shutil
 import sys
 from pathlib import Path
 
 import pytest
 
 import policies
+from policies.loading import SHIPPED_FOLDER
 
 AGENT = """
 from helper_of_agent import ACTION
@@ -63,3 +65,14 @@ def test_what_cannot_be_loaded_is_explained(name, options, message):
     Path("broken.py").write_text("1 / 0")
     with pytest.raises(ValueError, match=message):
         policies.load(name, **options)
+
+
+def test_a_later_name_does_not_take_over_a_users_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mpc").mkdir()
+    assert policies.load("mpc").corrected
+    for name in ("mpc", "nash"):
+        shutil.copytree(SHIPPED_FOLDER / "pretrained", name, dirs_exist_ok=True)
+    with pytest.warns(UserWarning, match="read as your folder"):
+        assert policies.load("mpc").run.game == "market"
+    assert policies.load("nash").name == "nash"

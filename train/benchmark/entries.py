@@ -10,7 +10,7 @@ from typing import Any
 
 from policies import Policy
 from policies.learned.runs import Run, is_run, read_run, run_of
-from policies.loading import policy_names, resolve
+from policies.loading import FIRST_NAMES, is_built_in, resolve
 from storage_env.envs.players import Rule, rules_named
 from storage_env.envs.registry import stored_name
 from storage_env.support.limits import require_at_most
@@ -19,10 +19,7 @@ from train.reports.terminal import printable
 
 MAX_ENTRIES, MAX_FOLDERS = 200, 20_000
 # No other policy may take these names. Later built-in names are free, since users had them first.
-RESERVED = (
-    *("nash", "inertia", "greedy", "greedy_auction", "sell_all", "random", "pretrained"),
-    *("idle", "threshold", "myopic", "foresight", "pretrained_battery", TUNED),
-)
+RESERVED = {*FIRST_NAMES, TUNED}
 _SEED = re.compile(r"[-_.,]*seed[-_=]?\d+", re.IGNORECASE)
 
 
@@ -102,7 +99,7 @@ def _entries(players: Iterable[Any]) -> list[Entry]:
     for player in players:
         player = player.folder if isinstance(player, Run) else player
         spelled = isinstance(player, str | os.PathLike)
-        built_in = isinstance(player, str) and player in policy_names()
+        built_in = is_built_in(player)
         if spelled and not built_in and os.fspath(player) and os.path.isdir(player):  # noqa: PTH112
             folders |= {folder.resolve(): folder for folder in _runs_in(Path(player))}
         elif spelled:
