@@ -1,1 +1,1 @@
-"""The forms that a game is served in. Each works for the static game and for batteries."""
+"""The five forms that any game is served in, and the policies that play in them."""

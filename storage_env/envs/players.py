@@ -37,7 +37,8 @@ class Rule:
 
     def __getattr__(self, option: str) -> Any:
         """The value of an option, given or default."""
-        for rules in rules_named(vars(self).get("name", "")).values():
+        asked_each_step = option == "start_episode"
+        for rules in () if asked_each_step else rules_named(vars(self).get("name", "")).values():
             if option in inspect.signature(rules).parameters:
                 return self.options.get(option, inspect.signature(rules).parameters[option].default)
         raise AttributeError(option)

@@ -25,7 +25,10 @@ def warn_if_unread(options: Mapping[str, Any], game: Game) -> None:
             continue
         taken = inspect.signature(type(getattr(game, "whole", game))).parameters.values()
         made_with = [option.name for option in taken if option.kind is not option.VAR_KEYWORD]
-        known = {*game.reset_options}.union(*(kind.reset_options for kind in GAMES.values()))
+        known = {
+            *game.reset_options,
+            *(name for kind in GAMES.values() for name in kind.reset_options),
+        }
         words = {word.removesuffix("s") for word in re.findall("[a-z]+", key.lower())}
         near = difflib.get_close_matches(key, [*known, *made_with], cutoff=0.8)
         if key in made_with:

@@ -1,4 +1,4 @@
-"""The static game's theory: the paper's dynamics, audits of its claims, and bounds on outcomes.
+"""The theory of `market_v0`: the paper's dynamics, audits of its claims, and bounds on outcomes.
 
 `best_response`, `deviation_gains` and `nash_equilibrium` are in `storage_env` itself. The names in
 `__all__` are public, and the modules behind them are not.

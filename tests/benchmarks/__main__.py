@@ -12,6 +12,7 @@ GROUPS = {
     for group in (
         environments.vector,
         environments.threads,
+        environments.bounds,
         environments.parallel,
         solvers.pymarket,
         training.ppo,
@@ -21,6 +22,7 @@ GROUPS = {
         growth.years,
         wholesale.wholesale,
         wholesale.equilibria,
+        wholesale.certificates,
         growth.memory,
         startup.startup,
     )

@@ -1,9 +1,13 @@
 """battery_v1's steps and its equilibria, against CartPole and cvxpy."""
 
 import dataclasses
+import os
 import subprocess
 import sys
+import time
+import warnings
 from collections.abc import Iterator
+from datetime import date, timedelta
 
 import gymnasium
 import numpy as np
@@ -11,6 +15,7 @@ import numpy as np
 from storage_env import Scenario, battery_equilibrium, battery_v0, battery_v1, load_scenario
 from tests.benchmarks.environments import COPIES, vector_work
 from tests.benchmarks.timing import Row, Work, at_least, at_most, figure, race
+from train.commands.examples import EXAMPLES
 
 
 def fleet_of(count: int, scenario: str = "deep") -> Scenario:
@@ -109,3 +114,25 @@ def equilibria() -> Iterator[Row]:
     detail = f"{figure(float(memory))} MB for the whole process"
     what = "A certified day of 1,000 units"
     yield Row(what, f"{figure(float(seconds))} s", "certified", certified == b"1", detail)
+
+
+def certificates() -> Iterator[Row]:
+    """On Germany's prices of 2024. Data: Bundesnetzagentur, SMARD.de (CC BY 4.0)."""
+    what = "Certified equilibria on SMARD prices"
+    if not os.environ.get("STORAGE_ENV_DATA"):
+        yield Row(what, "", "", None, "needs STORAGE_ENV_DATA")
+        return
+    warnings.filterwarnings("ignore", "UNCERTIFIED")  # They are counted.
+    smard = load_scenario(EXAMPLES / "fleet_smard.toml", os.environ["STORAGE_ENV_DATA"])
+    days = [date(2024, 1, 1) + timedelta(day) for day in range(366)]
+    count = sum(battery_equilibrium(smard, day=day).certified for day in days)
+    start, year = time.process_time(), battery_equilibrium(smard)
+    detail = f"the year as one span takes {figure(time.process_time() - start)} s"
+    yield Row(f"{what}: single days", f"{count} of 366", "and the year", year.certified, detail)
+    for name, impact in (("the file's impact", None), ("impact 1", 1.0)):
+        scenario = dataclasses.replace(smard, impact=impact)
+        runs = [battery_equilibrium(scenario, day=day, method="inertia") for day in days[::6]]
+        iterations = [run.iterations for run in runs]
+        count = f"{sum(run.certified for run in runs)} of {len(runs)}"
+        detail = f"{np.mean(iterations):.1f} iterations on average, and at most {max(iterations)}"
+        yield Row(f"The inertia update on every sixth day, at {name}", count, "", None, detail)

@@ -139,6 +139,11 @@ def test_a_scenario_is_a_suite(alternating, tmp_path):
     write_results(results, tmp_path / "report")
 
 
+def test_a_last_hour_is_not_counted_as_a_day(alternating):
+    longer = Scenario(alternating.units, np.ones(24 * 5 + 1), test_from="2001-01-03")
+    assert arena.WholesaleArena("", Request(1, None), longer).n_cases == 3
+
+
 def test_a_learner_gains_where_the_frozen_policy_leaves_money(alternating, monkeypatch):
     monkeypatch.setattr(arena, "CHALLENGER_STEPS", 2000)
     suite = arena.WholesaleArena("turns", Request(1, None), alternating)

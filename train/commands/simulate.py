@@ -132,7 +132,7 @@ def _about(played: Any, settings: dict[str, Any]) -> str:
 def _game_for(scenario: Scenario, players: dict[str, Any]) -> str:
     """battery_v0, as in the first release, unless something given is not made for it."""
     for player in players.values():
-        games = {run.game_version} if (run := run_of(player)) else set()
+        games = {stored.game_version} if (stored := run_of(player)) else set()
         games |= rules_named(player.name).keys() if isinstance(player, Rule) else set()
         if "battery_v1" in games and "battery_v0" not in games:
             return "battery_v1"

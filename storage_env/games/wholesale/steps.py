@@ -50,7 +50,9 @@ def full_offer(world: World, row: int, seat: int, selling: bool) -> float:
 
 @inlined
 def offer_for(world: World, row: int, seat: int, share: float) -> float:
-    return min(max(share, -1.0), 1.0) * full_offer(world, row, seat, share > 0.0)
+    """Both sides are worked out, since a branch on the action's sign cannot be predicted."""
+    selling = min(max(share, 0.0), 1.0) * full_offer(world, row, seat, True)
+    return selling + max(min(share, 0.0), -1.0) * full_offer(world, row, seat, False)
 
 
 @kernel

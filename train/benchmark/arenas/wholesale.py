@@ -23,6 +23,7 @@ from train.benchmark.bootstrap import Mean
 from train.benchmark.metrics import MONEY, Layout, Metric, columns
 from train.benchmark.results import Study
 from train.benchmark.suites import TUNED
+from train.training.tasks.wholesale import GENERATED
 
 SUITES = {"wholesale-deep-v1": "deep", "wholesale-crowded-v1": "crowded"}
 NASH, MPC, IDLE = Rule("nash"), Rule("mpc"), Rule("idle")
@@ -123,7 +124,9 @@ class WholesaleArena:
         self.rules = dict(request.env)
         self._scenario = scored_game(None, None, scenario=scenario, **self.rules)[0].scenario
         clock, (first, last) = scenario.clock, scenario.span("test")
-        edges = np.append(clock.midnights[clock.midnights >= first], last) - first
+        # A last day of only a few hours counts as a part of the day before.
+        later = (clock.midnights > first) & (clock.midnights <= last - clock.steps_a_day / 2)
+        edges = np.array([first, *clock.midnights[later], last]) - first
         self.name, self.n_seats, self.full_size = name, len(scenario.units), len(edges) - 1
         self.n_cases = min(request.days or self.full_size, self.full_size)
         self._edges = edges[: self.n_cases + 1]
@@ -213,8 +216,12 @@ class WholesaleArena:
         notes = [f"Knowing every price, one battery earns this much a day: {profits}."]
         return notes + ([self._scenario.credit] if self._scenario.credit else [])
 
+    def trained_under(self, config: Mapping[str, Any]) -> dict[str, Any]:
+        env = self.rules if config["env"].get("scenario") == GENERATED else config["env"]
+        return {name: env.get(name) for name in ("impact", "forecasts", "forecast_noise")}
+
     def cautions(self, runs: Sequence[Run]) -> dict[str, str]:
-        on_data = [run for run in runs if run.config["env"].get("scenario") != "generated"]
+        on_data = [run for run in runs if run.config["env"].get("scenario") != GENERATED]
         return data_cautions(self._stated, on_data)
 
     @functools.cached_property
