@@ -12,32 +12,37 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import policies
-from storage_env import Scenario, Unit, battery_env, battery_vector_env
+from storage_env import Scenario, Unit, battery_env, battery_v0, battery_v1, battery_vector_env
 from tests.batteries import record, scenarios, shares
 
-MANUAL = (Path(__file__).parents[3] / "docs/battery.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[3] / "docs"
+each_manual = pytest.mark.parametrize(
+    ("page", "door"), [("battery-v0.md", battery_v0), ("battery.md", battery_v1)]
+)
 
 
-def table_under(heading):
-    section = MANUAL.split(f"## {heading}\n")[1].split("\n#")[0]
+def table_under(page, heading):
+    section = (DOCS / page).read_text("utf-8").split(f"## {heading}\n")[1].split("\n#")[0]
     rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("| `")]
     return [(re.findall(r"`(\w+)`", row[0]), *map(str.strip, row[1:])) for row in rows]
 
 
-def test_the_manual_lists_every_field_in_order_with_its_bounds():
-    env, listed = battery_env(), []
-    for names, bounds, _ in table_under("Observations"):
-        if names[0].endswith("_1"):
+@each_manual
+def test_the_manual_lists_every_field_in_order_with_its_bounds(page, door):
+    env, listed = door.parallel_env(), []
+    for names, bounds, _ in table_under(page, "Observations"):
+        if names[0].endswith(("_0", "_1")):
             stem, _, count = names[1].rpartition("_")
-            names = [f"{stem}_{at + 1}" for at in range(int(count))]
+            names = [f"{stem}_{at}" for at in range(int(names[0][-1]), int(count) + 1)]
         listed += [(name, *map(float, bounds.replace("−", "-").split(" to "))) for name in names]
     space = env.observation_space("unit_0")
     assert listed == list(zip(env.observation_names, space.low, space.high, strict=True))
 
 
-def test_the_manual_lists_every_info():
-    listed = [name for names, _ in table_under("Step infos") for name in names]
-    assert sorted(listed) == sorted(battery_env().game.info_names)
+@each_manual
+def test_the_manual_lists_every_info(page, door):
+    listed = [name for names, _ in table_under(page, "Step infos") for name in names]
+    assert sorted(listed) == sorted(door.parallel_env().game.info_names)
 
 
 def test_every_field_by_hand():
