@@ -11,7 +11,7 @@ TURN_SECONDS, RACE_SECONDS, FEWEST_TURNS = 0.01, 4.0, 3
 
 
 class Row(NamedTuple):
-    """One line of the table. `met` is None if nothing was measured."""
+    """One line of the table. `met` is None without a measurement or a target."""
 
     what: str
     measured: str

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import storage_env
-from tests.benchmarks.timing import Row, Work, at_least, race
+from tests.benchmarks.timing import Row, Work, at_least, figure, race
 
 MARKETS, ROUNDS, BATCH, EPOCHS = 128, 32, 2048, 2
 
@@ -84,6 +84,8 @@ def _bare(learner: Any) -> Work:
 def ppo() -> Iterator[Row]:
     import torch
 
+    from tests.benchmarks.jax_ppo import turns_like
+
     torch.set_num_threads(1)
     env = storage_env.sb3_env(MARKETS)
     result = race(_learning(env), _learning(_idle_like(env)))
@@ -94,3 +96,6 @@ def ppo() -> Iterator[Row]:
         result = race(_turns(learner), _bare(learner))
         what = f"Default training in `{game}` against its bare networks in torch"
         yield at_least(what, 100 * result.ratio, 50, result.rates("agent-steps"), "%")
+        result = race(_turns(learner), turns_like(learner.model))
+        what = "The same against a PPO of that size, compiled by JAX, with no environment"
+        yield Row(what, figure(100 * result.ratio) + "%", "", None, result.rates("agent-steps"))
