@@ -21,6 +21,7 @@ from policies import Agent, act, evaluate
 from storage_env import Market, market_v0
 from storage_env.envs.registry import GAMES
 from train.benchmark import benchmark
+from train.benchmark.suites import MARKET_SUITES
 
 MARKETS = [Market.sample(seed=seed) for seed in range(3)]
 ROUNDS = 5
@@ -165,18 +166,13 @@ def test_act_and_opponents_carry_the_memory_through_episodes_and_copies(models):
 
 
 def test_the_benchmark_plays_a_model_as_it_was_trained(models):
-    class Noting:
-        def decide(self, game, seats):
-            self.markets = game.markets
-            return game.offers[:, seats]
-
-    model, noting = models["everything"], Noting()
+    model, markets = models["everything"], MARKET_SUITES["paper-v1"].markets(3)
     suites = ["paper-v1", "private-v1"]
-    entries = {"mine": model, "open": models["discrete"], "noting": noting}
+    entries = {"mine": model, "open": models["discrete"]}
     results = benchmark(entries, suites, studies="self-play", markets=3)
     scores = [results.score("mine", "utility", suite).value for suite in suites]
     assert scores[0] != 0
-    same(scores, [evaluate(model, noting.markets).utility] * 2)
+    same(scores, [evaluate(model, markets).utility] * 2)
     assert "only its own observation" in results.reason("private-v1", "open")
 
 

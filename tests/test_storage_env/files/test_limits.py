@@ -124,5 +124,5 @@ def test_too_large_a_fleet(saved, monkeypatch):
         energy_unit = "MWh"
         prices = [1, 2]
         fleet = { file = "data.csv", capacity = { column = "size", unit = "MWh" } }"""
-    with pytest.raises(ValueError, match="units is past the limit of 2,000"):
+    with pytest.raises(ValueError, match="units is past the limit of 10,000"):
         load_scenario(saved(text, name="s.toml"))
