@@ -97,22 +97,26 @@ def play(
     keep: bool = True,
 ) -> Steps:
     """Play the episode to its end. `watch` sees each step, whether or not they are kept."""
-    steps: Steps = {}
+    seats, record = game.seats, np.empty(0)
     moves = np.empty((game.n_markets, len(game.agents), *game.move_shape))
     while not game.done:
-        for seats in game.seats[:, None] if sequential else [game.seats]:
-            moves[:, seats] = lineup.decide(game, seats)
-            if sequential:
-                game.announce(moves[:, seats], seats)
+        if sequential:
+            for seat in seats[:, None]:
+                moves[:, seat] = lineup.decide(game, seat)
+                game.announce(moves[:, seat], seat)
+        else:
+            moves = lineup.decide(game, seats)
         rewards, infos = game.play(moves)
-        step = dict(zip(game.info_names, infos, strict=True), reward=rewards) | game.measures()
+        measures = game.measures()
+        names, values = (*game.info_names, "reward", *measures), (rewards, *measures.values())
         if watch:
-            watch(step)
-        for name, values in step.items() if keep else ():
-            if name not in steps:
-                steps[name] = np.empty((game.n_markets, game.length, len(game.agents)))
-            steps[name][:, game.time - 1] = values
-    return steps
+            watch(dict(zip(names, (*infos, *values), strict=True)))
+        if keep:
+            if not len(record):
+                record = np.empty((len(names), game.n_markets, game.length, len(seats)))
+            row = record[:, :, game.time - 1]
+            row[: len(infos)], row[len(infos) :] = infos, values
+    return dict(zip(names, record, strict=True)) if keep else {}
 
 
 def size_of(game: Game) -> int:

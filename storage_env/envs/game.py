@@ -110,10 +110,12 @@ class Game(ABC):
     def rule(self, name: str, seats: Integers, **options: Any) -> Floats:
         """The moves of a built-in way to play."""
         self.require_running()
-        make = self.rules[checks.one_of("policy", name, self.rules)]
-        if options:
-            checks.no_unknown_options(options.keys() - inspect.signature(make).parameters, make)
-        return make(**options).decide(self, seats)
+        if (key := ("rule", name, repr(options))) not in self.memory:
+            make = self.rules[checks.one_of("policy", name, self.rules)]
+            if options:
+                checks.no_unknown_options(options.keys() - inspect.signature(make).parameters, make)
+            self.memory[key] = make(**options)
+        return self.memory[key].decide(self, seats)
 
     def once(self, key: Hashable, find: Callable[[], Kept]) -> Kept:
         """What `find` returns, found only once in an episode."""

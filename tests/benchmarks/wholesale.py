@@ -90,13 +90,14 @@ def _solving(hours: int) -> Work:
 
 
 _LARGE = """
-import resource, time, clarabel, scipy.sparse
+import re, time, clarabel, scipy.sparse
 from storage_env import battery_equilibrium
 from tests.benchmarks.wholesale import fleet_of
 battery_equilibrium(fleet_of(2), hours=24)
 scenario, start = fleet_of(1000), time.process_time()
 found = battery_equilibrium(scenario, hours=24)
-print(time.process_time() - start, resource.getrusage(0).ru_maxrss / 1e3, int(found.certified))
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(time.process_time() - start, int(peak) / 1e3, int(found.certified))
 """
 
 

@@ -162,7 +162,7 @@ class BatteryGame(Batteries):
 
     def at_break_even(self, offers: Floats, seats: Integers) -> Floats:
         """The moves that make these offers at the usual limit prices."""
-        return self.as_moves(self._orders(_as_rows(offers), seats, modes.MOVE))
+        return self._orders(_as_rows(offers), seats, modes.MOVE) if self.sets_limits else offers
 
     def measures(self) -> dict[str, Floats]:
         return {"limit_price": self.world.state[:, LIMIT].copy()}
