@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from storage_env.files.markets import read_market
     from storage_env.files.series import read_series
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "BatteryEquilibrium",
     "Equilibrium",
