@@ -16,6 +16,7 @@ import numpy as np
 from gymnasium import spaces
 
 from policies.learned.encodings import Encoding
+from policies.learned.fields import write_fields
 from storage_env.batteries.traits import BOUND
 from storage_env.envs.game import Game
 from storage_env.games.wholesale.forecasts import HORIZON
@@ -125,12 +126,6 @@ def _soft(value: float) -> float:
     return value / math.sqrt(1.0 + 0.5 * abs(value))
 
 
-@inlined
-def _write(values: Any, row: Singles) -> None:
-    for at in range(len(values)):
-        row[at] = values[at]
-
-
 @kernel
 def _read_day(seen: Singles, prices: Floats) -> Day:
     """Also fills `prices`, as distances from the day's centre."""
@@ -167,7 +162,7 @@ def _fill_inputs(observations: Singles, prices: Floats, inputs: Singles) -> None
             week_sin=0.5 * seen[WEEK_SIN],
             week_cos=0.5 * seen[WEEK_COS],
         )
-        _write(context, shared)
+        write_fields(context, shared)
         scaled, extremes = shared[N_CONTEXT:], shared[N_CONTEXT + N_PRICES :]
         for at in range(N_PRICES):
             scaled[at] = 0.5 * _soft(prices[at] * per_spread)
@@ -179,7 +174,7 @@ def _fill_inputs(observations: Singles, prices: Floats, inputs: Singles) -> None
                 extremes[2 * window], extremes[2 * window + 1] = highest, lowest
                 window += 1
         for at in range(inputs.shape[1]):
-            _write(_own(observations[m, at], day), inputs[m, at])
+            write_fields(_own(observations[m, at], day), inputs[m, at])
             for field in range(len(shared) if at else 0):
                 inputs[m, at, N_OWN + field] = shared[field]
 

@@ -5,13 +5,14 @@ each value, so a change needs a new encoding beside this one.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from policies.learned.fields import write_fields
 from storage_env.auction.rules import find_margin
 from storage_env.games.market.observations import N_OWN, OWN
-from storage_env.support.compiled import Floats, Singles, inlined, kernel
+from storage_env.support.compiled import Floats, Singles, kernel
 
 # Observed prices and quantities times these count tens of dollars and tens of MWh.
 PER_PRICE, PER_QUANTITY = 5.0, 10.0
@@ -130,12 +131,6 @@ def _count_willing(side: Floats, other: Floats, sign: float) -> None:
         side[WILLING, trader] = willing
 
 
-@inlined
-def write(values: Any, row: Singles | Floats) -> None:
-    for at in range(len(values)):
-        row[at] = values[at]
-
-
 @kernel
 def squash(value: float) -> float:
     """Linear near zero, where precision counts, and a square root far from it."""
@@ -165,7 +160,7 @@ def _standing(
         excess_supply=squash(sellers[AHEAD, seller] - buyers[AHEAD, buyer]),
         marginal_profit=squash(2.0 * (markup - marginal_wear)),
     )
-    write(standing, row)
+    write_fields(standing, row)
 
 
 @kernel
@@ -183,7 +178,7 @@ def _neighbours(
                 quantity=squash(sellers[QUANTITY, other]),
                 room=squash(room_of(sellers, other)),
             )
-            write(neighbour, row[at:])
+            write_fields(neighbour, row[at:])
     for slot in range(N_BUYERS):
         other, at = buyer + FIRST_BUYER + slot, (N_SELLERS + slot) * N_EACH
         if 0 <= other < buyers.shape[1]:
@@ -194,7 +189,7 @@ def _neighbours(
                 quantity=squash(buyers[AHEAD, other] - sellers[AHEAD, seller]),
                 room=squash(room_of(buyers, other)),
             )
-            write(neighbour, row[at:])
+            write_fields(neighbour, row[at:])
 
 
 @kernel
@@ -231,4 +226,4 @@ def _cliffs(
         can_reach_down=1.0 * (down < offer),
         offer_at_down=squash(2.0 * max(offer - down, 0.0)),
     )
-    write(cliffs, row)
+    write_fields(cliffs, row)

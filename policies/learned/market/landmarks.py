@@ -8,9 +8,10 @@ import numpy as np
 from gymnasium import spaces
 
 from policies.learned.encodings import Encoding
+from policies.learned.fields import write_fields
 from policies.learned.market import features as book
 from policies.learned.market import stretches
-from policies.learned.market.features import PER_QUANTITY, squash, write
+from policies.learned.market.features import PER_QUANTITY, squash
 from storage_env.envs.game import Game
 from storage_env.games.market.observations import N_OWN
 from storage_env.support.compiled import Floats, Integers, Singles, kernel
@@ -145,7 +146,7 @@ def _recall(
                 others_restlessness=_size(all_restless),
                 waiting=1.0 * (time < PATIENT_ROUNDS and fall > LITTLE),
             )
-            write(values, recent[m, seat])
+            write_fields(values, recent[m, seat])
 
 
 @kernel

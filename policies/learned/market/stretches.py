@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policies.learned.fields import write_fields
 from policies.learned.market.features import (
     AHEAD,
     LIMIT,
@@ -21,7 +22,6 @@ from policies.learned.market.features import (
     read_book,
     room_of,
     squash,
-    write,
 )
 from storage_env.auction.rules import equal_cut
 from storage_env.games.market.observations import N_OWN
@@ -168,7 +168,7 @@ def _describe(
             excess_supply=0.5 * squash(excess),
             marginal_profit=0.5 * squash(2.0 * (markup - 2.0 * wear * sale)),
         )
-        write(stretch, row[(slot + REACH) * N_STRETCH :])
+        write_fields(stretch, row[(slot + REACH) * N_STRETCH :])
 
 
 @inlined
@@ -213,7 +213,7 @@ def _choices(
         higher_top=_point(stretches, here + 1, 1.0, offer),
         second_higher_top=_point(stretches, here + 2, 1.0, offer),
     )
-    write(places, row)
+    write_fields(places, row)
     up = _point(stretches, here, 1.0, offer) - offer
     up = up if abs(up) > 0.5 * INSET else 0.0  # Or sellers who are there would never come to rest.
     down, at = _point(stretches, lower, 1.0, offer) - offer, N_PLACES

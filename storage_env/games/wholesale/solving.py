@@ -17,7 +17,8 @@ from storage_env.games.wholesale.planners.equilibrium import (
     inertia_on,
     require_solvable,
 )
-from storage_env.games.wholesale.planners.program import CONDUCTS, Report
+from storage_env.games.wholesale.planners.program import CONDUCTS
+from storage_env.games.wholesale.planners.solver import Report
 from storage_env.games.wholesale.planners.stretch import episode_of
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario

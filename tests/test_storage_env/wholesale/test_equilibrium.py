@@ -1,6 +1,8 @@
 """Equilibria over time, against closed forms, brute force, a replay and published totals."""
 
+import contextlib
 import dataclasses
+import signal
 import warnings
 from pathlib import Path
 
@@ -123,6 +125,23 @@ def test_inertia_reaches_the_same_equilibrium():
 def test_the_rule_nash_plays_the_equilibrium():
     played = policies.evaluate("nash", game="battery_v1", scenario=SITES)
     np.testing.assert_allclose(played.profits, battery_equilibrium(SITES).profits, rtol=1e-12)
+
+
+def test_ctrl_c_stops_a_solve_that_shows_progress(monkeypatch):
+    states = []
+
+    def interrupting(state):
+        states.append(state)
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(solving, "reporting", lambda *_: contextlib.nullcontext(interrupting))
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            battery_equilibrium(SITES)
+        assert len(states) == 1 and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def test_a_long_solve_shows_progress(monkeypatch, capsys):

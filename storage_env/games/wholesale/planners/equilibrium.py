@@ -8,7 +8,6 @@ from storage_env.games.wholesale.planners.program import (
     ALONE,
     CONDUCTS,
     Optimum,
-    Report,
     improve,
     objective,
     optimise,
@@ -21,6 +20,7 @@ from storage_env.games.wholesale.planners.replies import (
     tolerances_of,
     upper_bound,
 )
+from storage_env.games.wholesale.planners.solver import Report
 from storage_env.games.wholesale.planners.stretch import Replay, Schedule, Stretch
 from storage_env.games.wholesale.steps import CHARGE, PAID, REWARD, TRADED
 from storage_env.support.compiled import Floats

@@ -6,11 +6,11 @@ which burns energy at negative prices, and exporting or buying at retail while t
 still help. Where its optimum does either, `optimise` rules that out there, and solves again.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from storage_env.games.wholesale.planners.solver import Entries, Report, Rows, entries_of, minimise
 from storage_env.games.wholesale.planners.stretch import (
     NEAR,
     Schedule,
@@ -23,7 +23,6 @@ from storage_env.support.compiled import Floats
 MOST_REPAIRS = 8
 # A repair moves the schedule within this many times the steps that filling a battery takes.
 REPAIR_REACH = 3.0
-Report = Callable[[str], None] | None
 
 
 class Weights(NamedTuple):
@@ -95,7 +94,6 @@ class Program:
         n_steps, count = len(stretch.prices), stretch.surplus.size
         self.places = np.arange(4 * count).reshape(4, n_steps, -1)
         self.totals = 4 * count + np.arange(n_steps)[:, None]
-        # The solver works best on numbers near one.
         self.energy = float(stretch.sizes.mean()) or 1.0
         self.money = self.energy * (float(np.abs(stretch.prices).mean()) or 1.0)
 
@@ -142,19 +140,20 @@ class Program:
             held, balanced = _held(stretch, around)
             fixed = fixed | held | ~free[:, None]
         coupled = np.full(len(self.totals), self.weights.joint > 0.0) & (~fixed).any(axis=(0, 2))
-        solved, duals = _solve(
+        solved, duals = minimise(
             self._squares(),
             self._slopes(),
             self._equalities(coupled),
             self._inequalities(highest, balanced),
             np.append(~fixed, coupled),
             np.append(values, np.zeros(len(coupled))),
-            self,
+            (self.energy, self.money),
+            self.report,
         )
         schedule = Schedule(*solved[self.places])
         return schedule, duals[: stretch.surplus.size].reshape(stretch.surplus.shape)
 
-    def _squares(self) -> "Entries":
+    def _squares(self) -> Entries:
         """The upper triangle of the Hessian of what is minimised.
 
         No unit moves both ways in one step, so the square of a move is the sum of the squares of
@@ -163,7 +162,7 @@ class Program:
         stretch, (taken, given, outside, _) = self.stretch, self.places
         slopes = stretch.slopes[:, None]
         own = 2.0 * self.weights.own * slopes
-        return _entries(
+        return entries_of(
             (taken, taken, own),
             (given, given, own + 2.0 * stretch.wear),
             (outside, outside, own),
@@ -180,14 +179,14 @@ class Program:
         parts = (earned, stretch.cycle_cost - earned, outside, np.zeros(earned.shape))
         return np.append(parts, np.zeros(len(earned)))
 
-    def _equalities(self, coupled: np.ndarray) -> "Rows":
+    def _equalities(self, coupled: np.ndarray) -> Rows:
         """Each battery's balance in each step, and then the definition of the totals."""
         stretch, (taken, given, outside, stored) = self.stretch, self.places
         balance, sums = taken, taken.size + np.arange(len(taken))[:, None]
         first = np.zeros(taken.shape)
         first[0] = stretch.kept[0] * stretch.charges
         on = coupled[:, None].astype(float)
-        entries = _entries(
+        entries = entries_of(
             (balance, stored, 1.0),
             (balance[1:], stored[:-1], -stretch.kept[1:]),
             (balance, taken, -stretch.efficiency_in),
@@ -199,14 +198,14 @@ class Program:
         )
         return entries, np.append(first, stretch.surplus.sum(axis=1))
 
-    def _inequalities(self, highest: Floats, balanced: np.ndarray) -> "Rows":
+    def _inequalities(self, highest: Floats, balanced: np.ndarray) -> Rows:
         """Nothing is negative or too large, and charging and discharging share the step's time."""
         stretch, places = self.stretch, self.places
         taken, given, outside, stored = places
         timed, sited, filled = (places.size + part for part in places[:3])
         most_in, most_out = highest[:2]
         most = np.maximum(most_in, most_out)
-        entries = _entries(
+        entries = entries_of(
             (places, places, -1.0),
             (timed, taken, most / np.where(most_in > 0.0, most_in, np.inf)),
             (timed, given, most / np.where(most_out > 0.0, most_out, np.inf)),
@@ -234,74 +233,3 @@ def _held(stretch: Stretch, around: Optimum) -> tuple[np.ndarray, np.ndarray]:
         spilling & ~at_full_power,
     )
     return np.stack(held), spilling
-
-
-Entries = tuple[np.ndarray, np.ndarray, Floats]
-"""A sparse matrix's rows, columns and values."""
-Rows = tuple[Entries, Floats]
-"""A matrix, and the right-hand side of its constraints."""
-
-
-def _entries(*blocks: tuple[Any, Any, Any]) -> Entries:
-    spread = [np.broadcast_arrays(*block) for block in blocks]
-    rows, columns, values = (np.concatenate(part, axis=None) for part in zip(*spread, strict=True))
-    return rows[values != 0.0], columns[values != 0.0], values[values != 0.0]
-
-
-def _solve(
-    squares: Entries,
-    slopes: Floats,
-    equalities: Rows,
-    inequalities: Rows,
-    free: np.ndarray,
-    values: Floats,
-    program: Program,
-) -> tuple[Floats, Floats]:
-    """Minimise over the `free` variables, with the others at `values`. Also gives the duals.
-
-    Nothing here is trusted: the caller replays the schedule, and any duals give a true bound.
-    """
-    import clarabel
-    from scipy.sparse import csc_matrix
-
-    energy, money, count = program.energy, program.money, int(free.sum())
-    (rows, columns, entries), limits = equalities
-    n_equal = len(limits)
-    (more_rows, more_columns, more_entries), more_limits = inequalities
-    rows, columns = np.append(rows, n_equal + more_rows), np.append(columns, more_columns)
-    entries, limits = np.append(entries, more_entries), np.append(limits, more_limits)
-    known, duals = np.where(free, 0.0, values), np.zeros(len(limits))
-    if not count:
-        return known, duals
-    limits = limits - np.bincount(rows, entries * known[columns], len(limits))
-    live, renumbered = free[columns], np.cumsum(free) - 1
-    used = np.bincount(rows[live], minlength=len(limits)) > 0
-    at = ((np.cumsum(used) - 1)[rows[live]], renumbered[columns[live]])
-    constraints = csc_matrix((entries[live], at), (int(used.sum()), count))
-    first, second, entries = squares
-    for own, other in ((first, second), (second, first)):
-        slopes = slopes + np.bincount(own, entries * known[other], len(free))
-    live = free[first] & free[second]
-    at = (renumbered[first[live]], renumbered[second[live]])
-    hessian = csc_matrix((entries[live] * (energy**2 / money), at), (count, count))
-    n_equal = int(used[:n_equal].sum())
-    cones = [clarabel.ZeroConeT(n_equal), clarabel.NonnegativeConeT(int(used.sum()) - n_equal)]
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.direct_solve_method = False, "qdldl"
-    settings.iterative_refinement_enable = False
-    solver = clarabel.DefaultSolver(
-        hessian,
-        slopes[free] * (energy / money),
-        constraints,
-        limits[used] / energy,
-        cones,
-        settings,
-    )
-    if report := program.report:
-        solver.set_termination_callback(
-            lambda info: bool(report(f"iteration {info.iterations}, gap {info.gap_rel:.0e}"))
-        )
-    solution = solver.solve()
-    known[free] = np.nan_to_num(solution.x, posinf=0.0, neginf=0.0) * energy
-    duals[used] = np.nan_to_num(solution.z, posinf=0.0, neginf=0.0) * (money / energy)
-    return known, duals

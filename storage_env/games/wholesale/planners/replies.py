@@ -9,11 +9,11 @@ from storage_env.games.wholesale.planners.bounds import cell_bound, free_bound
 from storage_env.games.wholesale.planners.program import (
     ALONE,
     Optimum,
-    Report,
     improve,
     objective,
     optimise,
 )
+from storage_env.games.wholesale.planners.solver import Report
 from storage_env.games.wholesale.planners.stretch import Replay, Schedule, Stretch
 from storage_env.games.wholesale.steps import PAID, REWARD, TRADED
 from storage_env.support.compiled import Floats

@@ -1,0 +1,101 @@
+"""Hand a sparse quadratic program to Clarabel, with some of its variables held fixed."""
+
+import signal
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from storage_env.support.compiled import Floats
+
+Report = Callable[[str], None] | None
+"""Is told how a long solve is going."""
+Entries = tuple[np.ndarray, np.ndarray, Floats]
+"""A sparse matrix's rows, columns and values."""
+Rows = tuple[Entries, Floats]
+"""A matrix, and the right-hand side of its constraints."""
+
+
+def entries_of(*blocks: tuple[Any, Any, Any]) -> Entries:
+    spread = [np.broadcast_arrays(*block) for block in blocks]
+    rows, columns, values = (np.concatenate(part, axis=None) for part in zip(*spread, strict=True))
+    return rows[values != 0.0], columns[values != 0.0], values[values != 0.0]
+
+
+def minimise(
+    squares: Entries,
+    slopes: Floats,
+    equalities: Rows,
+    inequalities: Rows,
+    free: np.ndarray,
+    values: Floats,
+    scales: tuple[float, float],
+    report: Report,
+) -> tuple[Floats, Floats]:
+    """Minimise over the `free` variables, with the others at `values`. Also gives the duals.
+
+    `scales` are a usual amount of energy and of money: the solver works best on numbers near one.
+    Nothing here is trusted: the caller replays the schedule, and any duals give a true bound.
+    """
+    import clarabel
+    from scipy.sparse import csc_matrix
+
+    (energy, money), count = scales, int(free.sum())
+    (rows, columns, entries), limits = equalities
+    n_equal = len(limits)
+    (more_rows, more_columns, more_entries), more_limits = inequalities
+    rows, columns = np.append(rows, n_equal + more_rows), np.append(columns, more_columns)
+    entries, limits = np.append(entries, more_entries), np.append(limits, more_limits)
+    known, duals = np.where(free, 0.0, values), np.zeros(len(limits))
+    if not count:
+        return known, duals
+    limits = limits - np.bincount(rows, entries * known[columns], len(limits))
+    live, renumbered = free[columns], np.cumsum(free) - 1
+    used = np.bincount(rows[live], minlength=len(limits)) > 0
+    at = ((np.cumsum(used) - 1)[rows[live]], renumbered[columns[live]])
+    constraints = csc_matrix((entries[live], at), (int(used.sum()), count))
+    first, second, entries = squares
+    for own, other in ((first, second), (second, first)):
+        slopes = slopes + np.bincount(own, entries * known[other], len(free))
+    live = free[first] & free[second]
+    at = (renumbered[first[live]], renumbered[second[live]])
+    hessian = csc_matrix((entries[live] * (energy**2 / money), at), (count, count))
+    n_equal = int(used[:n_equal].sum())
+    cones = [clarabel.ZeroConeT(n_equal), clarabel.NonnegativeConeT(int(used.sum()) - n_equal)]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.direct_solve_method = False, "qdldl"
+    settings.iterative_refinement_enable = False
+    solver = clarabel.DefaultSolver(
+        hessian,
+        slopes[free] * (energy / money),
+        constraints,
+        limits[used] / energy,
+        cones,
+        settings,
+    )
+    solution = _watched(solver, report) if report else solver.solve()
+    known[free] = np.nan_to_num(solution.x, posinf=0.0, neginf=0.0) * energy
+    duals[used] = np.nan_to_num(solution.z, posinf=0.0, neginf=0.0) * (money / energy)
+    return known, duals
+
+
+def _watched(solver: Any, report: Callable[[str], None]) -> Any:
+    """Solve, and report each iteration. Clarabel would swallow a Ctrl-C raised meanwhile."""
+    interrupts: list[int] = []
+
+    def should_stop(info: Any) -> bool:
+        report(f"iteration {info.iterations}, gap {info.gap_rel:.0e}")
+        return bool(interrupts)
+
+    solver.set_termination_callback(should_stop)
+    usual = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        return solver.solve()
+    signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    try:
+        return solver.solve()
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if interrupts:
+            signal.raise_signal(signal.SIGINT)
