@@ -21,6 +21,8 @@ class Encoding(ABC):
     kind: ClassVar[str]
     has_clock: ClassVar[bool] = True
     """Whether the network can tell when its episode will end, in a game that shows that."""
+    holds: ClassVar[bool] = False
+    """Whether its move is the same all through an episode, which is then one step of training."""
     if TYPE_CHECKING:  # A field of some encodings, and a property of others.
 
         @property

@@ -17,7 +17,7 @@ CHOICES: dict[str, Sequence[str]] = {
     "game": game_names(),
     "algorithm": ("ppo", "sac", "td3"),
     "mode": ("shared", "independent", "single", "population"),
-    "features": ("tuned", "raw", "landmarks"),
+    "features": ("tuned", "raw", "landmarks", "held"),
     "credit": ("counterfactual", "reward", "expected"),
 }
 WHOLE_NUMBERS = {
@@ -74,7 +74,8 @@ class TrainConfig:
     features: str | None = _option(
         "tuned: features of the margin, and stepwise offers, which suit markets of any size; raw: "
         "the environment's own observations and actions; landmarks: a choice among offers at the "
-        "cliffs and steps from the last, with a memory of the last rounds"
+        "cliffs and steps from the last, with a memory of the last rounds; held: one offer for the "
+        "whole episode, which counts as one step"
     )
     credit: str | None = _option(
         "counterfactual: learn from what an exploring offer gains over the planned one; reward: "
@@ -113,18 +114,22 @@ class TrainConfig:
             if getattr(self, name) not in (None, *taken):
                 names = " or ".join(map(repr, taken))
                 raise ValueError(f"The game {self.game!r} takes only {name} {names}.")
-        discrete = self.features == "landmarks" or self.env.get("action") == "discrete"
-        if self.features == "landmarks" and self.algorithm != "ppo":
-            raise ValueError(f"{self.algorithm} needs continuous actions. Use ppo for 'landmarks'.")
+        chooses = self.features in task.other_features
+        discrete = chooses or self.env.get("action") == "discrete"
+        if discrete and self.algorithm != "ppo":
+            cause = self.features if chooses else "discrete"
+            raise ValueError(f"{self.algorithm} needs continuous actions. Use ppo for {cause!r}.")
+        if self.features == "held" and (
+            self.mode != "single" or self.credit not in (None, "expected")
+        ):
+            raise ValueError("The features 'held' need mode 'single' and the credit 'expected'.")
         if self.credit == "expected" and (not discrete or self.gamma):
             raise ValueError(
                 "The credit 'expected' weighs every action in one round. It needs gamma 0, and "
                 "features 'landmarks' or the action 'discrete'."
             )
-        if self.features in ("tuned", "landmarks") and "action" in self.env:
+        if self.features not in (None, "raw") and "action" in self.env:
             raise ValueError("Tuned features have an action of their own. Use features 'raw'.")
-        if self.env.get("action") == "discrete" and self.algorithm != "ppo":
-            raise ValueError(f"{self.algorithm} needs continuous actions. Use ppo for 'discrete'.")
 
     def resolved(self) -> "TrainConfig":
         """The same, with every default filled in. This is what a run stores."""

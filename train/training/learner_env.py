@@ -57,6 +57,11 @@ class LearnerEnv(SB3MarketEnv):
         """This turn's."""
         return self._playing
 
+    @property
+    def length(self) -> int:
+        """The steps that it learns from in an episode."""
+        return 1 if self._task.encoding.holds else self.game.length
+
     def lay_out(self, others: Policy, earlier: Sequence[Network]) -> bool:
         """Draw this turn's game and opponents. Returns whether the slots may have changed."""
         task = self._task.drawn(self.stream).varied(self.stream)
@@ -103,15 +108,15 @@ class LearnerEnv(SB3MarketEnv):
         return [(table, slice(end, end := end + table.n_slots)) for table in self._tables]
 
     def _table(self, task: Task) -> Table:
-        game, seats = task.game(), self._seats
+        game, seats, encoding = task.game(), self._seats, self._task.encoding
         if self._config.mode in ("shared", "population"):
             seats = game.seats
         elif game.agents != self._agents:
             raise ValueError(
                 "A game whose seats change from turn to turn needs mode 'shared' or 'population'."
             )
-        n_markets = self._n_markets(len(seats) * game.length)
-        return Table(task, self._task.encoding, n_markets, seats, np.delete(game.seats, seats))
+        n_markets = self._n_markets(len(seats) * (1 if encoding.holds else game.length))
+        return Table(task, encoding, n_markets, seats, np.delete(game.seats, seats))
 
     def _n_markets(self, episode: float) -> int:
         what, longest = "An episode's number of agent-steps", WHOLE_NUMBERS["rollout"][1]

@@ -45,7 +45,7 @@ class Learner:
     @property
     def turn_steps(self) -> int:
         """The agent-steps of one turn in the game that it now plays."""
-        return self.env.num_envs * self.env.game.length
+        return self.env.num_envs * self.env.length
 
     @property
     def turns_taken(self) -> int:
@@ -85,7 +85,7 @@ class Learner:
         self.model.learn(self.turn_steps, reset_num_timesteps=False, log_interval=None)
 
     def _resize(self) -> None:
-        model, slots, length = self.model, self.env.num_envs, self.env.game.length
+        model, slots, length = self.model, self.env.num_envs, self.env.length
         if not isinstance(model, PPO):
             raise ValueError("A game that changes from turn to turn needs the algorithm 'ppo'.")
         model.n_envs, model.n_steps, model.batch_size = slots, length, self._batch_size()
@@ -137,7 +137,7 @@ class Learner:
         model = (ExpectedPPO if config.credit == "expected" else kind)(
             "MlpPolicy",
             self.env,
-            n_steps=self.env.game.length,
+            n_steps=self.env.length,
             batch_size=self._batch_size(),
             n_epochs=config.epochs,
             gamma=self._discounts()[0],
@@ -160,7 +160,7 @@ class Learner:
             batch_size=config.batch_size,
             gamma=self._discounts()[0],
             tau=0.02,
-            train_freq=self.env.game.length,
+            train_freq=self.env.length,
             gradient_steps=max(config.epochs * self.turn_steps // config.batch_size, 1),
             replay_buffer_kwargs={"handle_timeout_termination": False},
             policy_kwargs=self._policy(list(config.hidden)),

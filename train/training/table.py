@@ -1,5 +1,6 @@
 """One batch of markets as a learner plays it: encoded, scaled, and with the other seats filled."""
 
+import copy
 from functools import cached_property
 from typing import Any
 
@@ -60,14 +61,27 @@ class Table:
     def credits(self, plan: Integers) -> Floats:
         """What each discrete action would gain over the `plan`, [slots, actions]."""
         game, view = self.game, (self.game, self.seats, self._inputs)
-        planned = self._encoding.moves(*view, plan.reshape(game.n_markets, -1, 1).astype(float))
         tried = self._encoding.choices(*view)
+        if self._encoding.holds:
+            earned = np.stack([self._held(own) for own in np.moveaxis(tried, 2, 0)], axis=2)
+            earned = (earned / self._money[:, None]).reshape(self.n_slots, -1)
+            return earned - np.take_along_axis(earned, plan[:, None], axis=1)
+        planned = self._encoding.moves(*view, plan.reshape(game.n_markets, -1, 1).astype(float))
         credit = self._task.credit(game, self._among_others(planned), tried, self.seats)
         credit *= FINENESS / self._money[:, None]
         credit -= self._encoding.costs(*view)
         # A square root, since the arsinh would make light of the risk of a fall off a cliff.
         scaled = credit.astype(np.float32).reshape(self.n_slots, -1)
         return scaled / np.sqrt(np.abs(scaled) + 1.0)
+
+    def _held(self, own: Floats) -> Floats:
+        """The mean reward of keeping to one move for a copy of the episode, while others react."""
+        table, total = copy.copy(self), np.zeros(own.shape[:2])
+        game = table.game = copy.deepcopy(self.game)
+        while not game.done:
+            table._theirs = None
+            total += game.play(table._among_others(own))[0][:, self.seats]
+        return total / game.length
 
     def _among_others(self, own: Floats) -> Floats:
         game = self.game

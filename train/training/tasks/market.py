@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from policies.learned.encodings import Encoding, Raw
+from policies.learned.market.held import Held
 from policies.learned.market.landmarks import Landmarks
 from policies.learned.market.stepwise import Stepwise
 from policies.scoring.played import start
@@ -51,8 +52,11 @@ class MarketTask(Task):
     }
 
     other_features: ClassVar = {
-        "landmarks": {"credit": "expected"}
-        | dict(zip(TUNED, (16_000_000, (128, 128), 2e-3, 8.0, 1.0, 16_384, 512, 1), strict=True))
+        features: {"credit": "expected"} | dict(zip(TUNED, numbers, strict=True))
+        for features, numbers in {
+            "landmarks": (16_000_000, (128, 128), 2e-3, 8.0, 1.0, 16_384, 512, 1),
+            "held": (150_000, (128, 128), 2e-3, 10.0, 1.0, 512, 128, 4),
+        }.items()
     }
 
     def __init__(self, config: "TrainConfig") -> None:
@@ -62,11 +66,11 @@ class MarketTask(Task):
     @cached_property
     def encoding(self) -> Encoding:
         observation = self.options.get("observation", "open")
-        if self.config.features == "landmarks":
+        if (features := self.config.features) in self.other_features:
             if observation != "open":
-                raise ValueError("The features 'landmarks' need the open observation.")
-            return Landmarks()
-        if self.config.features == "tuned":
+                raise ValueError(f"The features {features!r} need the open observation.")
+            return Held() if features == "held" else Landmarks()
+        if features == "tuned":
             return Stepwise(observation)
         width = len(self.game().observation_names)
         return Raw(observation, self.options.get("action", "cubic"), width)
