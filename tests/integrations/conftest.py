@@ -1,7 +1,10 @@
 """Install storage-env as its users do, in virtual environments outside the checkout.
 
 Each test file builds one environment, so that `--dist loadfile` builds each once. To keep them
-between runs, name a folder in STORAGE_ENV_VENVS.
+between runs, name a folder in STORAGE_ENV_VENVS. Tests work in a folder that has a train.py and a
+policies.py, and cut the examples short. Interpreters are looked for on the PATH, and in pyenv and
+uv. Ray runs only in a network namespace with nothing but lo up, which needs Linux's unshare and ip.
+A test that lacks its interpreter or its namespace is skipped, with the reason.
 """
 
 import os

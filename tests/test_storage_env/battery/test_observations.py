@@ -15,22 +15,26 @@ import policies
 from storage_env import Scenario, Unit, battery_env, battery_v0, battery_v1, battery_vector_env
 from tests.batteries import record, scenarios, shares
 
-DOCS = Path(__file__).parents[3] / "docs"
-each_manual = pytest.mark.parametrize(
-    ("page", "door"), [("battery-v0.md", battery_v0), ("battery.md", battery_v1)]
-)
+PAGE = (Path(__file__).parents[3] / "docs/battery.md").read_text("utf-8")
 
 
-def table_under(page, heading):
-    section = (DOCS / page).read_text("utf-8").split(f"## {heading}\n")[1].split("\n#")[0]
-    rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("| `")]
+def section(heading):
+    return PAGE.split(f"## {heading}\n")[1].split("\n#")[0]
+
+
+def table_in(text):
+    rows = [line.split("|")[1:-1] for line in text.splitlines() if line.startswith("| `")]
     return [(re.findall(r"`(\w+)`", row[0]), *map(str.strip, row[1:])) for row in rows]
 
 
-@each_manual
-def test_the_manual_lists_every_field_in_order_with_its_bounds(page, door):
+@pytest.mark.parametrize(
+    ("manual", "door"),
+    [(battery_v0.__doc__, battery_v0), (section("Observations"), battery_v1)],
+    ids=["battery_v0", "battery_v1"],
+)
+def test_the_manual_lists_every_field_in_order_with_its_bounds(manual, door):
     env, listed = door.parallel_env(), []
-    for names, bounds, _ in table_under(page, "Observations"):
+    for names, bounds, _ in table_in(manual):
         if names[0].endswith(("_0", "_1")):
             stem, _, count = names[1].rpartition("_")
             names = [f"{stem}_{at}" for at in range(int(names[0][-1]), int(count) + 1)]
@@ -39,10 +43,11 @@ def test_the_manual_lists_every_field_in_order_with_its_bounds(page, door):
     assert listed == list(zip(env.observation_names, space.low, space.high, strict=True))
 
 
-@each_manual
-def test_the_manual_lists_every_info(page, door):
-    listed = [name for names, _ in table_under(page, "Step infos") for name in names]
-    assert sorted(listed) == sorted(door.parallel_env().game.info_names)
+def test_the_manuals_list_every_info():
+    listed = [name for names, _ in table_in(section("Step infos")) for name in names]
+    assert sorted(listed) == sorted(battery_v1.parallel_env().game.info_names)
+    listed = re.findall(r'"(\w+)"', battery_v0.__doc__.split("Step infos")[1].split("\n\n")[0])
+    assert sorted(listed) == sorted(battery_v0.parallel_env().game.info_names)
 
 
 def test_every_field_by_hand():

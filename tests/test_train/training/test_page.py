@@ -31,9 +31,10 @@ def test_the_table_of_defaults(row):
         assert getattr(config, name) == (numbers if name == "hidden" else numbers[0])
 
 
-def test_every_field_has_a_row():
-    first_cells = "".join(re.findall(r"^\|[^|]*", PAGE, re.MULTILINE))
-    assert not [f.name for f in dataclasses.fields(TrainConfig) if f"`{f.name}`" not in first_cells]
+def test_the_help_explains_every_field():
+    add_config_flags(parser := argparse.ArgumentParser())
+    explained = {action.dest for action in parser._actions if action.help}
+    assert {field.name for field in dataclasses.fields(TrainConfig)} <= explained
 
 
 def test_the_example_file_is_read(tmp_path):
