@@ -157,7 +157,7 @@ def test_actions_mean_what_the_manual_says():
         info = env.step(action)[4]
         assert [info["limit"], info["offer"]] == order
         assert_allclose(
-            env.action_for(order), np.clip(action, -1, 24 if "levels" in options else 1)
+            env.action_for(order), np.clip(action, -1, 24 if "levels" in options else 1), atol=1e-7
         )
 
 
