@@ -2,7 +2,9 @@
 # The default is the first of these that works, which favours the versions that the lock is for.
 PYTHON ?= python3.11 python3.12 python3.13 python3 python
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet
+# Python compiles the few modules that are used, which is much faster than pip compiling them all.
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 # .venv stops working when its interpreter is removed, or when the checkout is moved.
 STALE := $(shell [ -x $(BIN)/python ] && pwd -P | cmp -s - .venv/installed || echo stale)
