@@ -25,7 +25,7 @@ def cells(start):
 )
 def test_the_table_of_defaults(row):
     stated = dict(zip(("game", "algorithm", "features"), row.split(", "), strict=False))
-    config = TrainConfig(**stated).resolved()
+    config = TrainConfig(**stated, mode="single").resolved()
     for name, cell in zip(cells("Tuned for"), cells(row), strict=True):
         numbers = tuple(float(part.replace(",", "")) for part in cell.split(" × "))
         assert getattr(config, name) == (numbers if name == "hidden" else numbers[0])
