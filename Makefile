@@ -27,7 +27,7 @@ bench: .venv/installed
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks
 
 integrations: .venv/installed
-	$(PYTEST) --dist loadfile -rs tests/integrations
+	$(PYTEST) --dist loadfile -rs -k "$(ONLY)" tests/integrations
 
 # An interrupted pip can leave a package that looks installed and is not, so the folder is marked
 # "unfinished" meanwhile, and made anew if that mark is found. A working .venv of yours is kept.

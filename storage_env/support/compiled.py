@@ -41,7 +41,9 @@ def _compile(function: Function, *, inline: bool) -> Function:
     # Numba refreshes a cache when the function's own file changes, but not when a kernel or a
     # constant that it imports does. Naming the cache after all those sources keeps stale rules out.
     function.__qualname__ += f"_{_stamp(function.__code__.co_filename, function.__module__)}"
-    options = {"nogil": True, "error_model": "numpy", **_if_known(_nrt=False, forceinline=inline)}
+    # No kernel is called from C, and its wrapper for that would add a fifth to the compilation.
+    optional = _if_known(_nrt=False, forceinline=inline, no_cfunc_wrapper=True)
+    options = {"nogil": True, "error_model": "numpy", **optional}
     _NOTICE.kernels.add(function)
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
