@@ -84,6 +84,14 @@ def test_a_suite_plays_under_other_options():
     assert results.score("inertia", "utility", study="seats", opponents="truthful").value > 0
 
 
+def test_a_seat_among_its_own_kind_has_the_regret_of_self_play():
+    results = benchmark(suites="bidding-v1", markets=5, env={"pricing": "uniform", "rounds": 2})
+    alone = results.score("truthful", "regret_to_utility")
+    seated = results.score("truthful", "regret_to_utility", study="seats", opponents="truthful")
+    assert seated.value == pytest.approx(alone.value)
+    assert alone.value > 0
+
+
 def test_the_private_suite_hides_the_book():
     peeking = policies.Agent(lambda _: [0, 1], observation="open")
     (absence,) = benchmark({"mine": peeking}, "bilateral-v1", markets=2).absences

@@ -88,7 +88,7 @@ class BiddingArena:
                 "price", "markup", "seller_surplus", "buyer_surplus", "auctioneer_surplus"
             ),
         },
-        seats=columns("utility", "regret", "difference truthful"),
+        seats=columns("utility", "regret_to_utility", "difference truthful"),
         metrics=METRICS,
         utility="for one agent in one round",
         compared=("price", "seller_surplus", "buyer_surplus", "efficiency", "regret_to_utility"),
@@ -137,7 +137,7 @@ class BiddingArena:
 
     def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
         if study != "self-play":
-            return dict(own)
+            return {**own, "regret_to_utility": own["regret"] / own["utility"]}
         found = figures(own, operator.truediv)
         for name in ("efficiency", "trade_where_possible"):  # No interval may pass 100%.
             found[name] = replace(found[name], resampled=np.minimum(found[name].resampled, 1.0))
