@@ -4,13 +4,16 @@ The names in `__all__` are the public interface. The modules behind them are not
 """
 
 from policies.acting import act
-from policies.deviations.impulse import deviation_test
-from policies.deviations.search import exploit
+from policies.battery_v0.scoring import BatteryEvaluation
+from policies.battery_v1 import worth
+from policies.bidding_v0 import order_steps
 from policies.evaluation import evaluate, evaluate_battery
 from policies.learned.runs import Run, read_run
 from policies.loading import load
-from policies.scoring.local import BatteryEvaluation
-from policies.scoring.market import Evaluation, Scores
+from policies.market_v0 import held, landmarks, stepwise
+from policies.market_v0.exploit import exploit
+from policies.market_v0.impulse import deviation_test
+from policies.market_v0.scoring import Evaluation, Scores
 from policies.tuning import tune_threshold
 from storage_env.envs.models import Agent
 from storage_env.envs.players import Policy
@@ -31,3 +34,5 @@ __all__ = [
     "read_run",
     "tune_threshold",
 ]
+# Importing an encoding makes its kind known to stored runs.
+_ENCODINGS = (held, landmarks, order_steps, stepwise, worth)

@@ -6,11 +6,11 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from policies.scoring.bidding import score_orders
-from policies.scoring.local import BatteryEvaluation, score_days
-from policies.scoring.market import score_markets
+from policies.battery_v0.scoring import BatteryEvaluation, score_days
+from policies.battery_v1.scoring import score_span
+from policies.bidding_v0.scoring import score_orders
+from policies.market_v0.scoring import score_markets
 from policies.scoring.played import MAX_RECORDED, Episodes, play, size_of, start
-from policies.scoring.wholesale import score_span
 from storage_env import Market, Scenario
 from storage_env.envs.game import Game
 from storage_env.envs.registry import game_named

@@ -10,7 +10,7 @@ from typing import Any
 
 from policies.learned.runs import DESCRIPTION, read_run
 from policies.user_code import imported, names_code
-from storage_env.envs.players import Policy, Rule, as_policy, rules_named
+from storage_env.envs.players import Baseline, Policy, as_policy, baselines_named
 from storage_env.envs.registry import GAMES
 
 SHIPPED_FOLDER = Path(__file__).with_name("shipped")
@@ -31,7 +31,7 @@ SHIPPED = sorted(run.parent.name for run in SHIPPED_FOLDER.glob(f"*/{DESCRIPTION
 
 def policy_names() -> list[str]:
     """Every game's rules, and the shipped runs."""
-    return [*{name: None for game in GAMES.values() for name in game.rules}, *SHIPPED]
+    return [*{name: None for game in GAMES.values() for name in game.baselines}, *SHIPPED]
 
 
 def is_built_in(name: object) -> bool:
@@ -59,12 +59,12 @@ def load(name: str | PathLike[str], **options: Any) -> Policy:
         if name in SHIPPED:
             return _made(name, partial(_stored, SHIPPED_FOLDER / name), options)
         refusals = []
-        for make in rules_named(
+        for make in baselines_named(
             name
         ).values():  # The options must suit the rule of at least one game.
             try:
                 _made(name, make, options)
-                return Rule(name, options)
+                return Baseline(name, options)
             except ValueError as refusal:
                 refusals.append(refusal)
         raise refusals[0]

@@ -49,7 +49,7 @@ def tune_threshold(
     scenario = load_scenario(scenario, data_folder)
     make: Any = game_named(game)
     lowest, highest = RANGES[checks.one_of("game", make.name, RANGES)]
-    threshold, stride = make.rules["threshold"], 1
+    threshold, stride = make.baselines["threshold"], 1
     if make.name == "battery_v1":
         stride = min(STRETCH_DAYS, STRETCH_STEPS // scenario.clock.steps_a_day)
         steps = min(stride * scenario.clock.steps_a_day, scenario.span("train")[1])

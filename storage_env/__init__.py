@@ -6,20 +6,20 @@ The names in `__all__` are the public interface. The modules behind them are not
 import importlib
 from typing import TYPE_CHECKING, Any
 
+# Lists of games keep this order.
+from storage_env import market_v0, battery_v0, battery_v1, bidding_v0  # isort: skip
+
 from storage_env.auction.clearing import Outcome, clear
 from storage_env.auction.market import Market, MarketDistribution, NoTradeWarning
-from storage_env.games.bidding.private_values import PrivateGains, private_gains
-from storage_env.games.wholesale.planners.equilibrium import BatteryEquilibrium
-from storage_env.games.wholesale.solving import battery_equilibrium
+from storage_env.batteries.planners.equilibrium import BatteryEquilibrium
+from storage_env.battery_v1.solving import battery_equilibrium
+from storage_env.bidding_v0.private_values import PrivateGains, private_gains
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.unit import Unit
 from storage_env.theory.equilibrium import Equilibrium, nash_equilibria, nash_equilibrium
 from storage_env.theory.orders import OrderGains, order_gains
 from storage_env.theory.response import best_response, deviation_gains
-
-# Lists of games keep this order.
-from storage_env import market_v0, battery_v0, battery_v1, bidding_v0  # isort: skip
 
 if TYPE_CHECKING:
     from storage_env.files.markets import read_market

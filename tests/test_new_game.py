@@ -32,7 +32,7 @@ class Cournot(Game):
     info_names = ("offer", "price")
     observation_space = state_space = spaces.Box(0, 2, (1,), np.float32)
     action_space = spaces.Box(-1, 1, (1,), np.float32)
-    rules, default_rule = {"still": Still}, "still"
+    baselines, default_baseline = {"still": Still}, "still"
 
     def __init__(self, n_markets=None, threads=1, /):
         self.n_markets = n_markets or 1

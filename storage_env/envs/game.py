@@ -57,9 +57,9 @@ class Game(ABC):
     """More of them, with a row for each market. A form with one market gives that row alone."""
     reset_options: tuple[str, ...] = ()
     """The keys that `begin` reads."""
-    rules: Mapping[str, Callable[..., Any]]
+    baselines: Mapping[str, Callable[..., Any]]
     """The built-in ways to play, by name. Each makes a policy from its options."""
-    default_rule: str
+    default_baseline: str
     """The opponents that a single learner meets unless it is given others."""
     time: int = -1
     """Steps played in this episode; −1 before the first reset."""
@@ -107,11 +107,11 @@ class Game(ABC):
         """What an evaluation records of the step just played besides its infos, such as regret."""
         return {}
 
-    def rule(self, name: str, seats: Integers, **options: Any) -> Floats:
+    def baseline(self, name: str, seats: Integers, **options: Any) -> Floats:
         """The moves of a built-in way to play."""
         self.require_running()
-        if (key := ("rule", name, repr(options))) not in self.memory:
-            make = self.rules[checks.one_of("policy", name, self.rules)]
+        if (key := ("baseline", name, repr(options))) not in self.memory:
+            make = self.baselines[checks.one_of("policy", name, self.baselines)]
             if options:
                 checks.no_unknown_options(options.keys() - inspect.signature(make).parameters, make)
             self.memory[key] = make(**options)

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from storage_env.envs.actions import checked_moves
 from storage_env.envs.base import NAMES
 from storage_env.envs.game import Game
-from storage_env.envs.players import Lineup, Rule
+from storage_env.envs.players import Baseline, Lineup
 from storage_env.rendering.renderer import Picture
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
@@ -25,13 +25,14 @@ class AmongOpponents(Game):
         self.own = np.array([seat])
         self._others = np.delete(whole.seats, seat)
         self._opponents = Lineup(
-            whole.default_rule if opponents is None else opponents, self._others
+            whole.default_baseline if opponents is None else opponents, self._others
         )
         for policy, _ in self._opponents.teams:
-            if isinstance(policy, Rule) and policy.name not in whole.rules:
+            if isinstance(policy, Baseline) and policy.name not in whole.baselines:
+                known = ", ".join(map(repr, whole.baselines))
                 raise ValueError(
-                    f"Unknown opponent {policy.name!r}. Use one of {str([*whole.rules])[1:-1]}, "
-                    "or pass what policies.load(name) returns."
+                    f"Unknown opponent {policy.name!r}. Use one of {known}, or pass what "
+                    "policies.load(name) returns."
                 )
         self.agents = [whole.agents[seat]]
         self.name, self.n_markets, self.length = whole.name, whole.n_markets, whole.length
@@ -76,8 +77,8 @@ class AmongOpponents(Game):
         self.time += 1
         return rewards[:, self.own], infos[:, :, self.own]
 
-    def rule(self, name: str, seats: Integers, **options: Any) -> Floats:
-        return self.whole.rule(name, self.own, **options)
+    def baseline(self, name: str, seats: Integers, **options: Any) -> Floats:
+        return self.whole.baseline(name, self.own, **options)
 
     def picture(self) -> Picture:
         return self.whole.picture()

@@ -29,7 +29,7 @@ class Policy(Protocol):
 
 
 @dataclass(frozen=True)
-class Rule:
+class Baseline:
     """A built-in way to play, by name. Each game that has the name plays its own version."""
 
     name: str
@@ -38,29 +38,31 @@ class Rule:
     def __getattr__(self, option: str) -> Any:
         """The value of an option, given or default."""
         asked_each_step = option == "start_episode"
-        for rules in () if asked_each_step else rules_named(vars(self).get("name", "")).values():
+        for rules in (
+            () if asked_each_step else baselines_named(vars(self).get("name", "")).values()
+        ):
             if option in inspect.signature(rules).parameters:
                 return self.options.get(option, inspect.signature(rules).parameters[option].default)
         raise AttributeError(option)
 
     def decide(self, game: Game, seats: Integers) -> Floats:
-        if self.name not in game.rules and (elsewhere := rules_named(self.name)):
+        if self.name not in game.baselines and (elsewhere := baselines_named(self.name)):
             raise ValueError(
                 f"The policy {self.name!r} plays {' and '.join(elsewhere)}, not {game.name}, whose "
-                f"rules are {', '.join(game.rules)}."
+                f"rules are {', '.join(game.baselines)}."
             )
-        return game.rule(self.name, seats, **self.options)
+        return game.baseline(self.name, seats, **self.options)
 
 
-def rules_named(name: str) -> dict[str, Callable[..., Policy]]:
+def baselines_named(name: str) -> dict[str, Callable[..., Policy]]:
     """What makes the rule `name`, for each game that has it."""
-    return {game.name: game.rules[name] for game in GAMES.values() if name in game.rules}
+    return {game.name: game.baselines[name] for game in GAMES.values() if name in game.baselines}
 
 
 def played_as(policy: Policy, game: Game | type[Game]) -> Policy:
-    """The game's own version of a `Rule`. Any other policy is returned as it is."""
-    if isinstance(policy, Rule) and policy.name in game.rules:
-        return game.rules[policy.name](**policy.options)
+    """The game's own version of a `Baseline`. Any other policy is returned as it is."""
+    if isinstance(policy, Baseline) and policy.name in game.baselines:
+        return game.baselines[policy.name](**policy.options)
     return policy
 
 
@@ -69,7 +71,7 @@ def as_policy(player: Any) -> Policy:
     if isinstance(player, type):
         raise ValueError(f"{player.__name__} is a class. Give an instance: {player.__name__}().")
     if isinstance(player, str):
-        return Rule(player)
+        return Baseline(player)
     if isinstance(player, Policy):
         return player
     if hasattr(player, "predict") or callable(player):

@@ -113,7 +113,7 @@ def solar_scenario() -> Scenario:
     )
 
 
-def wholesale_scenario(name: str, impact: float) -> Scenario:
+def ageing_fleet(name: str, impact: float) -> Scenario:
     """The prices of "solar", and six batteries without sites that pay for their ageing."""
     solar = load_scenario("solar")
     sizes = ((12, 12, 0.96), (30, 15, 0.95), (100, 25, 0.94), (48, 6, 0.9), (40, 10, 0.95))
@@ -137,8 +137,8 @@ def wholesale_scenario(name: str, impact: float) -> Scenario:
 BUILT_IN = {
     "solar": functools.cache(solar_scenario),
     "paper": functools.cache(paper_scenario),
-    "deep": functools.cache(functools.partial(wholesale_scenario, "deep", 0.05)),
-    "crowded": functools.cache(functools.partial(wholesale_scenario, "crowded", 2.0)),
+    "deep": functools.cache(functools.partial(ageing_fleet, "deep", 0.05)),
+    "crowded": functools.cache(functools.partial(ageing_fleet, "crowded", 2.0)),
 }
 
 

@@ -5,7 +5,15 @@ import subprocess
 import sys
 from collections.abc import Iterable
 
-from tests.benchmarks import bidding, environments, growth, solvers, startup, training, wholesale
+from tests.benchmarks import (
+    battery_v1,
+    bidding_v0,
+    environments,
+    growth,
+    solvers,
+    startup,
+    training,
+)
 
 GROUPS = {
     group.__name__: group
@@ -18,11 +26,11 @@ GROUPS = {
         training.ppo,
         growth.traders,
         solvers.omie,
-        bidding.bidding,
+        bidding_v0.bidding,
         growth.years,
-        wholesale.wholesale,
-        wholesale.equilibria,
-        wholesale.certificates,
+        battery_v1.step_rates,
+        battery_v1.equilibria,
+        battery_v1.certificates,
         growth.memory,
         startup.startup,
     )

@@ -39,8 +39,8 @@ def _learning(env: Any) -> Work:
 
 def _learner(game: str) -> Any:
     from train import TrainConfig
+    from train.games.tasks import task_for
     from train.training.loop import Trainer
-    from train.training.tasks import task_for
 
     config = TrainConfig(game=game).resolved()
     return Trainer(config, task_for(config)).learners[0]

@@ -112,7 +112,7 @@ def test_pretrained_policies_play_without_torch_or_pickle():
 def test_pretrained_runs_still_score_what_they_logged(game):
     """This holds the format, the features and the games' dynamics to what was released."""
     from train import TrainConfig
-    from train.training.tasks import task_for
+    from train.games.tasks import task_for
 
     run = policies.read_run(SHIPPED_FOLDER / game)
     task = task_for(TrainConfig.from_dict(run.config))

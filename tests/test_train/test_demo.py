@@ -1,7 +1,7 @@
 import numpy as np
 
 import policies
-from storage_env.games.market.strangers import RESTLESS, SETTLING
+from storage_env.market_v0.strangers import RESTLESS, SETTLING
 from train.cli import main
 
 

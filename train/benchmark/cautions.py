@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from storage_env.envs.players import Rule
+from storage_env.envs.players import Baseline
 from storage_env.envs.registry import game_named
-from train.benchmark.arenas.arena import Arena
+from train.benchmark.arena import Arena
 from train.benchmark.entries import Entry
 from train.benchmark.results import Results
 
@@ -68,7 +68,7 @@ def explained(cautions: Mapping[str, Mapping[str, str]]) -> list[str]:
 
 def _met_strangers(arena: Arena, entry: Entry) -> dict[str, str]:
     strangers = getattr(arena, "strangers", {})
-    if any(isinstance(policy, Rule) and policy.name in strangers for policy in entry.policies):
+    if any(isinstance(policy, Baseline) and policy.name in strangers for policy in entry.policies):
         return {"one of the strangers": "It is itself one of this suite's opponents."}
     met = set[str]()
     for run in entry.runs:

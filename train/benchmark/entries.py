@@ -11,7 +11,7 @@ from typing import Any
 from policies import Policy
 from policies.learned.runs import Run, is_run, read_run, run_of
 from policies.loading import FIRST_NAMES, is_built_in, resolve
-from storage_env.envs.players import Rule, rules_named
+from storage_env.envs.players import Baseline, baselines_named
 from storage_env.envs.registry import stored_name
 from storage_env.support.limits import require_at_most
 from train.benchmark.suites import TUNED
@@ -38,8 +38,8 @@ class Entry:
     @property
     def games(self) -> set[str]:
         """The games that it is known to be for, as results name them. Empty if that is unknown."""
-        rules = [policy.name for policy in self.policies if isinstance(policy, Rule)]
-        named = [game for rule in rules for game in rules_named(rule)]
+        rules = [policy.name for policy in self.policies if isinstance(policy, Baseline)]
+        named = [game for rule in rules for game in baselines_named(rule)]
         return {*map(stored_name, named), *(run.game for run in self.runs)}
 
     @property

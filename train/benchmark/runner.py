@@ -20,8 +20,7 @@ from storage_env.envs.registry import SHORT_NAMES, stored_name
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support import checks
-from train.benchmark.arenas import arena_of, built_in_suites
-from train.benchmark.arenas.arena import Arena, Request, digest_of
+from train.benchmark.arena import Arena, Request, digest_of
 from train.benchmark.bootstrap import RESAMPLES
 from train.benchmark.cautions import cautions_of, explained, spelled, stated, with_trade_checked
 from train.benchmark.entries import Entry, entries_of, settings_of, unused
@@ -38,6 +37,7 @@ from train.benchmark.studies import (
 )
 from train.benchmark.suites import N_MARKETS, PROBES, STUDIES
 from train.benchmark.variants import Variant, variants_of
+from train.games.arenas import arena_of, built_in_suites
 from train.reports.terminal import progress_bar
 
 CURVE_POINTS = 200

@@ -9,7 +9,7 @@ import numpy as np
 
 from policies import Policy
 from storage_env.support.compiled import Floats, Integers
-from train.benchmark.arenas.arena import Arena, Columns, Means
+from train.benchmark.arena import Arena, Columns, Means
 from train.benchmark.bootstrap import Bootstrap, Mean, across, rank
 from train.benchmark.entries import Entry
 from train.benchmark.results import CHANGE, Absence, Score, Study, Window

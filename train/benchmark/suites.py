@@ -23,8 +23,8 @@ PAPER_RANGES: dict[str, Any] = {
     "demands": (20.0, 60.0),
     "wear": 0.5,
 }
-PAPER_RULES: dict[str, Any] = {"rounds": 32, "pricing": "midpoint", "action": "cubic"}
-BATTERY_RULES: dict[str, Any] = {"hours": 24, "pricing": "midpoint", "action": "share"}
+PAPER_OPTIONS: dict[str, Any] = {"rounds": 32, "pricing": "midpoint", "action": "cubic"}
+BATTERY_OPTIONS: dict[str, Any] = {"hours": 24, "pricing": "midpoint", "action": "share"}
 TUNED = "tuned_threshold"
 
 

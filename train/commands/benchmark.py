@@ -8,9 +8,9 @@ from typing import Any
 
 from storage_env.envs.registry import game_names
 from train.benchmark import Results, benchmark, print_results, read_results, write_results
-from train.benchmark.arenas import built_in_suites
 from train.benchmark.output.writing import FILES, require_room
 from train.benchmark.suites import N_MARKETS, PROBES, STUDIES
+from train.games.arenas import built_in_suites
 from train.reports.terminal import printable
 from train.training.flags import value_of
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from storage_env.rendering.style import house_style, save_figure
 from storage_env.support import checks
 from train import TrainConfig, train
-from train.reports.comparison import comparison_figure, print_comparison, showing_of
+from train.games.market_v0.comparison import comparison_figure, print_comparison, showing_of
 
 STEPS, MARKETS, MAX_MARKETS = 3_000_000, 1000, 100_000
 REFERENCES = {

@@ -7,11 +7,11 @@ from pathlib import Path
 from storage_env.auction.rules import ORDER_PRICINGS
 from storage_env.support import checks
 from train import TrainConfig
-from train.benchmark.arenas.arena import Request
-from train.benchmark.arenas.bidding import BiddingArena
+from train.benchmark.arena import Request
 from train.benchmark.suites import N_MARKETS
 from train.commands.sweep import SOME_FAILED
-from train.reports.pricings import Comparison
+from train.games.bidding_v0.arena import BiddingV0Arena
+from train.games.bidding_v0.pricings import Comparison
 from train.reports.terminal import printable
 from train.sweeps import SweepError, sweep
 from train.training.flags import add_config_flags, config_from
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     count = checks.whole_number("--markets", arguments.markets, limit=N_MARKETS)
     # Made first, so that a bad option costs no training.
     arenas = {
-        pricing: BiddingArena(
+        pricing: BiddingV0Arena(
             "bidding-v1", Request(count, None, {**config.env, "pricing": pricing})
         )
         for pricing in arguments.pricings

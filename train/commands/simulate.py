@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from policies import evaluate
+from policies.battery_v1.scoring import BatteryV1Evaluation
 from policies.learned.runs import run_of
 from policies.loading import resolve
-from policies.scoring.wholesale import WholesaleEvaluation
 from storage_env import Scenario, __version__, load_scenario
 from storage_env.auction.rules import PRICINGS
 from storage_env.batteries.episodes import Episodes
-from storage_env.envs.players import Rule, rules_named
+from storage_env.battery_v0.actions import ACTIONS
+from storage_env.battery_v0.game import unused_in
+from storage_env.envs.players import Baseline, baselines_named
 from storage_env.envs.registry import game_named
 from storage_env.files.atomic import write_atomically
-from storage_env.games.local.actions import ACTIONS
-from storage_env.games.local.game import unused_in
 from storage_env.rendering.style import house_style, save_figure
 from storage_env.scenarios.builtin import BUILT_IN
 from storage_env.scenarios.scenario import SPLITS
@@ -124,7 +124,7 @@ def _about(played: Any, settings: dict[str, Any]) -> str:
         "steps": len(span),
         "uncertified_steps": played.uncertified,
     }
-    if isinstance(played, WholesaleEvaluation):
+    if isinstance(played, BatteryV1Evaluation):
         about["forecasts"] = played.forecasts
     return json.dumps(about | settings, indent=2) + "\n"
 
@@ -133,7 +133,7 @@ def _game_for(scenario: Scenario, players: dict[str, Any]) -> str:
     """battery_v0, as in the first release, unless something given is not made for it."""
     for player in players.values():
         games = {stored.game_version} if (stored := run_of(player)) else set()
-        games |= rules_named(player.name).keys() if isinstance(player, Rule) else set()
+        games |= baselines_named(player.name).keys() if isinstance(player, Baseline) else set()
         if "battery_v1" in games and "battery_v0" not in games:
             return "battery_v1"
     return "battery_v1" if unused_in(scenario) else "battery_v0"
@@ -149,7 +149,7 @@ def _print_totals(played: Any, regret: bool) -> None:
         f"Bought ({energy})": np.maximum(-traded, 0.0).sum(axis=0),
     }
     amounts = {"Cash": sums["cash"], "Wear": sums["wear"]}
-    if in_cash := isinstance(played, WholesaleEvaluation):
+    if in_cash := isinstance(played, BatteryV1Evaluation):
         amounts |= {"Ageing": sums["ageing"], "Profit": sums["reward"]}
         if regret:
             amounts |= {"Regret from": played.regrets, "Regret up to": played.regret_bounds}

@@ -12,13 +12,13 @@ from pathlib import Path
 
 from storage_env import Market, NoTradeWarning, load_scenario, read_market
 from storage_env.auction.rules import ORDER_PRICINGS, margin_trades, pricing_code
-from storage_env.games.wholesale.planners.program import CONDUCTS
+from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.scenarios.builtin import BUILT_IN
 from storage_env.scenarios.scenario import SPLITS
 from storage_env.support import checks
 from train.commands.examples import EXAMPLES
-from train.reports.schedules import Schedules, solve_scenario
-from train.reports.solution import Solution, print_solution, save_plot, solve
+from train.games.battery_v1.schedules import Schedules, solve_scenario
+from train.games.market_v0.solution import Solution, print_solution, save_plot, solve
 
 READER_OPTIONS = ("format", "hour", "wear", "sheet", "encoding", "separator", "decimal")
 MARKET_OPTIONS = ("offer_all", "pricing", "seed", "where", *READER_OPTIONS)

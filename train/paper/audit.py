@@ -6,12 +6,12 @@ from storage_env.theory.equilibrium import solve_books
 from storage_env.theory.misreporting import audit_books
 from train.paper.estimates import mean, percent
 from train.paper.study import Point, Study
-from train.paper.tables import Row, Table
+from train.paper.tables import Dataset, Row
 
 NOTICEABLE = 0.10  # dollars
 
 
-def audit(study: Study) -> Table:
+def audit(study: Study) -> Dataset:
     linear, worn, rows = study.books(Point(wear=0.0)), study.books(), []
     for code, pricing in enumerate(PRICINGS):
         found = solve_books(worn, study.seed, code)
@@ -30,4 +30,4 @@ def audit(study: Study) -> Table:
                 row[f"{side}_gain"] = mean(best)
                 row[f"largest_{side}_gain"] = float(best.max(initial=0.0))
             rows.append(row)
-    return Table("Misreporting: the best gain in a market, in $ (N = 6, K = 5)", rows)
+    return Dataset("Misreporting: the best gain in a market, in $ (N = 6, K = 5)", rows)

@@ -11,23 +11,23 @@ from storage_env.scenarios.builtin import PAPER_OWN_USE, paper_scenario
 from train.paper.estimates import percent
 from train.paper.plots import COLUMN
 from train.paper.study import Study
-from train.paper.tables import Row, Table
+from train.paper.tables import Dataset, Row
 from train.reports.simulation_steps import charges_of
 
 TRADES = {"sold": (1.0, "v"), "bought": (-1.0, "^")}
 
 
-def charge(study: Study) -> Table:
+def charge(study: Study) -> Dataset:
     played = _play(study)
     figure = Figure(figsize=(COLUMN, 3.4))
     axes, seats = figure.add_subplot(), range(len(played.scenario.units))
     _finish(figure, axes, [_draw(axes, played, seat) for seat in seats])
     axes.set_title("Every player's charge under myopic play")
     rows = [row for seat in seats for row in _rows(played, seat)]
-    return Table("Figure 10: every player's state of charge", rows, figure)
+    return Dataset("Figure 10: every player's state of charge", rows, figure)
 
 
-def charge_limits(study: Study) -> Table:
+def charge_limits(study: Study) -> Dataset:
     """The paper shows a player who buys and sells in turn. Ours is the one who does so most."""
     played = _play(study)
     sides = [np.sign(trades[trades != 0.0]) for trades in played.steps["traded"][0].T]
@@ -40,10 +40,10 @@ def charge_limits(study: Study) -> Table:
     ]
     _finish(figure, axes, [_draw(axes, played, seat), *keys])
     axes.set_title("The player who changes roles most often")
-    return Table("Figure 11: one player within its limits", _rows(played, seat), figure)
+    return Dataset("Figure 11: one player within its limits", _rows(played, seat), figure)
 
 
-def roles(study: Study) -> Table:
+def roles(study: Study) -> Dataset:
     """The paper gives no cause for roles to change, so this plays with and without ours."""
     rows = []
     for own_use in (0.0, PAPER_OWN_USE):
@@ -61,7 +61,7 @@ def roles(study: Study) -> Table:
                 "uncertified_hours": sum(played.uncertified for played in plays),
             }
         )
-    return Table("Markets in which a player both buys and sells within six hours", rows)
+    return Dataset("Markets in which a player both buys and sells within six hours", rows)
 
 
 def _play(study: Study) -> BatteryEvaluation:

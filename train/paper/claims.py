@@ -25,13 +25,13 @@ from train.paper.estimates import Estimate, lead, mean, percent
 from train.paper.outcomes import REPORTED_LEADS
 from train.paper.study import SIZES, Play, Point, Study
 from train.paper.sweeps import WEAR_SIZES, WEARS, iteration_columns, trading_offers
-from train.paper.tables import IGNORING, Row, Table, lines_of
+from train.paper.tables import IGNORING, Dataset, Row, lines_of
 
 HOLDS, FAILS, UNCLEAR, COVERED = "holds", "does not hold", "unclear", "within the interval"
 KINDEST_FIRST = (HOLDS, COVERED, UNCLEAR, FAILS)
 
 
-def claims(study: Study) -> Table:
+def claims(study: Study) -> Dataset:
     groups = (_leads, _iterations, _trends, _shapes, _offers, _lemma, _existence, _convergence)
     rows = [
         judged(*pair)
@@ -39,7 +39,7 @@ def claims(study: Study) -> Table:
         for pair in zip(group(study), group(study.ignoring), strict=True)
     ]
     title = f"The paper's claims, on {study.markets:,} markets a point"
-    return Table(title, rows, text="\n".join(map(_paragraph, rows)))
+    return Dataset(title, rows, text="\n".join(map(_paragraph, rows)))
 
 
 def judged(counted: Row, ignored: Row) -> Row:

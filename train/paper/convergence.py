@@ -11,7 +11,7 @@ from storage_env.theory.dynamics.weights import SEARCHES
 from train.paper.estimates import mean, percent
 from train.paper.study import DYNAMICS, Point, Study, both, play_of
 from train.paper.sweeps import iteration_columns
-from train.paper.tables import Row, Table
+from train.paper.tables import Dataset, Row
 
 WEIGHTS: tuple[float | str, ...] = (0.0, 0.1, 0.5, 0.9, "random")
 SMALL_STEPS = (10.0, 1.0, 0.1, 0.01)  # MWh
@@ -24,7 +24,7 @@ REPORTED = {
 }
 
 
-def endings(study: Study) -> Table:
+def endings(study: Study) -> Dataset:
     usual = [(form, weight, ITERATIONS) for form in FORMS for weight in WEIGHTS]
     patient = [("sequential", weight, 10 * ITERATIONS) for weight in (0.0, 0.5)]
     rows = [
@@ -32,7 +32,7 @@ def endings(study: Study) -> Table:
         | both(study, _ends, form, weight, limit)
         for form, weight, limit in [*usual, *patient]
     ]
-    return Table("How runs end (N = 6, K = 5)", rows)
+    return Dataset("How runs end (N = 6, K = 5)", rows)
 
 
 def _ends(study: Study, form: str, weight: float | str, limit: int) -> Row:
@@ -42,14 +42,14 @@ def _ends(study: Study, form: str, weight: float | str, limit: int) -> Row:
     return play.counts() | {"lost_all_trade": int(collapsed.sum())} | iteration_columns(play)
 
 
-def stopping(study: Study) -> Table:
+def stopping(study: Study) -> Dataset:
     rows = [
         {"method": method, "n_sellers": n, "step_mwh": step, "paper": reported}
         | both(study, _stops, method, n, step)
         for (method, n), reported in REPORTED.items()
         for step in SMALL_STEPS
     ]
-    return Table("The paper's stopping rule: no offer moved by a step (K = 5)", rows)
+    return Dataset("The paper's stopping rule: no offer moved by a step (K = 5)", rows)
 
 
 def _stops(study: Study, method: str, n_sellers: int, step: float) -> Row:
@@ -70,13 +70,13 @@ def weight_searches(study: Study, search: str, form: str) -> list[WeightSearch]:
     ]
 
 
-def weights(study: Study) -> Table:
+def weights(study: Study) -> Dataset:
     rows = [
         {"form": form, "search": search} | both(study, _searched, search, form)
         for form in ("sequential", "parallel")
         for search in SEARCHES
     ]
-    return Table("Choosing the weight (N = 6, K = 5)", rows)
+    return Dataset("Choosing the weight (N = 6, K = 5)", rows)
 
 
 def _searched(study: Study, search: str, form: str) -> Row:

@@ -14,18 +14,18 @@ from storage_env.support.compiled import Floats
 from storage_env.theory import run_dynamics
 from storage_env.theory.response import gains_of
 from train.paper.study import Study, both
-from train.paper.tables import Row, Table
+from train.paper.tables import Dataset, Row
 
 MARKET = Market(asks=[10, 40, 50], capacities=[60] * 3, bids=[110, 100, 60], demands=[20, 100, 100])
 WEIGHTS = tuple(step / 20 for step in range(1, 20))
 GRID, BESIDE = 0.25, 1e-6  # MWh
 
 
-def counterexample(study: Study) -> Table:
+def counterexample(study: Study) -> Dataset:
     rows = [{"offers": "any, on a grid"} | both(study, anywhere)]
     for form in ("sequential", "parallel"):
         rows.append({"offers": f"{form} runs, {len(WEIGHTS)} weights"} | both(study, _runs, form))
-    return Table("Theorem 2's counterexample: the best deviation's least gain, in $", rows)
+    return Dataset("Theorem 2's counterexample: the best deviation's least gain, in $", rows)
 
 
 def anywhere(study: Study) -> Row:

@@ -14,14 +14,14 @@ from storage_env.theory import run_dynamics
 from train.paper.estimates import mean, percent
 from train.paper.plots import COLUMN, draw_ignoring, draw_line, legend_above, log_scale
 from train.paper.study import Study, both, play_of
-from train.paper.tables import Row, Table
+from train.paper.tables import Dataset, Row
 
 WEIGHT, SHOWN_ITERATIONS = 0.3, 20
 LINES = {"sequential": "-", "parallel": "--"}
 TRADING_IN_THE_PAPER = 4
 
 
-def convergence(study: Study) -> Table:
+def convergence(study: Study) -> Dataset:
     index, market = _example(study)
     figure = Figure(figsize=(COLUMN, 3.5))
     axes, rows = figure.add_subplot(), []
@@ -49,10 +49,10 @@ def convergence(study: Study) -> Table:
     axes.set(xlabel="Iteration", ylabel="Offer (MWh)", title=title)
     log_scale(axes)
     axes.locator_params(axis="x", integer=True)
-    return Table("Figure 3: the offers in one market", rows, figure)
+    return Dataset("Figure 3: the offers in one market", rows, figure)
 
 
-def mean_convergence(study: Study) -> Table:
+def mean_convergence(study: Study) -> Dataset:
     rows = []
     figure = Figure(figsize=(COLUMN, 3.5))
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
@@ -71,7 +71,7 @@ def mean_convergence(study: Study) -> Table:
     legend_above(figure, top)
     bottom.set(xlabel="Iteration", ylabel="Converged (%)", ylim=(0, 100))
     bottom.locator_params(axis="x", integer=True)
-    return Table("Figure 3, over all markets: the mean offer", rows, figure)
+    return Dataset("Figure 3, over all markets: the mean offer", rows, figure)
 
 
 def _after(study: Study, form: str, iterations: int) -> Row:
@@ -82,7 +82,7 @@ def _after(study: Study, form: str, iterations: int) -> Row:
     return {"offer": mean(offers.mean(axis=1)), "converged_percent": percent(reached)}
 
 
-def auction(study: Study) -> Table:
+def auction(study: Study) -> Dataset:
     index, market = _example(study)
     trace = run_dynamics(market, "sequential", WEIGHT)
     offers, outcome = trace.offers[-1], clear(market, trace.offers[-1])
@@ -103,7 +103,7 @@ def auction(study: Study) -> Table:
     axes = figure.add_subplot()
     draw_curves(axes, curves, ("MWh", "$/MWh"))
     axes.legend(loc="upper center", bbox_to_anchor=(0.45, -0.2), ncols=2)
-    return Table("Figure 4: the final auction", rows, figure)
+    return Dataset("Figure 4: the final auction", rows, figure)
 
 
 def _example(study: Study) -> tuple[int, Market]:

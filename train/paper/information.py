@@ -19,13 +19,13 @@ from storage_env.theory.response import gains_of, inertia_offers, precision
 from train.paper.estimates import mean, percent
 from train.paper.plots import COLUMN, draw_ignoring, draw_line, legend_above, log_scale
 from train.paper.study import DYNAMICS, Point, Study, both
-from train.paper.tables import IGNORING, Row, Table
+from train.paper.tables import IGNORING, Dataset, Row
 
 QUERIES = (2, 4, 8, 16, 32, 64, 128)
 SELLERS = {"smoothed": BANDWIDTH, "best trial": 0.0}
 
 
-def private(study: Study) -> Table:
+def private(study: Study) -> Dataset:
     """Regret after one turn from full capacity against the others' equilibrium, and after a run."""
     books, rows = study.books(), []
     capacities = books.by_seller(books.sellers[:, CAPACITY])
@@ -47,10 +47,10 @@ def private(study: Study) -> Table:
     scores = both(study, _scores, starts, exact, None)
     rows.append({"seller": "open method", "queries": 0, **scores})
     title = f"The private method, after a turn and {PRIVATE_ITERATIONS} iterations (N = 6, K = 5)"
-    return Table(title, rows, _figure(rows))
+    return Dataset(title, rows, _figure(rows))
 
 
-def messages(study: Study) -> Table:
+def messages(study: Study) -> Dataset:
     rows = []
     for point in (Point(4), Point(6), Point(10)):
         books, play = study.books(point), study.play("sequential", point)
@@ -67,7 +67,7 @@ def messages(study: Study) -> Table:
             }
         )
     title = f"Messages to equilibrium; private: in {PRIVATE_ITERATIONS} iterations (K = 5)"
-    return Table(title, rows)
+    return Dataset(title, rows)
 
 
 def _scores(

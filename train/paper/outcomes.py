@@ -13,13 +13,13 @@ from storage_env.theory.multiplicity import STARTS, survey
 from storage_env.theory.optima import collusive_offers, competitive_trades
 from train.paper.estimates import lead, mean, percent
 from train.paper.study import Point, Study, both
-from train.paper.tables import Row, Table
+from train.paper.tables import Dataset, Row
 
 # The leads over greedy that the paper reports, in percent.
 REPORTED_LEADS = {Point(4, 5): 130.2, Point(6, 4): 72.3, Point(6, 10): 234.4}
 
 
-def leads(study: Study) -> Table:
+def leads(study: Study) -> Dataset:
     rows = []
     for point, reported in REPORTED_LEADS.items():
         for reading in READINGS:
@@ -27,7 +27,7 @@ def leads(study: Study) -> Table:
             row = {"reading": reading, "n_sellers": point.n_sellers, "n_buyers": point.n_buyers}
             row |= {"greedy_utility": mean(greedy), "paper_percent": reported}
             rows.append(row | both(study, _leads_over, greedy, point))
-    return Table("The equilibrium's lead over each reading of greedy", rows)
+    return Dataset("The equilibrium's lead over each reading of greedy", rows)
 
 
 def _leads_over(study: Study, greedy: Floats, point: Point) -> Row:
@@ -39,7 +39,7 @@ def _leads_over(study: Study, greedy: Floats, point: Point) -> Row:
     return row
 
 
-def multiplicity(study: Study) -> Table:
+def multiplicity(study: Study) -> Dataset:
     _, found, utilities = _surveyed(study)
     kept, rows = found[0], []
     for starts in (2, 4, 8, 16, STARTS):
@@ -54,10 +54,10 @@ def multiplicity(study: Study) -> Table:
                 "best_over_worst_percent": lead(best, worst),
             }
         )
-    return Table("Distinct equilibria of a market (N = 6, K = 5)", rows)
+    return Dataset("Distinct equilibria of a market (N = 6, K = 5)", rows)
 
 
-def bounds(study: Study) -> Table:
+def bounds(study: Study) -> Dataset:
     books, markets = study.books(), np.arange(study.markets)
     offers, found, utilities = _surveyed(study)
     played = {
@@ -76,7 +76,7 @@ def bounds(study: Study) -> Table:
         {"outcome": name, "uncertified": int((~kept).sum()), **_scores(outcomes, nash, kept)}
         for name, outcomes in compared.items()
     ]
-    return Table("From competition to collusion (N = 6, K = 5)", rows)
+    return Dataset("From competition to collusion (N = 6, K = 5)", rows)
 
 
 @lru_cache(maxsize=1)

@@ -19,10 +19,10 @@ from train.paper import (
     sweeps,
 )
 from train.paper.study import Study
-from train.paper.tables import Table, to_csv
+from train.paper.tables import Dataset, to_csv
 
 FORMAT_VERSION = 1
-PARTS: dict[str, Callable[[Study], Table]] = {
+PARTS: dict[str, Callable[[Study], Dataset]] = {
     "convergence": example.convergence,
     "mean_convergence": example.mean_convergence,
     "auction": example.auction,
@@ -48,7 +48,7 @@ PARTS: dict[str, Callable[[Study], Table]] = {
 }
 
 
-def write_part(name: str, study: Study, folder: Path) -> tuple[Table, list[Path]]:
+def write_part(name: str, study: Study, folder: Path) -> tuple[Dataset, list[Path]]:
     """Measure one part, and write its CSV, and its figure as PNG and PDF if it has one."""
     with house_style():
         table = PARTS[name](study)

@@ -8,7 +8,7 @@ import numpy as np
 from train.paper.estimates import lead, mean, percent
 from train.paper.plots import Panel, sweep_figure
 from train.paper.study import DYNAMICS, SIZES, Play, Point, Study, both
-from train.paper.tables import Row, Table
+from train.paper.tables import Dataset, Row
 
 COMPARED = ("nash", "sequential", "parallel", "greedy")
 WEARS = tuple(step / 10 for step in range(1, 11))
@@ -16,43 +16,43 @@ WEAR_SIZES = ((4, 3), (6, 5), (8, 8))
 UTILITY = "Utility per seller ($)"
 
 
-def utility_by_sellers(study: Study) -> Table:
+def utility_by_sellers(study: Study) -> Dataset:
     rows = {k: _sweep(study, [Point(n, k) for n in SIZES], COMPARED, _utility) for k in (3, 5)}
     panels = [Panel(f"K = {k} buyers", rows[k], "utility") for k in rows]
     figure = sweep_figure(panels, "n_sellers", UTILITY)
-    return Table("Figure 5: utility against N", [*rows[3], *rows[5]], figure)
+    return Dataset("Figure 5: utility against N", [*rows[3], *rows[5]], figure)
 
 
-def iterations(study: Study) -> Table:
+def iterations(study: Study) -> Dataset:
     rows = _sweep(study, map(Point, SIZES), DYNAMICS, lambda play, _: iteration_columns(play))
     panels = [
         Panel("Mean, K = 5 buyers", rows, "iterations"),
         Panel("Median", rows, "median_iterations"),
     ]
     figure = sweep_figure(panels, "n_sellers", "Iterations", one_scale=False, both_means=True)
-    return Table("Figure 6: iterations against N", rows, figure)
+    return Dataset("Figure 6: iterations against N", rows, figure)
 
 
-def offers(study: Study) -> Table:
+def offers(study: Study) -> Dataset:
     rows = _sweep(study, map(Point, SIZES), COMPARED, _offers)
     panels = [Panel("Offered, K = 5 buyers", rows, "trading_offer"), Panel("Sold", rows, "sold")]
     figure = sweep_figure(panels, "n_sellers", "Energy per seller (MWh)")
-    return Table("Figure 7: offers against N", rows, figure)
+    return Dataset("Figure 7: offers against N", rows, figure)
 
 
-def utility_by_wear(study: Study) -> Table:
+def utility_by_wear(study: Study) -> Dataset:
     panels = []
     for n, k in WEAR_SIZES:
         rows = _sweep(study, [Point(n, k, wear) for wear in WEARS], ("nash", "greedy"), _utility)
         panels.append(Panel(f"{n} sellers,\n{k} buyers", rows, "utility"))
     rows = [row for panel in panels for row in panel.rows]
-    return Table("Figure 8: utility against wear", rows, sweep_figure(panels, "wear", UTILITY))
+    return Dataset("Figure 8: utility against wear", rows, sweep_figure(panels, "wear", UTILITY))
 
 
-def utility_by_buyers(study: Study) -> Table:
+def utility_by_buyers(study: Study) -> Dataset:
     rows = _sweep(study, [Point(6, k) for k in SIZES], COMPARED, _utility)
     figure = sweep_figure([Panel("N = 6 sellers", rows, "utility")], "n_buyers", UTILITY)
-    return Table("Figure 9: utility against K", rows, figure)
+    return Dataset("Figure 9: utility against K", rows, figure)
 
 
 def iteration_columns(play: Play) -> Row:

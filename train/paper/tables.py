@@ -18,7 +18,7 @@ SHORT = {"n_sellers": "N", "n_buyers": "K", "knife_edges": "edges"}
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Dataset:
     """Rows with the same keys, and the figure that shows them, if there is one.
 
     A terminal shows `text` in place of rows that are too wordy for columns.
@@ -30,7 +30,7 @@ class Table:
     text: str = ""
 
 
-def to_csv(table: Table) -> str:
+def to_csv(table: Dataset) -> str:
     """An estimate takes three columns: name, name_low and name_high. What is undefined is empty."""
     rows = [_flat(row) for row in table.rows]
     text = io.StringIO()
@@ -40,7 +40,7 @@ def to_csv(table: Table) -> str:
     return text.getvalue()
 
 
-def show(table: Table) -> None:
+def show(table: Dataset) -> None:
     if table.text:
         print(f"{table.title}\n\n{table.text}\n")
         return

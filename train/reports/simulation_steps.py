@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from policies import BatteryEvaluation
-from policies.scoring.wholesale import WholesaleEvaluation
-from storage_env.games.local.steps import INFO_NAMES
+from policies.battery_v1.scoring import BatteryV1Evaluation
+from storage_env.battery_v0.steps import INFO_NAMES
 from storage_env.support.compiled import Floats
 from train.reports.spreadsheets import inert
 
 ROLES = np.array(["buyer", "idle", "seller"])
-Simulated = BatteryEvaluation | WholesaleEvaluation
+Simulated = BatteryEvaluation | BatteryV1Evaluation
 
 
 def span_of(played: Simulated) -> range:
@@ -46,7 +46,7 @@ def steps_table(played: Simulated) -> pd.DataFrame:
         "solar": np.stack([unit.solar[rows] for unit in units], axis=1) * clock.hours,
         "stored_before": charges_of(played)[:-1],
     }
-    if isinstance(played, WholesaleEvaluation):
+    if isinstance(played, BatteryV1Evaluation):
         columns |= steps
     else:
         columns["limit_price"] = np.where(steps["offer"] != 0.0, steps["limit_price"], np.nan)

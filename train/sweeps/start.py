@@ -97,8 +97,8 @@ def _require_trainable(planned: dict[Path, TrainConfig]) -> None:
     """Refuse now what would otherwise fail hours later, or pass for a finished run."""
     with needs_extra("train", "A sweep"):
         importlib.metadata.version("stable-baselines3")  # Only the workers pay for importing it.
+        from train.games.tasks import task_for
         from train.training.folders import _resumed as resumed
-        from train.training.tasks import task_for
 
     for config in {path.parent: config for path, config in planned.items()}.values():
         task_for(config).game()

@@ -8,11 +8,11 @@ import torch
 
 from policies import Policy
 from policies.learned.network import Learned
+from train.games.tasks import task_for
 from train.training.config import TrainConfig
 from train.training.learner_env import LearnerEnv
 from train.training.learners import Learner
 from train.training.loop import own_globals
-from train.training.tasks import task_for
 
 FROZEN = "frozen"
 # A learner that starts as a copy of the policy need only adjust it.

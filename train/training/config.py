@@ -10,7 +10,7 @@ from typing import Any
 from storage_env.envs.registry import game_named, game_names, stored_name
 from storage_env.files.toml import read_toml
 from storage_env.support import checks
-from train.training.tasks import task_kind
+from train.games.tasks import task_kind
 
 FORMAT_VERSION = 1
 CHOICES: dict[str, Sequence[str]] = {
@@ -138,7 +138,7 @@ class TrainConfig:
         if "action" in self.env:
             defaults["features"] = "raw"
         if self.mode == "population":
-            defaults["population"] = (SELF, EARLIER, game_named(self.game).default_rule)
+            defaults["population"] = (SELF, EARLIER, game_named(self.game).default_baseline)
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         return dataclasses.replace(self, **unset)
 

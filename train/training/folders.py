@@ -20,8 +20,8 @@ from policies.learned.runs import (
     write_description,
 )
 from storage_env import __version__
+from train.games.tasks import Task, task_for
 from train.training.config import TrainConfig
-from train.training.tasks import Task, task_for
 
 CHECKPOINT, EARLIER_CHECKPOINT = "checkpoint.safetensors", "checkpoint.earlier.safetensors"
 TENSORBOARD, LOCK, DRAFTS = "tensorboard", ".lock", ".*.partial"

@@ -15,15 +15,15 @@ from storage_env.envs.players import Lineup, Policy, played_as
 from storage_env.envs.sb3 import SB3MarketEnv
 from storage_env.support.compiled import Integers, Singles
 from storage_env.support.limits import require_at_most
+from train.games.tasks import Task
 from train.training.config import EARLIER, SELF, WHOLE_NUMBERS
-from train.training.table import Table
-from train.training.tasks import Task
+from train.training.seating import Seating
 
 
 class LearnerEnv(SB3MarketEnv):
-    """The slots of one `Table`, or among a population, of one for each opponent drawn.
+    """The slots of one `Seating`, or among a population, of one for each opponent drawn.
 
-    `config` is a resolved `TrainConfig`. An episode at all the tables has about `rollout` steps.
+    `config` is a resolved `TrainConfig`. An episode at all the seatings has about `rollout` steps.
     """
 
     network: Network
@@ -44,10 +44,10 @@ class LearnerEnv(SB3MarketEnv):
             n: load(n) for n in config.population or () if n not in (SELF, EARLIER)
         }
         self._playing, self._agents = task, task.game().agents
-        self._tables = [self._table(task)]
-        super().__init__(self._tables[0].game)
+        self._seatings = [self._seating(task)]
+        super().__init__(self._seatings[0].game)
         inputs = spaces.Box(-np.inf, np.inf, (task.encoding.n_inputs,), np.float32)
-        VecEnv.__init__(self, self._tables[0].n_slots, inputs, task.encoding.space(self.game))
+        VecEnv.__init__(self, self._seatings[0].n_slots, inputs, task.encoding.space(self.game))
         self.stream = np.random.default_rng(0)
         for each in task.each_drawn():
             self._require_playable(each)
@@ -66,20 +66,20 @@ class LearnerEnv(SB3MarketEnv):
         """Draw this turn's game and opponents. Returns whether the slots may have changed."""
         task = self._task.drawn(self.stream).varied(self.stream)
         if self._config.population:
-            self._tables = self._among_population(task, earlier)
+            self._seatings = self._among_population(task, earlier)
         elif task is self._playing:
-            self._tables[0].others = others
+            self._seatings[0].others = others
             return False
         else:
-            self._tables = [self._table(task)]
-            self._tables[0].others = others
-        self._playing, self.game = task, self._tables[0].game
-        self.num_envs = sum(table.n_slots for table in self._tables)
+            self._seatings = [self._seating(task)]
+            self._seatings[0].others = others
+        self._playing, self.game = task, self._seatings[0].game
+        self.num_envs = sum(seating.n_slots for seating in self._seatings)
         return True
 
     def reset(self) -> Singles:
-        for table in self._tables:
-            table.game.reset(self.stream)
+        for seating in self._seatings:
+            seating.game.reset(self.stream)
         return self._observe()
 
     def step_wait(self) -> tuple[Singles, np.ndarray, np.ndarray, list[dict[str, Any]]]:
@@ -87,8 +87,8 @@ class LearnerEnv(SB3MarketEnv):
         if np.isnan(actions).any():
             raise ValueError("Training diverged: the actions are NaN. Lower learning_rate.")
         rewards = np.empty(self.num_envs, np.float32)
-        for table, slots in self._shares():
-            rewards[slots] = table.play(actions[slots], self.network, self.action_space)
+        for seating, slots in self._shares():
+            rewards[slots] = seating.play(actions[slots], self.network, self.action_space)
         # A turn is one episode, and starts with a reset. So an episode that is only cut short need
         # not end here, and the learner then values what follows as it does after any other step.
         ended = self.game.done and not (self.game.truncates or self._endless)
@@ -97,17 +97,17 @@ class LearnerEnv(SB3MarketEnv):
 
     def credits(self, plan: Integers) -> Singles:
         """What each discrete action would gain in this step over the `plan`, [slots, actions]."""
-        return np.concatenate([table.credits(plan[slots]) for table, slots in self._shares()])
+        return np.concatenate([seating.credits(plan[slots]) for seating, slots in self._shares()])
 
     def _observe(self) -> Singles:
-        each = [table.observe() for table in self._tables]
+        each = [seating.observe() for seating in self._seatings]
         return each[0] if len(each) == 1 else np.concatenate(each)
 
-    def _shares(self) -> list[tuple[Table, slice]]:
+    def _shares(self) -> list[tuple[Seating, slice]]:
         end = 0
-        return [(table, slice(end, end := end + table.n_slots)) for table in self._tables]
+        return [(seating, slice(end, end := end + seating.n_slots)) for seating in self._seatings]
 
-    def _table(self, task: Task) -> Table:
+    def _seating(self, task: Task) -> Seating:
         game, seats, encoding = task.game(), self._seats, self._task.encoding
         if self._config.mode in ("shared", "population"):
             seats = game.seats
@@ -116,40 +116,40 @@ class LearnerEnv(SB3MarketEnv):
                 "A game whose seats change from turn to turn needs mode 'shared' or 'population'."
             )
         n_markets = self._n_markets(len(seats) * (1 if encoding.holds else game.length))
-        return Table(task, encoding, n_markets, seats, np.delete(game.seats, seats))
+        return Seating(task, encoding, n_markets, seats, np.delete(game.seats, seats))
 
     def _n_markets(self, episode: float) -> int:
         what, longest = "An episode's number of agent-steps", WHOLE_NUMBERS["rollout"][1]
         require_at_most(math.ceil(episode), longest, what, "Use shorter episodes.")
         return max(round(self._rollout / episode), math.ceil(2 / episode))
 
-    def _among_population(self, task: Task, earlier: Sequence[Network]) -> list[Table]:
+    def _among_population(self, task: Task, earlier: Sequence[Network]) -> list[Seating]:
         """Each market draws a member, which plays every seat but one."""
         config, game, encoding = self._config, task.game(), self._task.encoding
         # Undiscounted credit needs only the round at hand, so any seat can be learned from.
         everywhere = config.credit != "reward" and config.gamma == 0.0
         slots = [len(game.agents) if everywhere or n == SELF else 1 for n in config.population]
         n_markets = max(self._n_markets(np.mean(slots) * game.length), math.ceil(2 / game.length))
-        tables = []
+        seatings = []
         for name, count in Counter(self.stream.choice(config.population, n_markets)).items():
             if name == SELF:
-                tables.append(Table(task, encoding, count, game.seats, game.seats[:0]))
+                seatings.append(Seating(task, encoding, count, game.seats, game.seats[:0]))
                 continue
             own = self.stream.integers(len(game.agents), size=1)
             others = np.delete(game.seats, own)
-            table = Table(task, encoding, count, game.seats if everywhere else own, others)
+            seating = Seating(task, encoding, count, game.seats if everywhere else own, others)
             member = self._members.get(name)
             if member is None:
                 member = Learned(
                     game.name, encoding, (earlier[int(self.stream.integers(len(earlier)))],)
                 )
-            table.others = Lineup(played_as(member, game), others)
-            tables.append(table)
-        return tables
+            seating.others = Lineup(played_as(member, game), others)
+            seatings.append(seating)
+        return seatings
 
     def _require_playable(self, task: Task) -> None:
         """Refuse now a drawn game or a member that would fail in the middle of training."""
-        self._table(task)
+        self._seating(task)
         game, encoding = task.game(), self._task.encoding
         game.reset(np.random.default_rng(0))
         encoding.inputs(game, game.seats)

@@ -98,7 +98,7 @@ class Learner:
     def _discounts(self) -> tuple[float, float]:
         """A step's γ, and the λ of its advantage: without a critic, all of the return counts."""
         task = self.env.task
-        return self._config.gamma**task.pace, 1.0 if task.has_baseline else GAE_LAMBDA**task.pace
+        return self._config.gamma**task.pace, 1.0 if task.has_twins else GAE_LAMBDA**task.pace
 
     def _batch_size(self) -> int:
         batches = max(self.turn_steps // self._config.batch_size, 1)
@@ -132,7 +132,7 @@ class Learner:
         config, hidden = self._config, list(self._config.hidden)
         # Undiscounted counterfactual credit is an advantage already: a critic would only add noise.
         critic = config.credit == "reward" or config.gamma > 0.0
-        critic = critic and not self.env.task.has_baseline
+        critic = critic and not self.env.task.has_twins
         kind = LeanPPO if isinstance(self.env.action_space, spaces.Box) else PPO
         model = (ExpectedPPO if config.credit == "expected" else kind)(
             "MlpPolicy",

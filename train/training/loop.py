@@ -14,14 +14,14 @@ from torch.utils.tensorboard import SummaryWriter
 from policies.learned.network import Learned
 from policies.learned.runs import WEIGHTS, Run, write_results
 from policies.loading import load
-from storage_env.envs.players import Lineup, Rule
+from storage_env.envs.players import Baseline, Lineup
 from storage_env.support.limits import require_at_most
+from train.games.tasks import Task
 from train.reports.terminal import progress_bar
 from train.training.checkpoints import load_checkpoint, save_checkpoint
 from train.training.folders import TENSORBOARD
 from train.training.learner_env import LearnerEnv
 from train.training.learners import Learner
-from train.training.tasks import Task
 
 # A run is measured and saved between so many times, as far as the task's `steps_between_saves`
 # allows, and besides whenever this many seconds have passed.
@@ -41,7 +41,9 @@ class Trainer:
         teams = self._seats[:, None] if config.mode == "independent" else self._seats[None]
         require_at_most(len(teams), MAX_LEARNERS, "The number of learners", "Use mode 'shared'.")
         rollout = min(config.rollout, config.steps / len(teams))
-        self._opponents = load(config.opponents) if config.opponents else Rule(game.default_rule)
+        self._opponents = (
+            load(config.opponents) if config.opponents else Baseline(game.default_baseline)
+        )
         self.learners = [
             Learner(config, LearnerEnv(config, task, team, rollout), index)
             for index, team in enumerate(teams)

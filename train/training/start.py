@@ -32,9 +32,9 @@ def train(
     if resume and overwrite:
         raise ValueError("resume keeps a run, and overwrite replaces it. Give only one.")
     with needs_extra("train", "Training"):
+        from train.games.tasks import task_for
         from train.training.folders import held_run
         from train.training.loop import Trainer, own_globals
-        from train.training.tasks import task_for
 
     config = config.resolved()
     task = task_for(config)

@@ -8,13 +8,13 @@ from policies import evaluate_battery
 from policies.learned.provenance import data_of
 from policies.learned.runs import read_run, write_description
 from policies.tuning import tune_threshold
-from storage_env.games.local.game import BatteryGame
+from storage_env.battery_v0.game import BatteryV0
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.unit import Unit
 from train.benchmark import benchmark, print_results, write_results
-from train.benchmark.arenas.arena import Request
-from train.benchmark.arenas.local import BatteryArena
+from train.benchmark.arena import Request
+from train.games.battery_v0.arena import BatteryV0Arena
 
 PRICES = (
     50 + 30 * np.sin(np.arange(8 * 24) * np.pi / 12) + np.random.default_rng(0).normal(0, 5, 192)
@@ -38,7 +38,7 @@ def results():
 
 
 def test_the_built_in_suite_never_changes():
-    arena = BatteryArena("battery-v1", Request(1, None), load_scenario("solar"))
+    arena = BatteryV0Arena("battery-v1", Request(1, None), load_scenario("solar"))
     assert (arena.n_cases, arena.digest) == (153, "5cc8836708b26b93")
 
 
@@ -47,7 +47,8 @@ def test_the_digest_follows_the_scenario():
     for option in ({"wear": 0.3}, {"initial_charge": 0.0}, {"reservation_price": 0.0}):
         changes.append({"units": [dataclasses.replace(unit, **option) for unit in SMALL.units]})
     digests = {
-        BatteryArena("", Request(1, None), dataclasses.replace(SMALL, **c)).digest for c in changes
+        BatteryV0Arena("", Request(1, None), dataclasses.replace(SMALL, **c)).digest
+        for c in changes
     }
     assert len(digests) == len(changes)
 
@@ -60,10 +61,10 @@ def test_training_episodes_end_before_the_suites_first_day():
             played.append(game.world.starts.min())
             return np.zeros((game.n_markets, len(seats)))
 
-    BatteryArena("", Request(1, None), load_scenario("solar")).play(
+    BatteryV0Arena("", Request(1, None), load_scenario("solar")).play(
         Watching(), np.arange(153), np.arange(0)
     )
-    training = BatteryGame()
+    training = BatteryV0()
     assert training.episodes.starts.max() + training.length <= min(played)
 
 

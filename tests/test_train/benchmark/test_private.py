@@ -22,7 +22,7 @@ PEEKERS = {
     "offers": Deciding(lambda game, seats: 0.9 * game.offers[:, seats]),
     "others' rows": Deciding(lambda game, seats: game.observe(game.seats)[:, seats, 0]),
     "solver": Deciding(lambda game, seats: policies.load("nash").decide(game, seats)),
-    "rule": Deciding(lambda game, seats: game.rule("inertia", seats)),
+    "rule": Deciding(lambda game, seats: game.baseline("inertia", seats)),
 }
 
 

@@ -7,9 +7,9 @@ import policies
 from storage_env import clear, deviation_gains, nash_equilibrium
 from storage_env.theory.optima import joint_profit_offers
 from train.benchmark import benchmark
-from train.benchmark.arenas import market as markets
 from train.benchmark.output.latex import to_latex
 from train.benchmark.suites import MARKET_SUITES
+from train.games.arenas import market as markets
 
 COUNT = 14
 MARKETS = MARKET_SUITES["paper-v1"].markets(COUNT)

@@ -3,9 +3,9 @@ import pytest
 
 import policies
 from storage_env import Market, parallel_env, vector_env
-from train.benchmark.arenas.arena import Request
-from train.benchmark.arenas.market import MarketArena
+from train.benchmark.arena import Request
 from train.benchmark.suites import MARKET_SUITES, SUITE_STREAM
+from train.games.market_v0.arena import MarketV0Arena
 
 # Published figures rest on these. If one changes, give the suite a new version instead.
 DIGESTS = {
@@ -24,12 +24,12 @@ def prices_in(markets):
 
 @pytest.mark.parametrize("name", MARKET_SUITES)
 def test_a_suites_markets_never_change(name):
-    assert MarketArena(name, Request(1000, None)).digest == DIGESTS[name]
+    assert MarketV0Arena(name, Request(1000, None)).digest == DIGESTS[name]
 
 
 def test_fewer_markets_are_the_first_ones_and_have_another_digest():
     assert MARKET_SUITES["paper-v1"].markets(7) == MARKET_SUITES["paper-v1"].markets()[:7]
-    assert MarketArena("paper-v1", Request(999, None)).digest != DIGESTS["paper-v1"]
+    assert MarketV0Arena("paper-v1", Request(999, None)).digest != DIGESTS["paper-v1"]
 
 
 def test_the_shifted_suite_moves_only_the_prices():

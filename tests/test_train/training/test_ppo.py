@@ -9,10 +9,10 @@ from stable_baselines3 import PPO
 
 from tests.test_train.training.test_resuming import interrupted
 from tests.tiny_runs import tiny, trained, weights
+from train.games.market_v0.task import MarketV0Task
+from train.games.tasks import task_for
 from train.training import learners
 from train.training.loop import Trainer
-from train.training.tasks import task_for
-from train.training.tasks.market import MarketTask
 
 
 def after_turns(turns, **fields):
@@ -88,7 +88,7 @@ def test_a_task_may_vary_its_game_and_still_resumes(tmp_path, monkeypatch):
         return self.with_options(n_sellers=sellers, rounds=rounds)
 
     plain = trained(tmp_path / "plain")
-    monkeypatch.setattr(MarketTask, "varied", varied)
+    monkeypatch.setattr(MarketV0Task, "varied", varied)
     whole = trained(tmp_path / "whole")
     assert len(met) > 3
     assert 0 < interrupted(tmp_path / "broken", at_turn=6).steps < 576 <= whole.steps

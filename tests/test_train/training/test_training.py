@@ -10,9 +10,9 @@ import policies
 from storage_env import read_market
 from tests.tiny_runs import ENVS, tiny, trained, weights
 from train import TrainConfig, train
+from train.games.tasks import task_for
 from train.training.loop import Trainer
-from train.training.tasks import task_for
-from train.training.tasks.task import VALIDATION_SEED
+from train.training.task import VALIDATION_SEED
 
 
 @pytest.mark.parametrize("game", ["market", "battery"])

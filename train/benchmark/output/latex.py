@@ -5,8 +5,8 @@ import re
 from train.benchmark.cautions import explained
 from train.benchmark.output.tables import (
     ABSENT,
+    Listing,
     Row,
-    Table,
     comparisons_of,
     method_of,
     notes_of,
@@ -56,7 +56,7 @@ def escaped(text: str) -> str:
     return re.sub(r"([-',])(?=\1)", r"\1{}", spelled)  # Doubled, these would join into one sign.
 
 
-def _float(results: Results, table: Table, played: str, notes: list[str]) -> str:
+def _float(results: Results, table: Listing, played: str, notes: list[str]) -> str:
     absent = [f"{row.policy} {ABSENT}: {row.reason}" for row in table.rows if row.reason]
     notes = [*absent, *table.notes, *notes, method_of(results)]
     lines = [

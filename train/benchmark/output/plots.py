@@ -17,7 +17,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from policies.scoring.plot import draw_panel, panels_of
 from storage_env.rendering.style import COLOURS, house_style
 from train.benchmark.metrics import MONEY, Metric
-from train.benchmark.output.tables import Row, Table, metric_named, unit_of
+from train.benchmark.output.tables import Listing, Row, metric_named, unit_of
 from train.benchmark.results import Example, PolicyRecord, Score, SuiteRecord
 from train.reports.terminal import printable
 
@@ -59,7 +59,7 @@ def _uri(axes: Axes) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def interval_plots(table: Table) -> list[str]:
+def interval_plots(table: Listing) -> list[str]:
     """For each of the first columns: each policy's figure, its interval, and its single seeds."""
     rows = [row for row in table.rows if row.cells]
     labels = [_label(row) for row in rows]
@@ -81,7 +81,7 @@ def interval_plots(table: Table) -> list[str]:
     return images
 
 
-def has_ticks(table: Table) -> bool:
+def has_ticks(table: Listing) -> bool:
     cells = (cell for row in table.rows for cell in row.cells[:MOST_PLOTTED])
     return any(cell.score and len(cell.score.per_seed) > 1 for cell in cells)
 

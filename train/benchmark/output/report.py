@@ -5,9 +5,9 @@ from importlib.resources import files
 
 import jinja2
 
-from train.benchmark.arenas import METRICS, layout_of
 from train.benchmark.output import plots, summary, tables
 from train.benchmark.results import Results
+from train.games.arenas import METRICS, layout_of
 from train.reports.terminal import printable
 
 
@@ -35,7 +35,7 @@ def _finalized(value: object) -> object:
     return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
 
-def _shade(table: tables.Table, row: tables.Row, column: int) -> float:
+def _shade(table: tables.Listing, row: tables.Row, column: int) -> float:
     """From 0 for the worst reply to a column's opponents, to 1 for the best."""
 
     def value(of: tables.Row) -> float | None:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from storage_env.envs.registry import GAMES, stored_name
-from train.benchmark.arenas import layout_of
 from train.benchmark.output.tables import metric_named, unit_of
 from train.benchmark.results import Results, Score, SuiteRecord
+from train.games.arenas import layout_of
 
 # What a figure adds to the summary, by its study and its metric, where the game has it.
 SENTENCES = {
@@ -40,7 +40,7 @@ def summary_of(results: Results) -> Iterator[tuple[str, list[tuple[SuiteRecord, 
 def references_of(results: Results) -> Iterator[tuple[str, str, str]]:
     """Each game's references and held-out opponents: the game, the name, and what it does."""
     listed = {(s.game, n): None for s in results.suites for n in (*s.references, *s.strangers)}
-    rules = {stored_name(name): game.rules for name, game in GAMES.items()}
+    rules = {stored_name(name): game.baselines for name, game in GAMES.items()}
     for game, name in listed:
         rule = rules.get(game, {}).get(name)
         written = (rule and rule.__doc__) or ""

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from train.benchmark.arenas import METRICS, layout_of
 from train.benchmark.cautions import NOT_RULES, explained, spelled
 from train.benchmark.metrics import Column, Metric
 from train.benchmark.results import CHANGE, Results, Score, SuiteRecord, Window
+from train.games.arenas import METRICS, layout_of
 
 UNDEFINED, ABSENT = "n/a", "cannot play"
 ROTATION = (
@@ -35,7 +35,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class Listing:
     title: str
     study: str
     header: list[str]
@@ -110,7 +110,7 @@ def method_of(results: Results) -> str:
     )
 
 
-def tables_of(results: Results, suite: SuiteRecord) -> Iterator[Table]:
+def tables_of(results: Results, suite: SuiteRecord) -> Iterator[Listing]:
     """The tables of the studies that were run. Those of the headline window come first."""
     played = {
         (s.study, s.opponents, s.window): None for s in results.scores if s.suite == suite.name
@@ -142,7 +142,7 @@ def tables_of(results: Results, suite: SuiteRecord) -> Iterator[Table]:
                 yield from grid.table(title, [Place(suite, study, "", c) for c in columns], True)
 
 
-def comparisons_of(results: Results) -> Iterator[tuple[SuiteRecord, list[Table]]]:
+def comparisons_of(results: Results) -> Iterator[tuple[SuiteRecord, list[Listing]]]:
     """For each suite that others were compared with, tables that set them side by side."""
     for first in results.suites:
         if others := [suite for suite in results.suites if suite.compared_with == first.name]:
@@ -151,7 +151,7 @@ def comparisons_of(results: Results) -> Iterator[tuple[SuiteRecord, list[Table]]
 
 def _side_by_side(
     results: Results, first: SuiteRecord, others: list[SuiteRecord]
-) -> Iterator[Table]:
+) -> Iterator[Listing]:
     layout = layout_of(first.game)
     window, when = next(iter(layout.windows.items()))
     usual = [c.metric for c in next(iter(layout.self_play.values())) if not c.baseline]
@@ -172,7 +172,7 @@ def _side_by_side(
         yield from _Grid(results, window).table(title, places, True, PAIRED)
 
 
-def _stranger_tables(grid: "_Grid", suite: SuiteRecord, when: str, top: bool) -> Iterator[Table]:
+def _stranger_tables(grid: "_Grid", suite: SuiteRecord, when: str, top: bool) -> Iterator[Listing]:
     def summaries(*metrics: str) -> list[Place]:
         return [Place(suite, "seats", "", Column(metric)) for metric in metrics]
 
@@ -205,7 +205,7 @@ class _Grid:
     results: Results
     window: Window
 
-    def table(self, title: str, places: list[Place], top: bool, *notes: str) -> Iterator[Table]:
+    def table(self, title: str, places: list[Place], top: bool, *notes: str) -> Iterator[Listing]:
         """The table, less the columns and rows that were not played. With none, there is none."""
         if not (places := self.present(places)):
             return
@@ -223,7 +223,7 @@ class _Grid:
                 rows.append(Row(name, tags, cells, ""))
                 said += [f"{name}{_among(p.opponents)}: {reason}" for p, reason in pairs if reason]
         study = places[0].study
-        yield Table(title, study, header, rows, top, list(filter(None, dict.fromkeys(said))))
+        yield Listing(title, study, header, rows, top, list(filter(None, dict.fromkeys(said))))
 
     def present(self, places: list[Place]) -> list[Place]:
         """Those that have a figure. Format 1 has a seat's regret only in money."""

@@ -12,7 +12,7 @@ from train.benchmark.cautions import spelled
 from train.benchmark.output.latex import to_latex
 from train.benchmark.output.tables import (
     ABSENT,
-    Table,
+    Listing,
     comparisons_of,
     method_of,
     metric_named,
@@ -56,7 +56,7 @@ def print_results(results: Results, *, full: bool = False) -> None:
     print_text(method_of(results))
 
 
-def _print(table: Table) -> None:
+def _print(table: Listing) -> None:
     """Each interval is under its figure. A very long name is folded."""
     rows: list[list[Cell]] = []
     for row in table.rows:

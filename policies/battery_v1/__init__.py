@@ -1,0 +1,1 @@
+"""`battery_v1`: its measures, and what its networks read."""

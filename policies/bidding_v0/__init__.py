@@ -1,0 +1,1 @@
+"""`bidding_v0`: its measures, and what its networks read."""

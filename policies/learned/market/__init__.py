@@ -1,1 +1,0 @@
-"""How networks meet `market_v0`."""

@@ -1,0 +1,89 @@
+"""One step for a batch of markets. Offers, auction and batteries are a single compiled pass."""
+
+import math
+
+from storage_env.batteries.physics import result_of
+from storage_env.batteries.world import LIMIT, OFFER, STORED, TRADED, World, position_of
+from storage_env.battery_v0.actions import order_for
+from storage_env.battery_v0.book import empty_book, hold_auction
+from storage_env.battery_v0.observations import Layout, blank_prices, fill_observations
+from storage_env.support.compiled import Floats, Integers, Singles, kernel
+
+INFO_NAMES = (
+    "offer",
+    "traded",
+    "stored",
+    "price",
+    "cash",
+    "wear",
+    "imported",
+    "exported",
+    "spilled",
+    "volume",
+)
+
+
+def run_markets(
+    start: int,
+    stop: int,
+    world: World,
+    layout: Layout,
+    time: int,
+    actions: Floats,
+    code: int,
+    levels: int,
+    results: Floats,
+    seats: Integers,
+    observations: Singles,
+) -> None:
+    """Play markets `start` to `stop` if there are `actions`, then observe if there is room to.
+
+    Working space is made here, so that threads share none.
+    """
+    if len(actions):
+        _play(start, stop, world, time, actions, code, levels, empty_book(world), results)
+        time += 1
+    if len(observations):
+        scratch = blank_prices(layout)
+        fill_observations(start, stop, world, layout, time, seats, scratch, observations)
+
+
+@kernel
+def _play(
+    start: int,
+    stop: int,
+    world: World,
+    time: int,
+    actions: Floats,
+    code: int,
+    levels: int,
+    book: Floats,
+    results: Floats,
+) -> None:
+    """`results`, [markets, units, values], gets the reward and then the infos."""
+    for m in range(start, stop):
+        offers, limits = world.state[m, OFFER], world.state[m, LIMIT]
+        traded = world.state[m, TRADED]
+        for seat in range(len(offers)):
+            position = position_of(world, m, time, seat)
+            offers[seat], limits[seat] = order_for(
+                position, actions[m, seat], code, levels, world.price_scale
+            )
+        sell_price, buy_price, volume = hold_auction(
+            world, world.starts[m] + time, offers, limits, book, traded
+        )
+        world.last_prices[m] = 0.5 * (sell_price + buy_price) if volume > 0.0 else math.nan
+        for seat in range(len(offers)):
+            position, out = position_of(world, m, time, seat), results[m, seat]
+            price = buy_price if offers[seat] < 0.0 else sell_price
+            result = result_of(position, traded[seat], price)
+            exported = result.excess if position.export > 0.0 else 0.0
+            world.state[m, STORED, seat] = result.stored
+            out[0], out[1], out[2], out[3] = (
+                result.reward,
+                offers[seat],
+                traded[seat],
+                result.stored,
+            )
+            out[4], out[5], out[6], out[7] = price, result.cash, result.wear, result.unmet
+            out[8], out[9], out[10] = exported, result.excess - exported, volume

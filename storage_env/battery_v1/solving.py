@@ -1,0 +1,116 @@
+"""The front door of the equilibria over time."""
+
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from os import PathLike
+
+import numpy as np
+
+from storage_env.batteries.planners.equilibrium import (
+    BatteryEquilibrium,
+    equilibrium_of,
+    inertia_on,
+    require_solvable,
+)
+from storage_env.batteries.planners.program import CONDUCTS
+from storage_env.batteries.planners.solver import Report
+from storage_env.batteries.planners.stretch import episode_of
+from storage_env.battery_v1.game import scored_game
+from storage_env.scenarios.builtin import load_scenario
+from storage_env.scenarios.scenario import Scenario
+from storage_env.support import checks
+
+METHODS = ("program", "inertia")
+QUIET_SECONDS = 2.0
+
+
+def battery_equilibrium(
+    scenario: Scenario | str | PathLike[str] = "solar",
+    split: str = "all",
+    conduct: str = "nash",
+    *,
+    day: date | str | None = None,
+    hours: float | None = None,
+    method: str = "program",
+    weight: float = 0.5,
+    data_folder: str | PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> BatteryEquilibrium:
+    """The schedules that units commit to in `battery_v1`, when they know all prices.
+
+    Units start empty unless they state a charge, and what is left at the end is worth nothing. If
+    the result is not `certified`, it is the best that was found, and a warning says so.
+
+    Args:
+        scenario, split, data_folder: As for `battery_v1`.
+        conduct: "nash": no unit can gain alone. "competitive": units take the price as given.
+            "cartel": they maximise their joint profit.
+        day, hours: Solve only so many hours, from this day's midnight or else the split's first.
+            With a day, the default is 24.
+        method: "program" solves one quadratic program. "inertia" runs the paper's sequential
+            update on whole schedules, with `weight`, and seeks only "nash".
+        progress: Show how a long solve is going. Default: on a terminal.
+    """
+    checks.one_of("conduct", conduct, CONDUCTS)
+    if checks.one_of("method", method, METHODS) == "inertia" and conduct != "nash":
+        raise ValueError(f"The method 'inertia' seeks the conduct 'nash', not {conduct!r}.")
+    weight, scenario = (
+        checks.number("weight", weight, 0.0, 1.0),
+        load_scenario(scenario, data_folder),
+    )
+    if hours is None and day is None:
+        first, last = scenario.span(split)
+        require_solvable(last - first, len(scenario.units))
+    game, options = scored_game(day, hours, scenario=scenario, split=split)
+    game.reset(np.random.default_rng(0), options)
+    episode = episode_of(game.world, game.slopes, 0, 0, game.length, game.stored[0])
+    with reporting(f"Solving ({conduct})", progress) as report:
+        if method == "inertia":
+            found = inertia_on(*episode, weight, report)
+        else:
+            found = equilibrium_of(*episode, conduct, report)
+    if not found.certified:
+        warnings.warn(verdict_on(found), stacklevel=2)
+    return found
+
+
+def verdict_on(found: BatteryEquilibrium) -> str:
+    if found.conduct == "cartel":
+        who, gain, tolerance = "the fleet", found.max_gain, found.tolerances.sum()
+    else:
+        seat = int(np.argmax(found.gains / np.maximum(found.tolerances, 1e-300)))
+        who, gain, tolerance = f"unit_{seat}", found.gains[seat], found.tolerances[seat]
+    bound = f"{who} can gain at most {gain:,.4g} (tolerance {tolerance:,.4g})"
+    if found.certified:
+        return (
+            f"Certified ({found.conduct}): "
+            + ("" if who == "the fleet" else "at worst, ")
+            + f"{bound}."
+        )
+    return f"UNCERTIFIED ({found.conduct}): all that is proved is that {bound}."
+
+
+@contextmanager
+def reporting(task: str, shown: bool | None) -> Iterator[Report]:
+    """A line on standard error, which appears only once the work has taken a while."""
+    if not (sys.stderr is not None and sys.stderr.isatty() if shown is None else shown):
+        yield None
+        return
+    started, width = time.monotonic(), 0
+
+    def report(state: str) -> None:
+        nonlocal width
+        if (spent := time.monotonic() - started) >= QUIET_SECONDS:
+            line = f"{task}: {state}, {spent:.0f} s"
+            width = max(width, len(line))
+            print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield report
+    finally:
+        if width:
+            print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)

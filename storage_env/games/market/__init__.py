@@ -1,1 +1,0 @@
-"""`market_v0`, the paper's game: repeated auctions on one market."""

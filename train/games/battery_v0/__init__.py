@@ -1,0 +1,1 @@
+"""`battery_v0`: its training task, suites and tables."""

@@ -1,0 +1,1 @@
+"""`battery_v1`: its training task, suites and tables."""

@@ -1,0 +1,88 @@
+"""A scenario's equilibrium over time: as data, as a table and as a plot."""
+
+import warnings
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from policies import evaluate
+from policies.battery_v1.scoring import BatteryV1Evaluation
+from storage_env import BatteryEquilibrium, Scenario, battery_equilibrium
+from storage_env.battery_v1.baselines import Following
+from storage_env.battery_v1.solving import verdict_on
+from train.reports.terminal import print_table, print_text
+
+FORMAT_VERSION = 1
+MOST_ROWS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Schedules:
+    """`played` is the replay of `found` in the environment."""
+
+    found: BatteryEquilibrium
+    played: BatteryV1Evaluation
+
+    @property
+    def status(self) -> str:
+        return "certified" if self.found.certified else "uncertified"
+
+    @property
+    def verdict(self) -> str:
+        return verdict_on(self.found)
+
+    def to_dict(self) -> dict[str, Any]:
+        found, scenario = self.found, self.played.scenario
+        described = ("name", "credit", "energy_unit", "currency", "step_minutes")
+        series = ("profits", "gains", "tolerances", "prices", "trades", "stored")
+        return {
+            "format_version": FORMAT_VERSION,
+            "game": "battery_v1",
+            "status": self.status,
+            **{name: getattr(found, name) for name in ("conduct", "certified", "max_gain")},
+            "scenario": {name: getattr(scenario, name) for name in described},
+            "start": scenario.clock.time_of(self.played.starts[0]).isoformat(),
+            "units": scenario.unit_names,
+            **{name: getattr(found, name).tolist() for name in series},
+        }
+
+    def show(self) -> None:
+        found, scenario = self.found, self.played.scenario
+        days, money = len(found.prices) / scenario.clock.steps_a_day, scenario.currency
+        columns = (found.profits, self.played.cycles.sum(axis=0) / days, found.gains)
+        rows = [
+            [name, *(f"{column[seat]:z,.2f}" for column in columns)]
+            for seat, name in enumerate(scenario.unit_names[:MOST_ROWS])
+        ]
+        title = (
+            f"{scenario.name}: {len(found.prices):,} steps of {scenario.step_minutes} minutes from "
+            f"{scenario.clock.time_of(self.played.starts[0]):%Y-%m-%d %H:%M}"
+        )
+        header = ["Unit", f"Profit ({money})", "Cycles a day", f"Gain at most ({money})"]
+        print_table(header, rows, title=title)
+        if len(scenario.units) > MOST_ROWS:
+            print(f"These are {MOST_ROWS} of {len(scenario.units):,} units; --json lists all.")
+        print_text(
+            f"The fleet earns {found.profits.sum():z,.2f} {money}, knowing every price, and "
+            f"outside buyers save {self.played.buyer_savings.sum():z,.2f}.",
+            *filter(None, (self.verdict, scenario.credit)),
+        )
+
+    def save_plot(self, path: Path) -> None:
+        from storage_env.rendering.style import house_style, save_figure
+        from train.reports.simulation_plot import simulation_figure
+
+        status = "certified" if self.found.certified else "UNCERTIFIED"
+        with house_style():
+            save_figure(simulation_figure(self.played, f"{self.found.conduct} ({status})"), path)
+
+
+def solve_scenario(
+    scenario: Scenario, split: str, conduct: str, day: date | str | None, hours: float | None
+) -> Schedules:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "UNCERTIFIED")  # Every output gives the verdict.
+        found = battery_equilibrium(scenario, split, conduct, day=day, hours=hours)
+    episode: dict[str, Any] = {"scenario": scenario, "split": split, "day": day, "hours": hours}
+    return Schedules(found, evaluate(Following(found.trades), game="battery_v1", **episode))

@@ -1,0 +1,1 @@
+"""`bidding_v0`: its training task, suites and tables."""

@@ -1,0 +1,66 @@
+"""How `bidding_v0` is learned."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from policies.bidding_v0.order_steps import OrderSteps
+from policies.bidding_v0.scoring import measure_round, summarise
+from policies.learned.encodings import Encoding, Raw
+from policies.scoring.played import start
+from storage_env.auction.orders import clear_orders
+from storage_env.support.compiled import Floats, Integers
+from train.games.market_v0.task import MarketV0Task
+from train.training.task import VALIDATION_SEED
+
+PRIVATE_MONEY = 200.0
+
+
+class BiddingV0Task(MarketV0Task):
+    """As `market_v0` is, but no trader is credited with what the others gain."""
+
+    method: ClassVar = MarketV0Task.method | {"idle_share": 0.0}
+    tuned: ClassVar = MarketV0Task.tuned | {
+        "ppo": (8_000_000, (64, 64), 4e-3, 0.35, 0.015, 12_288, 1024, 1)
+    }
+
+    @cached_property
+    def encoding(self) -> Encoding:
+        observation = self.options.get("observation", "open")
+        if self.config.features == "tuned":
+            return OrderSteps(observation)
+        width = len(self.game().observation_names)
+        return Raw(observation, self.options.get("action", "continuous"), width)
+
+    def money(self) -> Floats:
+        """Credit is squashed above this, which would make a rare lost trade look cheap.
+
+        A trader that cannot see the book must weigh just that risk, so it gets a larger unit.
+        """
+        private = self.options.get("observation") == "private"
+        return super().money() * (PRIVATE_MONEY if private else 1.0)
+
+    def credit(self, game: Any, planned: Floats, tried: Floats, seats: Integers) -> Floats:
+        """A trader that fills nothing either way gets `idle_share` of what its side gains."""
+        orders, n, share = game.orders, game.size[0], self.config.idle_share
+        orders[:, : planned.shape[1]] = planned
+        plan, credit = clear_orders(game.traders, orders, game.code), np.empty(tried.shape[:2])
+        for at, seat in enumerate(seats):
+            orders[:, seat] = tried[:, at]
+            trial = clear_orders(game.traders, orders, game.code)
+            orders[:, seat] = planned[:, seat]
+            credit[:, at] = trial.utilities[:, seat] - plan.utilities[:, seat]
+            if share:
+                side = slice(n) if seat < n else slice(n, None)
+                idle = trial.filled[:, seat] + plan.filled[:, seat] == 0.0
+                credit[:, at] += share * idle * (trial.utilities - plan.utilities)[:, side].sum(1)
+        return credit
+
+    def measure(self, lineup: list[Any], seats: Integers) -> dict[str, float]:
+        game = self.game(self.n_validated)
+        players = start(game, lineup, VALIDATION_SEED)
+        while not game.done:
+            game.play(players.decide(game, game.seats))
+        columns = measure_round(game)
+        return summarise(columns | {n: columns[n][:, seats] for n in ("utility", "regret")})

@@ -1,0 +1,1 @@
+"""`market_v0`: its training task, suites and tables."""
