@@ -19,6 +19,7 @@ from storage_env.files.time_columns import find_time_columns
 from storage_env.files.timestamps import named_zone
 from storage_env.files.wall_times import shared_dayfirst
 
+STAMPS = ("start", "middle", "end")
 _MISSING = ("error", "keep", "drop", "interpolate", "previous", "zero")
 _FILLS = (
     "missing='previous' to hold the last value, 'zero', or 'interpolate', which draws on the next "
@@ -70,7 +71,7 @@ def read_series(
         time: The column of timestamps, or a list such as ["Date", "Hour"], if several could be
             meant. False ignores timestamps and reads the rows in order.
         dayfirst: Whether 01/02/2024 is in February, if no date in the file shows it.
-        stamp: Whether a timestamp is the "start" or the "end" of its interval.
+        stamp: Whether a timestamp is the "start", the "middle" or the "end" of its interval.
         missing: What to do about blank values and absent rows: "error", "keep" (as NaN), "drop"
             (which leaves the index uneven), "interpolate" (linearly), "previous" or "zero".
         sheet: A workbook's sheet, if several could hold the table.
@@ -91,7 +92,7 @@ def read_for(use: Use, path: FilePaths, column: str | int | None, **options: Any
     )
     missing = options.pop("missing", "error")
     _require_choice("missing", missing, _MISSING)
-    _require_choice("stamp", stamp, (None, "start", "end"))
+    _require_choice("stamp", stamp, (None, *STAMPS))
     _require_choice("dayfirst", dayfirst, (None, True, False))
     named = [time] if isinstance(time, str) else None if time is False else time
     if named is not None and not (isinstance(named, list | tuple) and named):

@@ -28,8 +28,8 @@ def interval_starts(
     zone = stated or timezone
     offsets = _offsets(table, columns, wall, zone)
     local = wall.days * DAY + wall.seconds
-    ending = (wall.stamp or _unmarked_stamp(local, columns.finest)) == "end"
-    counted = wall.counted and not ending
+    stamp = wall.stamp or _unmarked_stamp(local, columns.finest)
+    counted = wall.counted and stamp == "start"
     if counted and zone and (elapsed := _elapsed(wall, zone)) is not None:
         starts = elapsed
     elif counted and wall.seconds.max() >= DAY:
@@ -37,17 +37,18 @@ def interval_starts(
         fix = fix or "Correct the number, or check timezone= if the clocks went back."
         fault = f"the day is over 24 hours long. {fix}"
         raise table.error(int(wall.seconds.argmax()), columns.finest, fault)
-    elif ending:
+    elif stamp != "start":
         step = lengths_before(local)
         if step is None:
-            raise ValueError("one end time gives no interval's length. Add rows.")
+            raise ValueError(f"one {stamp} time gives no interval's length. Add rows.")
         step = np.minimum(step, HOUR) if wall.counted else step  # However few are given.
+        back = step // 2 if stamp == "middle" else step
         ends = _instants(local, offsets, zone)
         # Where the clocks change, some publishers write the true time of the end, and others
         # the start's time plus one step.
         options = (
-            np.where(ends == _NEVER, _NEVER, ends - step),
-            _instants(local - step, offsets, zone),
+            np.where(ends == _NEVER, _NEVER, ends - back),
+            _instants(local - back, offsets, zone),
         )
         starts = min(options, key=lambda o: np.sum(np.diff(np.sort(o)) != step[np.argsort(o)][:-1]))
     else:

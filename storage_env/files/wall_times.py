@@ -32,7 +32,7 @@ class WallTimes:
     days: NDArray[np.int64]  # Since 1970.
     seconds: NDArray[np.int64]  # Since midnight.
     zones: list[str]  # "" where a row names none.
-    stamp: str | None  # "start" or "end", if the user or the file says which.
+    stamp: str | None  # "start", "middle" or "end", if the user or the file says which.
     counted: bool  # From numbered hours, which may run on through a change of the clocks.
 
     def take(self, keep: NDArray[np.bool_]) -> "WallTimes":
@@ -178,8 +178,10 @@ def _counted_seconds(
         f"column {quote(header)} does not show whether it numbers starts or ends. Give "
         "stamp='end' if hour 1 ends at 01:00, or stamp='start' if it starts then."
     )
-    if counts.min() == 0 and columns.part is None:
-        # Numbers from 0 are the readings of a clock, and may mark ends as any other time may.
+    with_minutes = columns.minute and within.any()
+    from_0 = counts.min() == 0 and columns.part is None
+    if from_0 or (with_minutes and counts.max() < 24 and marked_stamp(header) != "end"):
+        # These are the readings of a clock, and may mark ends as any other time may.
         seconds = counts * lengths + within
         if stamp == "start" or not _midnight_ends_its_date(dates, seconds):
             return seconds, stamp
@@ -192,12 +194,12 @@ def _counted_seconds(
         stamp = "end"
     if stamp is None:
         raise unsure
-    if stamp == "end" and columns.minute and within.any():
+    if stamp == "end" and with_minutes:
         raise ValueError(
             f"hours in column {quote(header)} that count from 1 cannot be joined with minutes. "
             "Write them as one time of day, or give time=False to read the rows in order."
         )
-    return (counts - (stamp == "end")) * lengths + within, "start"
+    return (counts - (stamp == "end")) * lengths + within, "start" if stamp == "end" else stamp
 
 
 def _periods_a_day(highest: int) -> int | None:

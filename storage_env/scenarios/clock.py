@@ -1,5 +1,7 @@
 """A scenario's steps in time: their time of day, their dates, and series put onto them."""
 
+import math
+import warnings
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
@@ -7,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from storage_env.scenarios.indexes import is_dated, with_times
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
 from storage_env.support.limits import require_at_most
@@ -76,6 +79,7 @@ class Clock:
         """One checked value for each step, from a number, a list, or a Series with timestamps."""
         if isinstance(values, np.ndarray) and values.strides == (0,) and len(values):
             values = values[0]  # One number that another scenario stretched over its own steps.
+        values = with_times(name, values, self.minutes)
         if is_dated(values):
             fitted = self._resampled(name, values, signed)
         elif np.isscalar(values):
@@ -105,6 +109,13 @@ class Clock:
                 f"{name} has intervals from {first} to {series.index[-1]}, but the steps run from "
                 f"{self.start} to {self.time_of(self.steps - 1)}. Shorten the scenario to fit."
             )
+        if round(offset) % math.gcd(round(seconds), 60 * self.minutes):
+            warnings.warn(
+                f"{name} lies between the steps, so each step blends two of its values: its "
+                f"intervals start at {first}, and the steps at {self.start}. If its times mark "
+                "the middle of each interval, read it with stamp='middle'.",
+                stacklevel=5,
+            )
         values = checks.vector(name, series, signed=signed)
         # Cut time at both sets of edges. A running sum would lose digits over a long series.
         cuts = np.union1d(edges, np.arange(np.ceil(edges[0]), edges[-1]))
@@ -123,6 +134,7 @@ def clock_of(prices: Any, minutes: Any, start: Any) -> Clock:
     if start is not None:
         start = datetime.combine(start.date(), start.timetz())  # pandas' kind has fewer years.
         _require_year(start)
+    prices = with_times("prices", prices)
     if is_dated(prices):
         first, seconds = spacing_of("prices", prices)
         own = min(max(round(seconds / 60), SHORTEST_STEP), LONGEST_STEP)
@@ -155,11 +167,6 @@ def _step_length(minutes: Any) -> int:
             "divide a day, such as 5, 15, 30 or 60."
         )
     return whole
-
-
-def is_dated(values: Any) -> bool:
-    """Whether this is a pandas Series with timestamps. Asking does not load pandas."""
-    return hasattr(getattr(values, "index", None), "tz")
 
 
 def spacing_of(name: str, series: Any) -> tuple[datetime, float]:

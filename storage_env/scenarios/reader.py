@@ -10,7 +10,8 @@ import pandas as pd
 
 from storage_env.files.text import FilePath, naming
 from storage_env.files.toml import read_toml
-from storage_env.scenarios.clock import Clock, clock_of, is_dated
+from storage_env.scenarios.clock import Clock, clock_of
+from storage_env.scenarios.indexes import is_dated
 from storage_env.scenarios.keys import choice_of, keys_of, text_of, under
 from storage_env.scenarios.scenario import (
     ENERGY_UNITS,

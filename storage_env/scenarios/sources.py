@@ -13,9 +13,10 @@ import pandas as pd
 
 from storage_env.files.cells import RowLimit
 from storage_env.files.paths import MAX_FILES, is_pattern, matching
-from storage_env.files.series import Use, read_for
+from storage_env.files.series import STAMPS, Use, read_for
 from storage_env.files.table import Table, read_table
-from storage_env.scenarios.clock import DAY, is_dated, spacing_of
+from storage_env.scenarios.clock import DAY, spacing_of
+from storage_env.scenarios.indexes import is_dated
 from storage_env.scenarios.keys import choice_of, keys_of, text_of, under
 from storage_env.scenarios.scenario import ENERGY_UNITS, MAX_UNITS
 from storage_env.scenarios.window import Window
@@ -151,7 +152,7 @@ class Sources:
         for key in options.keys() - {"where", "time", "dayfirst"}:
             text_of(source, key)
         if "stamp" in options:
-            options["stamp"] = choice_of("stamp", options["stamp"], ["start", "end"])
+            options["stamp"] = choice_of("stamp", options["stamp"], STAMPS)
         if "missing" in options:  # A scenario has a value in every step, so none may be left out.
             fills = ["error", "interpolate", "previous", "zero"]
             options["missing"] = choice_of("missing", options["missing"], fills)
@@ -221,7 +222,8 @@ def _inline(entry: Any) -> Any:
 
 def _require_same_unit(header: str, source: dict[str, Any]) -> None:
     """A header that names another unit than the scenario does would be out by a thousand."""
-    named = STATED_UNIT.findall(header)
+    # A price for each MW and hour, as in (EUR/MW)/h, is one for each MWh.
+    named = STATED_UNIT.findall(re.sub(r"(?i)(/[kmg]w)\)?/h\b", r"\1h", header))
     if len(named) != 1 or "scale" in source or "unit" not in source:
         return
     if named[0].lower() != source["unit"].rpartition("/")[2].strip().lower():
