@@ -27,6 +27,7 @@ def dated(values, minutes=60, start="2024-01-01", zone=None):
     st.sampled_from([5, 15, 20, 45, 60]),
     st.integers(0, 100),
 )
+@pytest.mark.filterwarnings("ignore:prices lies between the steps")
 def test_resampling_is_the_mean_over_each_steps_minutes(theirs, ours, late):
     values = np.random.default_rng(late).uniform(-50, 90, 3000 // theirs)
     start = datetime(2024, 1, 1, late // 60, late % 60)
