@@ -11,7 +11,7 @@ from storage_env.market_v0.game import MarketV0
 from tests.test_train.training.test_resuming import interrupted
 from tests.tiny_runs import tiny, trained, weights
 from train.games.tasks import task_for
-from train.training.seating import Table
+from train.training.seating import Seating
 
 HELD = {"features": "held", "mode": "single", "opponents": "inertia", "seat": 1}
 
@@ -38,7 +38,7 @@ class Retreating:
 @pytest.mark.parametrize("rival", ["inertia", Retreating()], ids=["inertia", "with memory"])
 def test_each_offer_is_credited_with_its_lead_over_the_episode(rival):
     task, seats, others = task_for(tiny(**HELD).resolved()), np.array([1]), np.array([0, 2])
-    table = Table(task, task.encoding, 12, seats, others)
+    table = Seating(task, task.encoding, 12, seats, others)
     table.others = Lineup(rival, others)
     table.game.reset(np.random.default_rng(0))
     table.observe()

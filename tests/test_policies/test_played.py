@@ -5,7 +5,7 @@ import pytest
 
 import policies
 import storage_env
-from policies.scoring import market
+from policies.market_v0 import scoring
 
 
 def test_the_frame_is_what_the_environment_gives():
@@ -50,7 +50,7 @@ def test_bilateral_trade_has_a_frame_without_regret():
 
 def test_a_large_evaluation_keeps_its_scores_and_not_its_steps(monkeypatch):
     whole = policies.evaluate("inertia", 2)
-    monkeypatch.setattr(market, "MOST_KEPT", 10)
+    monkeypatch.setattr(scoring, "MOST_KEPT", 10)
     large = policies.evaluate("inertia", 2)
     assert large.episode.summary() == whole.episode.summary()
     with pytest.raises(ValueError, match="too large to keep"):
