@@ -1,4 +1,4 @@
-"""The decorators that turn a rule into a cached Numba kernel."""
+"""The decorators that turn a function into a cached Numba kernel."""
 
 import functools
 import hashlib
@@ -39,16 +39,33 @@ def inlined(function: Function) -> Function:
 
 def _compile(function: Function, *, inline: bool) -> Function:
     # Numba refreshes a cache when the function's own file changes, but not when a kernel or a
-    # constant that it imports does. Naming the cache after all those sources keeps stale rules out.
+    # constant that it imports does. Naming the cache after all those sources keeps stale code out.
     function.__qualname__ += f"_{_stamp(function.__code__.co_filename, function.__module__)}"
     # No kernel is called from C, and its wrapper for that would add a fifth to the compilation.
     optional = _if_known(_nrt=False, forceinline=inline, no_cfunc_wrapper=True)
     options = {"nogil": True, "error_model": "numpy", **optional}
     _NOTICE.kernels.add(function)
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
         return cast(Function, numba.njit(**options)(function))
+    with suppress(AttributeError):  # There is no cache when compilation is switched off.
+        _survive_a_full_disk(compiled._cache)
+    return cast(Function, compiled)
+
+
+def _survive_a_full_disk(cache: Any) -> None:
+    """Numba tests a folder with an empty file, which a full disk takes, and fails on saving."""
+    save = cache.save_overload
+
+    def save_if_possible(signature: object, code: object) -> None:
+        try:
+            save(signature, code)
+        except OSError:
+            with suppress(OSError):
+                cache.flush()  # The index is written first, and may now point at older code.
+
+    cache.save_overload = save_if_possible
 
 
 def _if_known(**options: Any) -> dict[str, Any]:
@@ -61,7 +78,7 @@ def _if_known(**options: Any) -> dict[str, Any]:
 
 
 class _Notice:
-    """Tells a person at a terminal, once, why nothing seems to happen."""
+    """Tells a person at a terminal or in a notebook, once, why nothing seems to happen."""
 
     def __init__(self) -> None:
         self.kernels: set[Callable[..., Any]] = set()
@@ -70,7 +87,8 @@ class _Notice:
     def notify(self, event: Any) -> None:
         if not self._given and getattr(event.data["dispatcher"], "py_func", None) in self.kernels:
             self._given = True
-            if sys.stderr is not None and sys.stderr.isatty():
+            notebook = type(sys.stderr).__module__.startswith("ipykernel")
+            if notebook or (sys.stderr is not None and sys.stderr.isatty()):
                 print(COMPILING, file=sys.stderr, flush=True)
 
 

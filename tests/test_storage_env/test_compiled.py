@@ -1,5 +1,6 @@
 """Cached machine code is reused, is never stale, and is optional; and kernels copy exactly."""
 
+import io
 import json
 import os
 import subprocess
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 import storage_env
-from storage_env.support.compiled import COMPILING, _stamp, copy_into
+from storage_env.support.compiled import _NOTICE, COMPILING, _stamp, copy_into, kernel
 
 SOURCES = {
     "__init__": "",
@@ -40,7 +41,8 @@ def project(tmp_path):
 def run(project, first="", stderr=None, **variables):
     """A new process's result, and whether the kernel came from the cache."""
     paths = os.pathsep.join([str(project.parent), *sys.path])
-    variables = os.environ | {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": ""} | variables
+    plain = {name: value for name, value in os.environ.items() if "NUMBA_CACHE" not in name}
+    variables = plain | {"PYTHONPATH": paths} | variables
     words = [sys.executable, "-B", "-c", f"{first}\n{SCRIPT}"]
     printed = subprocess.check_output(words, env=variables, stderr=stderr)
     return tuple(map(int, printed.split()))
@@ -62,6 +64,14 @@ def test_kernels_run_where_no_cache_can_be_written(project):
     blocked.touch()
     assert run(project, XDG_CACHE_HOME=str(blocked)) == (210, False)
     assert not list(project.parent.rglob("*.nbi"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files as Unix does")
+@pytest.mark.parametrize("room", [0, 3000], ids=["nothing fits", "only the index fits"])
+def test_kernels_run_on_a_full_disk(project, room):
+    full = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"
+    assert run(project, full) == (210, False)
+    assert not list(project.rglob("*.nbc"))
 
 
 def test_a_change_to_this_package_renews_the_kernels_of_the_others(tmp_path):
@@ -94,6 +104,16 @@ def test_only_a_terminal_is_told_of_compiling_and_only_once(project):
     assert shown.decode().splitlines() == [COMPILING, "end"]
     (project / "rates.py").write_text("RATE = 3")
     assert run(project, stderr=subprocess.STDOUT) == (310, False)
+
+
+def test_a_notebook_is_told_of_compiling(monkeypatch):
+    cell = type("OutStream", (io.StringIO,), {"__module__": "ipykernel.iostream"})()
+    monkeypatch.setattr(sys, "stderr", cell)
+    monkeypatch.setattr(_NOTICE, "_given", False)
+    typed = {"__name__": "typed"}
+    exec("def one(): return 1", typed)
+    assert kernel(typed["one"])() == 1
+    assert cell.getvalue().splitlines() == [COMPILING]
 
 
 UNCOMPILED = """
