@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from policies.learned.runs import DESCRIPTION, read_run
-from policies.user_code import imported, names_code
 from storage_env.envs.players import Baseline, Policy, as_policy, baselines_named
 from storage_env.envs.registry import GAMES
+from storage_env.envs.user_code import imported, names_code
 
 SHIPPED_FOLDER = Path(__file__).with_name("shipped")
 # These have always meant the built-in policies, whatever folders there are.

@@ -14,6 +14,9 @@ from storage_env.auction.market import Market, MarketDistribution, NoTradeWarnin
 from storage_env.batteries.planners.equilibrium import BatteryEquilibrium
 from storage_env.battery_v1.solving import battery_equilibrium
 from storage_env.bidding_v0.private_values import PrivateGains, private_gains
+from storage_env.envs.front_door import register_game
+from storage_env.envs.game import Game
+from storage_env.envs.registry import SHORT_NAMES
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.unit import Unit
@@ -29,6 +32,7 @@ __version__ = "1.1.0"
 __all__ = [
     "BatteryEquilibrium",
     "Equilibrium",
+    "Game",
     "Market",
     "MarketDistribution",
     "NoTradeWarning",
@@ -59,12 +63,14 @@ __all__ = [
     "private_gains",
     "read_market",
     "read_series",
+    "register_game",
     "sb3_env",
     "seller_env",
     "vector_env",
 ]
 
-# Other names for the first two games' forms.
+# The aliases: every other name that the first two games and their forms were released under.
+SHORT_NAMES.update(market_v0="market", battery_v0="battery")
 parallel_env, env, seller_env = market_v0.parallel_env, market_v0.env, market_v0.single_env
 vector_env, sb3_env = market_v0.vector_env, market_v0.sb3_env
 battery_env, battery_aec_env = battery_v0.parallel_env, battery_v0.env

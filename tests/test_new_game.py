@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 import policies
 import storage_env
-from storage_env.envs.front_door import enter
+from storage_env.envs.front_door import register_game
 from storage_env.envs.game import Game
 from storage_env.envs.registry import GAMES
 from tests import conformance
@@ -66,7 +66,7 @@ class Cournot(Game):
 
 @pytest.fixture
 def cournot():
-    yield enter(Cournot, multi_agent_id="toy/Cournot-v0", single_agent_id="toy/Firm-v0")
+    yield register_game(Cournot, multi_agent_id="toy/Cournot-v0", single_agent_id="toy/Firm-v0")
     del GAMES[Cournot.name], gymnasium.registry["toy/Firm-v0"]
     del pettingzoo.parallel_registry["toy/Cournot-v0"], pettingzoo.aec_registry["toy/Cournot-v0"]
 

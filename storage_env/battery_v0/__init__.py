@@ -41,7 +41,7 @@ Three averages of the whole training period reach observations: the price scale,
 depth in `price_impact`, and the mean price that stands in for s when an episode has too little time
 before it. Test days enter none of these.
 
-In turns, offers stay sealed until the auction. The built-in rules are "threshold" (the default
+In turns, offers stay sealed until the auction. The baselines are "threshold" (the default
 opponents), "idle", "greedy", "myopic", "foresight" and "random". In the vector forms,
 `reset(options={"days": [...]})` gives each market its day.
 
@@ -62,9 +62,10 @@ Options:
 """
 
 from storage_env.battery_v0.game import BatteryV0
-from storage_env.envs.front_door import enter
+from storage_env.envs.front_door import register_game
 
-_door = enter(
+__all__ = ["BatteryV0", "env", "parallel_env", "sb3_env", "single_env", "vector_env"]
+_door = register_game(
     BatteryV0,
     multi_agent_id="storage_env/Battery-v0",
     single_agent_id="storage_env/BatteryUnit-v0",

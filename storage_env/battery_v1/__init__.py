@@ -14,7 +14,7 @@ Observations are float32, free of units and about unit size; `observation_names`
 unit's charge, site and traits, the fleet's charge and size, the time of day and week, the
 reference price, and recent prices and 24 hours of forecasts as distances from it.
 
-In turns, offers stay sealed until all are made. The built-in rules are "threshold" (the default
+In turns, offers stay sealed until all are made. The baselines are "threshold" (the default
 opponents), "idle", "random", "mpc", "nash" and "inertia".
 
 Options:
@@ -37,11 +37,12 @@ Options:
 import warnings
 
 from storage_env.battery_v1.game import BatteryV1
-from storage_env.envs.front_door import enter
+from storage_env.envs.front_door import register_game
 
 # Gymnasium takes a higher version for a replacement, but battery_v0 is another market, and stays.
 warnings.filterwarnings("ignore", ".*storage_env/BatteryUnit-v0 is out of date", DeprecationWarning)
-_door = enter(
+__all__ = ["BatteryV1", "env", "parallel_env", "sb3_env", "single_env", "vector_env"]
+_door = register_game(
     BatteryV1,
     multi_agent_id="storage_env/Battery-v1",
     single_agent_id="storage_env/BatteryUnit-v1",

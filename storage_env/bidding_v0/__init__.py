@@ -22,7 +22,7 @@ wear are inverse hyperbolic sines, in a unit of quantity: 100, or the power of t
 | ask_i, capacity_i, last_ask_i, last_offer_i | open | all sellers, by true ask, cheapest first |
 | bid_i, demand_i, last_bid_i, last_demand_i | open | all buyers, by true bid, dearest first |
 
-In turns, an open observation shows the orders made before one's own. The built-in rules are
+In turns, an open observation shows the orders made before one's own. The baselines are
 "inertia" (the default opponents), "truthful", "markup", "random" and "roth_erev".
 
 Options:
@@ -40,9 +40,10 @@ Options:
 """
 
 from storage_env.bidding_v0.game import BiddingV0
-from storage_env.envs.front_door import enter
+from storage_env.envs.front_door import register_game
 
-_door = enter(
+__all__ = ["BiddingV0", "env", "parallel_env", "sb3_env", "single_env", "vector_env"]
+_door = register_game(
     BiddingV0, multi_agent_id="storage_env/Bidding-v0", single_agent_id="storage_env/Bidder-v0"
 )
 parallel_env, env, single_env = _door.parallel_env, _door.env, _door.single_env

@@ -1,5 +1,6 @@
 """A game's five forms, and its ids in the libraries' registries."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,8 @@ from storage_env.envs.base import GameEnv
 from storage_env.envs.game import Game
 from storage_env.envs.multi_agent import AECMarketEnv, ParallelMarketEnv
 from storage_env.envs.opponents import AmongOpponents, seated
-from storage_env.envs.registry import GAMES
+from storage_env.envs.players import Policy
+from storage_env.envs.registry import GAMES, add_game
 from storage_env.envs.single import SingleAgentEnv
 from storage_env.envs.vector import VectorMarketEnv
 
@@ -100,13 +102,22 @@ class FrontDoor:
         return SB3MarketEnv(game, step_infos, render_mode)
 
 
-def enter(game: type[Game], *, multi_agent_id: str, single_agent_id: str) -> FrontDoor:
-    """Make a game known to the registries, to evaluation, to training and to the benchmark.
+def register_game(
+    game: type[Game],
+    *,
+    baselines: Mapping[str, Callable[..., Policy]] | None = None,
+    multi_agent_id: str | None = None,
+    single_agent_id: str | None = None,
+) -> FrontDoor:
+    """Make a game known by its id, and return its five forms, such as `.parallel_env`.
 
-    An id's dynamics and observations never change: a change gets a new game beside the old.
+    Args:
+        game: A subclass of `Game`, with a `name` of its own.
+        baselines: More ways to play it, by name. Each makes a policy from its options.
+        multi_agent_id, single_agent_id: Ids for `pettingzoo.make` and `gymnasium.make`.
     """
-    GAMES[game.name] = game
-    if single_agent_id not in gymnasium.registry:
+    add_game(game).baselines = {**game.baselines, **(baselines or {})}
+    if single_agent_id and single_agent_id not in gymnasium.registry:
         gymnasium.register(
             single_agent_id,
             entry_point=f"{__name__}:_single_env",
@@ -114,8 +125,8 @@ def enter(game: type[Game], *, multi_agent_id: str, single_agent_id: str) -> Fro
             order_enforce=False,  # The environments do this themselves.
             kwargs={"game": game.name},
         )
-    # Older releases of PettingZoo have no registries.
-    if hasattr(pettingzoo, "register") and multi_agent_id not in pettingzoo.parallel_registry:
+    taken = getattr(pettingzoo, "parallel_registry", None)  # Older releases have no registries.
+    if multi_agent_id and taken is not None and multi_agent_id not in taken:
         for kind, make in (("parallel", "_parallel_env"), ("aec", "_env")):
             named = {"game": game.name}
             pettingzoo.register(kind, multi_agent_id, f"{__name__}:{make}", kwargs=named)

@@ -57,7 +57,7 @@ class Game(ABC):
     """More of them, with a row for each market. A form with one market gives that row alone."""
     reset_options: tuple[str, ...] = ()
     """The keys that `begin` reads."""
-    baselines: Mapping[str, Callable[..., Any]]
+    baselines: Mapping[str, Callable[..., Any]] = {}
     """The built-in ways to play, by name. Each makes a policy from its options."""
     default_baseline: str
     """The opponents that a single learner meets unless it is given others."""
@@ -99,6 +99,17 @@ class Game(ABC):
     @abstractmethod
     def picture(self) -> Picture:
         """The first market's latest step, for rendering."""
+
+    @classmethod
+    def lineage(cls) -> list[str]:
+        """Its id, then those of the games that it was derived from, nearest first."""
+        return [vars(kind)["name"] for kind in cls.__mro__ if "name" in vars(kind)]
+
+    @classmethod
+    def variant_of(cls) -> str | None:
+        """The id of the game whose rules this one changes, if any. That game's solvers, such as
+        its exact regret and its equilibrium, do not know the change."""
+        return next(iter(cls.lineage()[1:]), None)
 
     def announce(self, moves: Floats, seats: Integers) -> None:  # noqa: B027
         """Let the others see these moves before the step. By default, moves are sealed."""

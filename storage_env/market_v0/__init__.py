@@ -17,7 +17,7 @@ Observations are float32 and scaled to about unit size; `observation_names` name
 | ask_i, capacity_i, last_offer_i | open | every seller, cheapest first |
 | bid_i, demand_i | open | every buyer, dearest first |
 
-In turns, each seller sees the offers made before its own. The built-in rules are "inertia" (the
+In turns, each seller sees the offers made before its own. The baselines are "inertia" (the
 default opponents), "sequential_inertia", "nash", "greedy", "greedy_auction", "sell_all" and
 "random", and the held-out opponents of the benchmark's suite `strangers-v1`.
 
@@ -33,10 +33,11 @@ Options:
         itself. "discrete": one of `levels` (default 33) even steps of u. All are clipped.
 """
 
-from storage_env.envs.front_door import enter
+from storage_env.envs.front_door import register_game
 from storage_env.market_v0.game import MarketV0
 
-_door = enter(
+__all__ = ["MarketV0", "env", "parallel_env", "sb3_env", "single_env", "vector_env"]
+_door = register_game(
     MarketV0, multi_agent_id="storage_env/Market-v0", single_agent_id="storage_env/Seller-v0"
 )
 parallel_env, env, single_env = _door.parallel_env, _door.env, _door.single_env

@@ -5,7 +5,7 @@ import errno
 from pathlib import Path
 
 from policies.learned.runs import is_run, read_run
-from policies.user_code import names_code
+from storage_env.envs.user_code import names_code
 from train import TrainConfig, train
 from train.training.flags import add_config_flags, config_from
 
