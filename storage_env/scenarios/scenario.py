@@ -112,6 +112,11 @@ class Scenario:
         return scale if scale > 1e-9 * max(level, 1e-9) else max(level / 4, 1e-9) if level else 1.0
 
     @property
+    def ladder_spread(self) -> float:
+        """`spread`, with its default filled in."""
+        return self.price_scale / 2 if self.spread is None else self.spread
+
+    @property
     def unit_names(self) -> tuple[str, ...]:
         return tuple(unit.name or f"unit_{seat}" for seat, unit in enumerate(self.units))
 

@@ -1,0 +1,95 @@
+"""What price each unit gets for the units' trades. Everything that needs a price asks a model."""
+
+from abc import ABC, abstractmethod
+from typing import TypeVar
+
+import numpy as np
+
+from storage_env.scenarios.scenario import Scenario
+from storage_env.support.compiled import Floats, Integers, inlined, kernel
+
+Amount = TypeVar("Amount", float, Floats)
+
+
+class PriceModel(ABC):
+    """`rows` are steps of the scenario, and `sales` [rows, units] are the energy sold in them.
+
+    A *place* is where one price holds. No price rises with a unit's own sales.
+    """
+
+    places: Integers
+    """Each unit's place."""
+    references: Floats
+    """The prices with all batteries idle, [steps, places]."""
+    slopes: Floats
+    """About how far they fall for each unit of energy sold there, [steps, places]."""
+
+    @abstractmethod
+    def prices(self, rows: Integers, sales: Floats) -> Floats:
+        """What each unit gets, [rows, units]."""
+
+    @abstractmethod
+    def savings(self, rows: Integers, sales: Floats) -> Floats:
+        """How much less the rest of the market spends on making energy, [rows]."""
+
+    def faced(self, rows: Integers, sales: Floats, seat: int, offers: Floats) -> Floats:
+        """The price that one unit would get for each of `offers` [rows, tries] of its own."""
+        tried = sales.repeat(offers.shape[1], axis=0)
+        tried[:, seat] = offers.ravel()
+        return self.prices(rows.repeat(offers.shape[1]), tried)[:, seat].reshape(offers.shape)
+
+
+def line_price(reference: Amount, slope: Amount, sold: Amount) -> Amount:
+    return reference - slope * sold
+
+
+def line_area(reference: Amount, slope: Amount, sold: Amount) -> Amount:
+    """The area under the line, from nothing to what is `sold`."""
+    return line_price(reference, slope, sold / 2) * sold
+
+
+compiled_line_price = inlined(line_price)
+
+
+class Line(PriceModel):
+    """One price for all, which falls in proportion to the units' net sales."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.places = np.zeros(len(scenario.units), np.int64)
+        self.references = np.array(scenario.prices)[:, None]
+        self.slopes = (impact_of(scenario) / scenario.clock.hours)[:, None]
+
+    def prices(self, rows: Integers, sales: Floats) -> Floats:
+        prices = np.empty(sales.shape)
+        _fill_prices(self.references, self.slopes, rows, sales, prices)
+        return prices
+
+    def savings(self, rows: Integers, sales: Floats) -> Floats:
+        return line_area(self.references[rows, 0], self.slopes[rows, 0], sales.sum(axis=1))
+
+
+@kernel
+def _fill_prices(
+    references: Floats, slopes: Floats, rows: Integers, sales: Floats, prices: Floats
+) -> None:
+    for at in range(len(rows)):
+        sold = 0.0
+        for seat in range(sales.shape[1]):
+            sold += sales[at, seat]
+        price = compiled_line_price(references[rows[at], 0], slopes[rows[at], 0], sold)
+        for seat in range(sales.shape[1]):
+            prices[at, seat] = price
+
+
+def impact_of(scenario: Scenario) -> Floats:
+    """The scenario's own impact, or else the slope of its outside traders' ladder."""
+    if scenario.impact is not None:
+        return scenario.impact
+    depth = scenario.supply + scenario.demand
+    if not (depth > 1e-30).all():
+        when = scenario.clock.time_of(int(np.argmin(depth > 1e-30)))
+        raise ValueError(
+            f"The scenario {scenario.name!r} has no outside traders at {when}, so a wholesale "
+            "market has no price there. Play it in battery_v0, or give it an impact."
+        )
+    return 2.0 * scenario.ladder_spread / depth
