@@ -1,7 +1,8 @@
-"""What release 1.0.0 gave, and how today's answers are held against it.
+"""What the releases gave, and how today's answers are held against it.
 
 A probe is a function that asks the public interface something. `record.py` stores the release's
 answers, and the tests ask again. A mapping may have gained keys; all else must be as it was.
+The tests here pin 1.0.0. Those in v1_1/ pin what 1.1.0 added, and their files are in stored/1.1.0/.
 """
 
 import functools
@@ -14,9 +15,11 @@ from pathlib import Path
 import numpy as np
 
 STORED = Path(__file__).with_name("stored")
+STORED_1_1 = STORED / "1.1.0"
 # Shares of a number, or of an array's norm. Networks compute in float32, and processors add up
 # their products in different orders.
 RULES, NETWORKS = 1e-6, 1e-3
+SOLVERS = 1e-3  # What a certificate allows, so a planner may take another path to its optimum.
 FLOOR = 1e-7  # What rounding leaves of a zero.
 LONGEST_LISTED = 6
 

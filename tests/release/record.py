@@ -82,19 +82,24 @@ def record_runs(scratch):
     store("first-turns", first_turns)
 
 
-def record_results(folder):
-    write_results(test_benchmark.played(test_benchmark.SUITES), folder)
+def record_results(results, folder, prefix=""):
+    write_results(results, folder)
     content = gzip.compress((folder / "results.json").read_bytes(), mtime=0)
-    (STORED / "results.json.gz").write_bytes(content)
-    store("columns", (folder / "results.csv").read_text("utf-8").splitlines()[0].split(","))
+    (STORED / f"{prefix}results.json.gz").write_bytes(content)
+
+
+def require_checkout_of(commit):
+    if Path(storage_env.__file__).resolve().parents[1] == STORED.resolve().parents[2]:
+        sys.exit(f"This is today's code. Run the script from a checkout of commit {commit}.")
 
 
 def main():
-    if Path(storage_env.__file__).resolve().parents[1] == STORED.resolve().parents[2]:
-        sys.exit("This is today's code. Run the script from a checkout of commit 1f3a9ca.")
+    require_checkout_of("1f3a9ca")
     with tempfile.TemporaryDirectory() as scratch:
         record_runs(Path(scratch))
-        record_results(Path(scratch) / "results")
+        folder = Path(scratch) / "results"
+        record_results(test_benchmark.played(test_benchmark.SUITES), folder)
+        store("columns", (folder / "results.csv").read_text("utf-8").splitlines()[0].split(","))
     for module in (test_episodes, test_files, test_interface, test_policies, test_runs):
         store(module.__name__.rpartition("test_")[2], module.answers())
 

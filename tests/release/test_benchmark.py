@@ -24,9 +24,9 @@ def played(suites):
     return benchmark(entries, suites, **SIZE)
 
 
-def records():
+def records(name="results"):
     """The stored results.json, without its format's name and version."""
-    return {k: v for k, v in released("results").items() if not k.startswith("format")}
+    return {k: v for k, v in released(name).items() if not k.startswith("format")}
 
 
 def key_of(score):
@@ -51,21 +51,25 @@ def test_results_open_whole(stored, capsys):
     assert all(name in shown for name in (*SUITES, *ENTRIES))
 
 
-def test_all_four_outputs_can_be_written_again(stored, tmp_path):
-    out = tmp_path / "again"
+def assert_written_again(stored, out, then, columns, names):
     write_results(read_results(stored), out)
-    assert_kept(json.loads((out / "results.json").read_bytes()), records())
+    assert_kept(json.loads((out / "results.json").read_bytes()), then)
     assert read_results(out) == read_results(stored)
     with (out / "results.csv").open(encoding="utf-8", newline="") as file:
         table = csv.DictReader(file)
         rows = {key_of(row): row for row in table}
-    assert set(released("columns")) <= set(table.fieldnames)
-    for score in records()["scores"]:
+    assert set(columns) <= set(table.fieldnames)
+    for score in then["scores"]:
         cells = [rows[key_of(score)][name] for name in FIGURES]
         assert [float(cell) if cell else None for cell in cells] == [score[n] for n in FIGURES]
     for name in ("results.tex", "report.html"):
         text = (out / name).read_text("utf-8")
-        assert all(word in text for word in (*SUITES, *ENTRIES)), name
+        assert all(word in text for word in names), name
+
+
+def test_all_four_outputs_can_be_written_again(stored, tmp_path):
+    names = (*SUITES, *ENTRIES)
+    assert_written_again(stored, tmp_path / "again", records(), released("columns"), names)
 
 
 def test_the_command_shows_stored_results(stored, capsys):

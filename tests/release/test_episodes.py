@@ -39,7 +39,12 @@ MODES = {
     "battery": {"action": ("share", "limit_price", "discrete")},
 }
 SHORT = {"market": {"rounds": 4}, "battery": {"hours": 8}}
-SHOWN = {"market": ("offers",), "battery": ("offers", "stored", "reward_scales")}
+SHOWN = {
+    "market": ("offers",),
+    "battery": ("offers", "stored", "reward_scales"),
+    "battery_v1": ("offers", "stored"),
+    "bidding_v0": ("orders",),
+}
 OPPONENTS = {
     "market": ("inertia", "nash", "greedy", "sell_all", "random"),
     "battery": ("threshold", "idle", "greedy", "myopic", "foresight", "random"),
@@ -155,15 +160,14 @@ def episodes(game, form, make=None, policy=None, reset=None, **options):
     found["names"] = [" ".join(inner.observation_names), " ".join(inner.state_names)]
     if form in ("parallel", "aec"):
         found["agents"] = " ".join(env.possible_agents)
-    if game == "battery":
+    if game.startswith("battery"):
         found["days"] = list(inner.days)
     env.close()
     return found
 
 
-def cases_of(game):
-    """(name, form, options) of all that both games have."""
-    short, modes = SHORT[game], MODES[game] | {"pricing": PRICINGS}
+def cases_of(short, modes, opponents, ids, rule):
+    """(name, form, options) of all that every game has."""
     batches = {"vector": {"n_markets": 3}, "sb3": {"n_markets": 2, "step_infos": True}}
     for form in PLAY:
         yield "defaults", form, {}
@@ -171,18 +175,23 @@ def cases_of(game):
             chosen = dict(zip(modes, values, strict=True))
             yield " ".join(values), form, short | chosen | batches.get(form, {})
         same_step = {"autoreset_mode": "same_step"} if form == "vector" else {}
-        yield "act", form, short | same_step | {"policy": "greedy"}
-    for name in OPPONENTS[game]:
+        yield "act", form, short | same_step | {"policy": rule}
+    for name in opponents:
         yield f"among {name}", "single", short | {"opponents": name, "seat": 2}
     for form, batch in batches.items():
         yield "seated", form, short | batch | {"seat": 1}
         yield "threads", form, short | batch | {"threads": 2}
     yield "levels", "parallel", {"max_cycles": 3, "action": "discrete", "levels": 5}
-    many, one = IDS[game]
+    many, one = ids
     yield "id", "parallel", short | {"make": partial(pettingzoo.make, "parallel", many)}
     yield "id", "aec", short | {"make": partial(pettingzoo.make, "aec", many)}
     yield "id", "single", short | {"make": partial(gymnasium.make, one)}
     yield "id", "vector", short | {"make": partial(gymnasium.make_vec, one, 3)}
+
+
+def shared_cases(game):
+    modes = MODES[game] | {"pricing": PRICINGS}
+    return cases_of(SHORT[game], modes, OPPONENTS[game], IDS[game], "greedy")
 
 
 def own_cases():
@@ -213,7 +222,7 @@ def own_cases():
 PROBES = {
     f"{game} {form} {name}": partial(episodes, game, form, **options)
     for game, name, form, options in (
-        *((game, *case) for game in FORMS for case in cases_of(game)),
+        *((game, *case) for game in FORMS for case in shared_cases(game)),
         *own_cases(),
     )
 }

@@ -6,6 +6,7 @@ import importlib
 import inspect
 import math
 from functools import partial
+from unittest import mock
 
 import gymnasium
 import pettingzoo
@@ -34,7 +35,7 @@ BASES = {
 # The forms have these without listing them in dir().
 UNLISTED = (
     *("observation_names", "state_names", "market", "markets", "offers"),
-    *("scenario", "days", "stored", "reward_scales"),
+    *("scenario", "days", "stored", "reward_scales", "orders", "price_range"),
 )
 # Classes whose objects have attributes that the class itself does not show.
 EXAMPLES = {
@@ -91,19 +92,25 @@ def public_name(module, name):
     return {"parameters": called, "members": members_of(example), "bases": bases}
 
 
-def form_members(game, form):
-    env = FORMS[game][form]()
+def form_members(make, form):
+    env = make()
     assert isinstance(env, BASES[form])
     env.reset()
     return members_of(env, BASES[form])
 
 
+def parser_of(command):
+    """The parser that the command line builds for `command`."""
+    caught = mock.patch.object(argparse.ArgumentParser, "print_help", autospec=True)
+    with caught as print_help, pytest.raises(SystemExit):
+        main([command, "--help"])
+    return print_help.call_args.args[0]
+
+
 def flags_of(command):
-    parser = argparse.ArgumentParser()
-    importlib.import_module(f"train.commands.{command}").add_arguments(parser)
     counts = {None: [1, 1], "?": [0, 1], "*": [0, None], "+": [1, None]}
     flags, places = {}, 0
-    for action in parser._actions:
+    for action in parser_of(command)._actions:
         places += not action.option_strings
         for flag in action.option_strings or [f"positional {places}"]:
             words = counts.get(action.nargs) or [action.nargs] * 2
@@ -121,7 +128,7 @@ def answers():
     names = {module: importlib.import_module(module).__all__ for module in MODULES}
     return {
         "names": {m: {name: public_name(m, name) for name in names[m]} for m in MODULES},
-        "forms": {game: {form: form_members(game, form) for form in BASES} for game in FORMS},
+        "forms": {g: {form: form_members(FORMS[g][form], form) for form in BASES} for g in FORMS},
         "commands": {command: flags_of(command) for command in COMMANDS},
     }
 
@@ -154,9 +161,7 @@ def broken_members(now, then):
         yield from (f".{name} {fault}" for fault in faults)
 
 
-@pytest.mark.parametrize("module", MODULES)
-def test_public_names_keep_their_parameters_and_members(module):
-    names = released("interface")["names"][module]
+def assert_names_kept(module, names):
     assert set(names) <= set(importlib.import_module(module).__all__)
     faults = []
     for name, then in names.items():
@@ -167,23 +172,23 @@ def test_public_names_keep_their_parameters_and_members(module):
     assert not faults
 
 
+@pytest.mark.parametrize("module", MODULES)
+def test_public_names_keep_their_parameters_and_members(module):
+    assert_names_kept(module, released("interface")["names"][module])
+
+
 @pytest.mark.parametrize("form", BASES)
 @pytest.mark.parametrize("game", FORMS)
 def test_forms_keep_their_members(game, form):
     then = released("interface")["forms"][game][form]
-    assert not list(broken_members(form_members(game, form), then))
+    assert not list(broken_members(form_members(FORMS[game][form], form), then))
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_commands_keep_their_flags(command, capsys):
+def assert_flags_kept(command, old, capsys):
     with pytest.raises(SystemExit, match=r"^0$"):
         main([command, "--help"])
-    shown, flags, old = (
-        capsys.readouterr().out,
-        flags_of(command),
-        released("interface")["commands"],
-    )
-    for flag, then in old[command].items():
+    shown, flags = capsys.readouterr().out, flags_of(command)
+    for flag, then in old.items():
         assert flag in flags
         assert flag in shown or flag.startswith("positional")
         now = flags[flag]
@@ -195,7 +200,12 @@ def test_commands_keep_their_flags(command, capsys):
         assert then["required"] or now["default"] in (then["default"], None), flag
         if now["choices"] is not None:
             assert then["choices"] is not None and set(then["choices"]) <= set(now["choices"]), flag
-    assert not [flag for flag in flags.keys() - old[command] if flags[flag]["required"]]
+    assert not [flag for flag in flags.keys() - old if flags[flag]["required"]]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_commands_keep_their_flags(command, capsys):
+    assert_flags_kept(command, released("interface")["commands"][command], capsys)
 
 
 def test_the_version_is_shown(capsys):

@@ -20,7 +20,8 @@ UNFINISHED = ("market-ppo", "market-sac", "battery-ppo", "battery-td3")
 def actions(folder):
     """What a run's weights do at the start of some fixed episodes."""
     run = policies.read_run(folder)
-    make = storage_env.vector_env if run.game == "market" else storage_env.battery_vector_env
+    first = {"market": storage_env.vector_env, "battery": storage_env.battery_vector_env}
+    make = first.get(run.game) or getattr(storage_env, run.game).vector_env
     env = make(8, **run.config["env"])
     env.reset(seed=0)
     return policies.act(run.policy(), env).ravel().astype(float)
