@@ -167,10 +167,10 @@ class BatteryV0(Batteries):
     def measures(self) -> dict[str, Floats]:
         return {"limit_price": self.world.state[:, LIMIT].copy()}
 
-    def picture(self) -> Curves:
+    def picture(self, market: int = 0) -> Curves:
         world, book = self.world, empty_book(self.world)
-        row = world.starts[0] + max(self.time - 1, 0)
-        n, k = write_book(world, row, world.state[0, OFFER], world.state[0, LIMIT], book)
+        row, state = world.starts[market] + max(self.time - 1, 0), world.state[market]
+        n, k = write_book(world, row, state[OFFER], state[LIMIT], book)
         when = f"{self.scenario.clock.time_of(row):%Y-%m-%d %H:%M}"
         title = f"Step {self.time} of {self.length}" if self.time else "Outside traders"
         sellers, buyers = book[SELLERS, :, :n], book[BUYERS, :, :k]

@@ -112,8 +112,8 @@ class BatteryV1(Batteries):
         world.state[:] = 0.0
         world.state[:, STORED] = np.where(np.isnan(stated), charges, stated)
         self._forecasts = draw_forecasts(self.scenario, world.starts, self.length, self.end, rng)
-        # For the picture: the first market's price and total charge after each of its last steps.
-        self._recent: deque[tuple[float, float]] = deque(maxlen=self.scenario.clock.steps_a_day)
+        # For pictures: a market's price and total charge after each of its last steps.
+        self._recent: deque[tuple[Floats, Floats]] = deque(maxlen=self.scenario.clock.steps_a_day)
 
     def step(self, actions: Floats) -> tuple[Singles, Floats, Floats]:
         observations = np.empty((self.n_markets, len(self.agents), len(fields.NAMES)), np.float32)
@@ -166,9 +166,9 @@ class BatteryV1(Batteries):
         mean = (self._forecasts[:, now + day] - self._forecasts[:, now]) / day
         return mean[:, None] * (self.world.state[:, STORED] - self.world.units[:, RESERVE])
 
-    def picture(self) -> LastDay:
-        world, scenario, now = self.world, self.scenario, self.world.starts[0] + self.time
-        prices, held = np.reshape(self._recent, (-1, 2)).T
+    def picture(self, market: int = 0) -> LastDay:
+        world, scenario, now = self.world, self.scenario, self.world.starts[market] + self.time
+        prices, held = np.reshape(self._recent, (-1, 2, self.pictured))[:, :, market].T
         reserves, capacities = world.units[:, RESERVE], world.units[:, MOST_STORED]
         return LastDay(
             f"Step {self.time} of {self.length}, {scenario.clock.time_of(now):%Y-%m-%d %H:%M}",
@@ -177,8 +177,8 @@ class BatteryV1(Batteries):
             world.series[now - len(prices) : now, PRICE],
             prices,
             (held - reserves.sum()) / self.outlook.fleet_usable,
-            (world.state[0, STORED] - reserves) / (capacities - reserves),
-            world.state[0, OFFER].copy(),
+            (world.state[market, STORED] - reserves) / (capacities - reserves),
+            world.state[market, OFFER].copy(),
         )
 
     def _shares(self, actions: Floats, mode: str) -> Floats:
@@ -193,7 +193,8 @@ class BatteryV1(Batteries):
         arguments = (asked, as_shares, results, self.seats, observations)
         in_threads(self._threads, self.n_markets, self._run, *arguments)
         self.time += 1
-        self._recent.append((results[0, 0, steps.PAID], results[0, :, steps.CHARGE].sum()))
+        shown = results[: self.pictured]
+        self._recent.append((shown[:, 0, steps.PAID].copy(), shown[:, :, steps.CHARGE].sum(1)))
         columns = results.transpose(2, 0, 1)
         return columns[0] if before is None else columns[0] + self.marks() - before, columns[1:]
 

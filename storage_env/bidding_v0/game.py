@@ -193,9 +193,9 @@ class BiddingV0(Game):
             known = self.memory["regret"] = self.orders, self.replies.gains(self.seats)
         return {"regret": known[1]}
 
-    def picture(self) -> Curves:
+    def picture(self, market: int = 0) -> Curves:
         (asks, offers), (bids, demands) = (
-            side.T for side in np.split(self.orders[0], self.size[:1])
+            side.T for side in np.split(self.orders[market], self.size[:1])
         )
         title = f"Round {self.time} of {self.length}" if self.time else "Opening orders"
         return Curves(asks, offers, bids, demands, self.pricing, title)

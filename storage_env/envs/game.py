@@ -61,6 +61,8 @@ class Game(ABC):
     """The built-in ways to play, by name. Each makes a policy from its options."""
     default_baseline: str
     """The opponents that a single learner meets unless it is given others."""
+    pictured: int = 1
+    """How many markets, from the first on, `picture` may be asked for."""
     time: int = -1
     """Steps played in this episode; −1 before the first reset."""
     rng: np.random.Generator
@@ -97,8 +99,8 @@ class Game(ABC):
         """Run one step. Returns rewards [markets, seats] and infos [names, markets, seats]."""
 
     @abstractmethod
-    def picture(self) -> Picture:
-        """The first market's latest step, for rendering."""
+    def picture(self, market: int = 0) -> Picture:
+        """A market's latest step, for rendering."""
 
     @classmethod
     def lineage(cls) -> list[str]:

@@ -48,6 +48,7 @@ class AmongOpponents(Game):
         raise AttributeError(name)
 
     def begin(self, options: Mapping[str, Any]) -> None:
+        self.whole.pictured = self.pictured
         self.whole.reset(self.rng, options)
         self.length = self.whole.length
 
@@ -80,8 +81,8 @@ class AmongOpponents(Game):
     def baseline(self, name: str, seats: Integers, **options: Any) -> Floats:
         return self.whole.baseline(name, self.own, **options)
 
-    def picture(self) -> Picture:
-        return self.whole.picture()
+    def picture(self, market: int = 0) -> Picture:
+        return self.whole.picture(market)
 
 
 def seated(game: Game, opponents: Any, seat: int | None) -> Game:

@@ -66,7 +66,7 @@ class SB3MarketEnv(Slots, VecEnv):
         return Slots.render(self)
 
     def get_images(self) -> list[Any]:
-        return [self.render()]
+        return self._frames()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """For each slot, what an environment of its market alone would give."""

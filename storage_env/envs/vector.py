@@ -1,7 +1,10 @@
 """Gymnasium's vector form: one slot for each agent of each market."""
 
+import warnings
+from functools import partial
 from typing import Any
 
+import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
@@ -23,6 +26,8 @@ class Slots(GameEnv):
     def __init__(self, game: Game, render_mode: str | None) -> None:
         GameEnv.__init__(self, game, render_mode)
         self.num_envs = game.n_markets * len(game.agents)
+        if render_mode not in (None, "human"):
+            game.pictured = game.n_markets
 
     def state(self) -> np.ndarray:
         """One row for each market. `state_names` names the columns."""
@@ -34,6 +39,15 @@ class Slots(GameEnv):
         self.game.require_started()
         actions = self.game.actions_for(offers, self.game.seats)
         return actions.reshape(self.num_envs, *actions.shape[2:])
+
+    def _frames(self) -> list[Any]:
+        """A frame for each slot. The slots of one market share theirs."""
+        game = self.game
+        frames = [GameEnv.render(self)]
+        if frames[0] is not None:
+            others = range(1, game.n_markets)
+            frames += [self._renderer.render(partial(game.picture, at)) for at in others]
+        return [frame for frame in frames for _ in range(self.num_envs // len(frames))]
 
     def _reset_slots(self, seed: int | None, options: dict[str, Any] | None) -> Singles:
         return self._reset_game(seed, options).reshape(self.num_envs, -1)
@@ -68,6 +82,13 @@ class VectorMarketEnv(Slots, VectorEnv):
         mode = checks.one_of("autoreset_mode", spellings.get(asked, asked), AUTORESET_MODES)
         self.metadata["autoreset_mode"] = AUTORESET_MODES[mode]
         self._same_step = mode == "same_step"
+        # RLlib pins an older Gymnasium, so the package cannot require this one.
+        if self._same_step and tuple(map(int, gymnasium.__version__.split(".")[:2])) < (1, 4):
+            warnings.warn(
+                f"With same_step, Gymnasium {gymnasium.__version__}'s RecordEpisodeStatistics "
+                "leaves out the first step of later episodes. Upgrade to 1.4 before using it.",
+                stacklevel=3,
+            )
         self.single_observation_space = game.observation_space
         self.single_action_space = game.action_space
         self.observation_space = batch_space(game.observation_space, self.num_envs)
@@ -97,9 +118,9 @@ class VectorMarketEnv(Slots, VectorEnv):
         return observations, rewards, terminated, truncated, infos
 
     def render(self) -> Any:
-        """A tuple that holds the first market's frame."""
-        frame = super().render()
-        return None if frame is None else (frame,)
+        """A tuple with a frame for each slot, which shows its market."""
+        frames = self._frames()
+        return None if frames[0] is None else tuple(frames)
 
     def close(self, **options: Any) -> None:
         Slots.close(self)

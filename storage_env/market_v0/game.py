@@ -180,11 +180,11 @@ class MarketV0(Game):
             known = self.memory["regret"] = offers, gains_of(self.books, offers, self._pricing)
         return {"regret": known[1]}
 
-    def picture(self) -> Curves:
-        sellers, buyers = self.books.sellers[0], self.books.buyers[0]
+    def picture(self, market: int = 0) -> Curves:
+        sellers, buyers = self.books.sellers[market], self.books.buyers[market]
         title = f"Round {self.time} of {self.length}" if self.time else "Opening offers"
         return Curves(
-            sellers[ASK], self._offers[0], buyers[BID], buyers[DEMAND], self.pricing, title
+            sellers[ASK], self._offers[market], buyers[BID], buyers[DEMAND], self.pricing, title
         )
 
     def _market(self, index: int) -> Market:

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 import storage_env
 from storage_env import Market, clear
+from storage_env.envs.registry import GAMES
 from storage_env.rendering.curves import Curves
 from storage_env.rendering.figure import draw_curves
 from storage_env.rendering.text import as_text
@@ -57,11 +58,36 @@ def test_without_a_display_the_human_mode_prints_each_step(capsys):
     assert shown.startswith("Opening offers") and stepped("ansi").render() in shown
 
 
-def test_a_vector_environment_shows_its_first_market():
+def test_a_vector_environment_gives_each_slot_its_markets_frame():
     env = storage_env.vector_env(3, market=MARKET, action="mwh", render_mode="ansi")
     env.reset()
     env.step(np.array([90.0, 25, 15, 0, 0, 0, 0, 0, 0]))
-    assert env.render() == (stepped("ansi").render(),)
+    idle = stepped("ansi", (0, 0, 0)).render()
+    assert env.render() == (stepped("ansi").render(),) * 3 + (idle,) * 6
+
+
+@pytest.mark.parametrize("name", GAMES)
+@pytest.mark.parametrize("options", [{}, {"seat": 0}])
+def test_a_frame_follows_the_actions_in_its_own_market_alone(name, options):
+    def frames(share):
+        env = getattr(storage_env, name).vector_env(2, render_mode="ansi", **options)
+        env.reset(seed=1)
+        actions = np.full(env.action_space.shape, -0.3)
+        actions[env.num_envs // 2 :] = share
+        for _ in range(2):
+            env.step(actions)
+        assert len(shown := env.render()) == env.num_envs
+        return shown
+
+    low, high = frames(-0.9), frames(0.9)
+    assert low[0] == high[0] and low[-1] != high[-1]
+
+
+def test_an_old_gymnasium_is_warned_of_under_same_step(monkeypatch):
+    monkeypatch.setattr("gymnasium.__version__", "1.3.0")
+    storage_env.vector_env(1)
+    with pytest.warns(UserWarning, match="RecordEpisodeStatistics"):
+        storage_env.vector_env(1, autoreset_mode="same_step")
 
 
 def test_rendering_without_a_mode_warns():
