@@ -7,8 +7,10 @@ import csv
 import json
 import shutil
 from functools import partial
+from unittest import mock
 
 import pytest
+from matplotlib.figure import Figure
 
 from storage_env import load_scenario
 from tests.release.pins import (
@@ -22,7 +24,7 @@ from tests.release.pins import (
     plain,
     released,
 )
-from tests.release.test_files import column, printed, scenario
+from tests.release.test_files import printed, scenario
 from tests.release.v1_1.scenarios import FILE
 from train import TrainConfig
 
@@ -31,7 +33,7 @@ PRICINGS = (
     "--pricings pay_as_clear pay_as_bid --seeds 0 --markets 6 --workers 1 --quiet --steps 96 "
     "--rollout 48 --batch-size 24 --hidden 4 --env rounds=4"
 )
-PAPER_PARTS = ("convergence", "auction", "roles", "leads", "counterexample", "bounds")
+LONGEST_LABEL = 30  # A longer cell is a sentence, which may be reworded.
 
 
 def whole_scenario(name):
@@ -64,20 +66,31 @@ def pricings(folder):
     return files_of("pricings", *PRICINGS.split(), folder=folder)
 
 
+def paper(folder):
+    with mock.patch.object(Figure, "savefig"):  # Drawing would take most of the time.
+        return files_of("paper", "--markets", 2, folder=folder)
+
+
 WRITTEN = {
     "solution": partial(solve, STORED / "market.csv", "--pricing", "pay_as_clear"),
     "schedules": partial(solve, FILE, "--split", "test"),
     "simulation": partial(files_of, "simulate", FILE, "--split", "test", "--regret"),
     "pricings": pricings,
-    "paper": partial(files_of, "paper", "--markets", 2, "--only", *PAPER_PARTS),
+    "paper": paper,
 }
+
+
+def cell(text):
+    try:
+        return float(text)
+    except ValueError:
+        return text if len(text) <= LONGEST_LABEL else "a sentence"
 
 
 def content(name, text):
     if name.endswith(".csv"):
         rows = list(csv.DictReader(text.splitlines()))
-        cells = {key: column([row[key] for row in rows]) for key in rows[0]}
-        return {key: list(values) for key, values in cells.items()}
+        return {key: [cell(row[key]) for row in rows] for key in rows[0]}
     found = json.loads(text or "{}")
     # A later format may add to what it holds, but must still say which it is.
     assert not text or found.pop("format_version") >= 1
