@@ -57,7 +57,9 @@ def fold(cell: Cell) -> str:
 
 def words(text: str) -> list[str]:
     """The words of a header: `HourUTC`, `hour_utc` and `Hour (UTC)` have the same two."""
-    return re.findall(r"[^\W\d_]+", fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", text)))
+    return re.findall(
+        r"[^\W\d_]+", fold(re.sub("(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", text))
+    )
 
 
 def is_missing(cell: Cell) -> bool:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from storage_env.files.cells import fold, quote, words
 from storage_env.files.readings import Dated
 from storage_env.files.steps import Seconds, interval_lengths
-from storage_env.files.timeline import even_grid, seconds_of
+from storage_env.files.timeline import even_grid, interval_starts, seconds_of
 from storage_env.files.wall_times import stated_lengths
 from storage_env.support.limits import MAX_ROUNDS, require_at_most
 
@@ -89,9 +89,12 @@ def _require_alike(first: Dated, other: Dated, named: bool) -> None:
     )
 
 
-def lengths_of(rows: Joined) -> Seconds | None:
+def _lengths(rows: Joined) -> Seconds | None:
     """Each row's length, if the step changes."""
     starts, local = seconds_of(rows.starts), rows.starts.tz_localize(None)
+    blocks = [_block_ends(f, f.wall.blocks) for f in rows.files if f.wall.blocks is not None]
+    if len(blocks) == len(rows.files):
+        return np.concatenate(blocks)[rows.rows] - starts
     if len(np.unique(np.diff(starts))) < 2 or (local == local.normalize()).all():
         return None
     stated = [stated_lengths(file.table, file.columns, file.wall) for file in rows.files]
@@ -100,22 +103,32 @@ def lengths_of(rows: Joined) -> Seconds | None:
     return interval_lengths(starts, lengths, naive=rows.starts.tz is None)
 
 
+def _block_ends(file: Dated, blocks: Seconds) -> Seconds:
+    ends = replace(file.wall, seconds=file.wall.seconds + blocks)
+    return seconds_of(interval_starts(file.table, file.columns, ends, file.starts.tz))
+
+
 def at_finest_step(rows: Joined, amounts: bool | None) -> Joined:
     """Longer intervals cut into the shortest step. A rate is held flat, and an amount shared."""
-    lengths = lengths_of(rows)
+    lengths = _lengths(rows)
     if lengths is None:
         return rows
     step = int(np.gcd.reduce(lengths))
     parts = lengths // step
     require_at_most(int(parts.sum()), MAX_ROUNDS, "the number of intervals", "Read fewer rows.")
     header = rows.files[0].header
-    if amounts is None and _ENERGY.search(fold(header)) and not _NO_AMOUNT.search(fold(header)):
+    if (
+        amounts is None
+        and parts.max() > 1
+        and _ENERGY.search(fold(header))
+        and not _NO_AMOUNT.search(fold(header))
+    ):
         amounts = True
         warnings.warn(
             f"{rows.files[0].table.path}: the step changes, and column {quote(header)} seems to "
             "hold each interval's energy, so that of a longer interval is shared among its parts. "
             "To take the rows as they are, give missing='drop'.",
-            stacklevel=4,
+            stacklevel=6,
         )
     whole = np.repeat(np.arange(len(parts)), parts)
     within = np.arange(len(whole)) - (np.cumsum(parts) - parts)[whole]

@@ -7,9 +7,11 @@ from storage_env.files.cells import Cell, Row, fold, is_figure, is_missing, list
 
 HEADER_DEPTH = 200
 
-_UNIT = re.compile(r"^[\[(].*[\])]$|[€$£¢%°]|\b(?:units?|[kmg]wh?|wh|w/m.?|eur|usd|gbp|aud)\b")
-# A digit that is part of a unit, as in tCO2, W/m^2 and EUR/1000 m3.
-_IN_UNIT = re.compile(r"(?<=[a-z^])\d(?![\d.,]\d)|/10+")
+_UNIT = re.compile(r"^[\[(].*[\])]$|[€$£¢%°]|\b(?:units?|[kmg]wh?|wh|w/m.?|m/s|eur|usd|gbp|aud)\b")
+# A digit that is part of a unit, as in tCO2, W/m^2, EUR/1000 m3 and MWh per 30 min.
+_IN_UNIT = re.compile(
+    r"(?<=[a-z^])\d(?![\d.,]\d)|/10+|(?<=[ (/@])[\d.]+[- ]?(?:m|min\w*|h|hours?|s)\b"
+)
 # The names that `read_table` gives to columns with no header of their own.
 _NUMBERED = re.compile(r"^column \d+$| \(column \d+\)$", re.IGNORECASE)
 _PRICED = re.compile(r"(?:eur|usd|gbp|aud|chf)\d")
@@ -113,14 +115,33 @@ def has_figures(cells: Sequence[Cell]) -> bool:
     return any(map(is_figure, cells))
 
 
+def is_header(cells: Sequence[Cell], below: Sequence[Row]) -> bool:
+    """A header may hold figures, as in Date,1,2,3. It then leads with a word above a figure."""
+    word = not is_missing(cells[0]) and not re.search(r"\d", fold(cells[0]))
+    return not has_figures(cells) or (word and any(is_figure(row[0]) for _, row in below[:1]))
+
+
 def data_rows(header: list[Cell], below: list[Row]) -> list[Row]:
     """The rows below the header, less a row of units, repeats of the header, and the footer."""
     rows = [row for row in below if row[1] != header]
     if rows and _is_units([fold(cell) for cell in rows[0][1]], rows[:2][-1][1]):
         del rows[0]
+    del rows[_legend(rows) :]
     while len(rows) > 1 and _is_footer(rows[-1][1], rows[0][1], len(header)):
         rows.pop()
     return rows
+
+
+def _legend(rows: list[Row]) -> int:
+    """Where prose begins after a blank line, below rows that lead with figures; or their end."""
+    start = len(rows)
+    for at in range(len(rows) - 1, 0, -1) if rows and is_figure(rows[0][1][0]) else ():
+        number, cells = rows[at]
+        if not fold(cells[0])[:1].isalpha():
+            break
+        if number > rows[at - 1][0] + 1 and not has_figures(cells):
+            start = at
+    return start
 
 
 def _is_units(texts: list[str], below: list[Cell]) -> bool:

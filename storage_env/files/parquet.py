@@ -1,6 +1,7 @@
 """The columns of a Parquet file, as the cells that a CSV file or a workbook would hold."""
 
 import datetime as dt
+import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,7 +30,6 @@ def is_parquet(start: bytes) -> bool:
 def parquet_columns(file: Path, limit: RowLimit | None) -> list[Column]:
     """Every column of single values. Sizes are checked in the file's footer, before any is read."""
     with needs_extra("parquet", "Reading a Parquet file"):
-        import pyarrow as pa
         import pyarrow.parquet as pq
 
     with file.open("rb") as stream:
@@ -45,28 +45,61 @@ def parquet_columns(file: Path, limit: RowLimit | None) -> list[Column]:
         require_few_cells(rows * footer.num_columns)
         unpacked = sum(group.total_byte_size for group in groups)
         require_at_most(unpacked, MAX_FILE_BYTES, "the unpacked size in bytes", "Split the file.")
-        names = [
-            field.name
-            for field in schema
-            if not pa.types.is_nested(field.type)
-            # pandas saves the row numbers of a filtered table under this name.
-            and not (field.name.startswith("__index_level_") and pa.types.is_integer(field.type))
-        ]
+        names = [field.name for field in schema if _is_wanted(field)]
         if not rows or not names:
             raise ValueError("the file is empty. Export or download it again.")
         with damage_reported("Parquet file"):
             # As a dictionary, a long text that every row repeats is held once.
-            source = pq.ParquetFile(stream, metadata=footer, read_dictionary=names)
+            types = {part.path: part.physical_type for part in footer.schema}
+            flat = [name for name in names if name in types]
+            source = pq.ParquetFile(
+                stream, metadata=footer, read_dictionary=flat, coerce_int96_timestamp_unit="us"
+            )
             table = source.read(list(dict.fromkeys(names)), use_threads=False)
-            return list(map(_column, table.column_names, table.columns))
+            # Spark and Hive write times in this old type, which is in UTC without saying so.
+            return [
+                _column(field, values, types.get(field.name) == "INT96")
+                for field, values in zip(table.schema, table.columns, strict=True)
+            ]
 
 
-def _column(name: str, values: Any) -> Column:
+def _extension(field: Any) -> tuple[str, bytes]:
+    """The name and the settings of a library's own type, whether or not pyarrow knows it yet."""
+    if hasattr(field.type, "__arrow_ext_serialize__"):
+        return field.type.extension_name, field.type.__arrow_ext_serialize__()
+    said = field.metadata or {}
+    return said.get(b"ARROW:extension:name", b"").decode(errors="replace"), said.get(
+        b"ARROW:extension:metadata", b""
+    )
+
+
+def _is_wanted(field: Any) -> bool:
     import pyarrow as pa
 
+    kind, (extension, _) = getattr(field.type, "storage_type", field.type), _extension(field)
+    if extension == "pandas.interval" and pa.types.is_struct(kind):
+        return bool(pa.types.is_timestamp(kind[0].type))
+    # pandas saves the row numbers of a filtered table under this name.
+    numbers_rows = field.name.startswith("__index_level_") and pa.types.is_integer(kind)
+    return not pa.types.is_nested(kind) and (bool(extension) or not numbers_rows)
+
+
+def _column(field: Any, values: Any, in_utc: bool) -> Column:
+    import pyarrow as pa
+
+    name, (extension, settings) = field.name, _extension(field)
+    if hasattr(values.type, "storage_type"):
+        values = pa.chunked_array([chunk.storage for chunk in values.chunks])
+    if extension == "pandas.period":
+        ordinals = values.fill_null(np.iinfo(np.int64).min).to_numpy()
+        periods = pd.PeriodIndex.from_ordinals(ordinals, freq=json.loads(settings)["freq"])
+        return Column(name, _written(periods.to_timestamp()))
+    if extension == "pandas.interval":
+        values = values.flatten()[0]
     kind = values.type
     if pa.types.is_timestamp(kind):
         times = pd.DatetimeIndex(values.to_pandas()).as_unit("us")
+        times = times.tz_localize("UTC") if in_utc and not kind.tz else times
         return Column(name, _written(times), named_zone(kind.tz) if kind.tz else None)
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         numbers = values.cast(pa.float64(), safe=False).to_numpy()

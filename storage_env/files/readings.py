@@ -2,9 +2,11 @@
 
 import datetime as dt
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -15,6 +17,7 @@ from storage_env.files.cells import fold, is_figure, is_missing, listing, quote
 from storage_env.files.table import Table
 from storage_env.files.time_columns import TimeColumns, numbers_slots
 from storage_env.files.timeline import interval_starts, zone_advice
+from storage_env.files.timestamps import block_of, utc_offset
 from storage_env.files.wall_times import WallTimes, read_wall_times
 
 _IDENTIFIER = re.compile(r"id\b|meter|seq|zone|node|unit|site|area|channel|version|scenario|case")
@@ -32,7 +35,7 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Dated(Readings):
-    """Readings with distinct starts."""
+    """Readings with their starts."""
 
     columns: TimeColumns
     wall: WallTimes
@@ -54,13 +57,12 @@ class Dated(Readings):
         return zone_advice(self.table.take(real), self.columns, self.wall.take(real))
 
 
-def readings_of(table: Table, header: str | None, columns: TimeColumns | None) -> Readings:
-    """With no `header`, those of the one column of numbers."""
-    numeric = [] if header else _numeric(table, columns)
-    if not header and len(numeric) != 1:
+def value_headers(table: Table, columns: TimeColumns | None, *, every: bool) -> list[str]:
+    """The one column of numbers, or `every` one."""
+    numeric = _numeric(table, columns)
+    if not numeric or (len(numeric) > 1 and not every):
         raise ValueError(_choose_column(table, numeric))
-    header = header or numeric[0]
-    return Readings(table, header, columns, table.numbers(header, allow_missing=True))
+    return numeric
 
 
 def no_values(readings: Readings) -> ValueError:
@@ -70,23 +72,47 @@ def no_values(readings: Readings) -> ValueError:
     )
 
 
-def dated(
-    readings: Readings,
+def row_times(
+    table: Table,
     columns: TimeColumns,
     zone: dt.tzinfo | None,
     dayfirst: bool | None,
     stamp: str | None,
-) -> Dated:
-    table, values = readings.table, readings.values
+) -> tuple[WallTimes, pd.DatetimeIndex]:
+    """Each row's time as written, and the start of its interval."""
     wall = read_wall_times(table, columns, dayfirst, stamp)
     starts = interval_starts(table, columns, wall, zone)
+    if wall.stamp or not columns.end:
+        return wall, starts
+    # Unmarked times are ends if a column of ends, perhaps in another zone, has the same instants.
+    twin = replace(columns, clock=columns.end) if columns.clock else TimeColumns((columns.end,))
+    ends = None
+    with suppress(ValueError):  # A column that cannot be read shows nothing.
+        ends = interval_starts(table, twin, read_wall_times(table, twin, dayfirst, "start"), zone)
+    if ends is not None and (ends.tz is None) != (starts.tz is None):
+        warnings.warn(
+            f"{table.path}: the times in column {quote(columns.finest)} are taken as starts, but "
+            f"may be the ends in column {quote(columns.end)}. Give timezone= or stamp=.",
+            stacklevel=7,
+        )
+    elif ends is not None and np.mean(ends == starts) > 0.5:
+        return row_times(table, columns, zone, dayfirst, "end")
+    return wall, starts
+
+
+def checked(found: Dated) -> Dated:
+    """The rows whose times exist. A time may repeat, if its value does too or is blank."""
     # Some publishers keep a blank row for the hour that the clocks skip.
-    real = ~(starts.isna() & np.isnan(values))
-    found = Dated(table, readings.header, columns, values, wall, starts).take(real)
+    found = found.take(~(found.starts.isna() & np.isnan(found.values)))
     if found.starts.hasnans:
         raise _skipped(found)
-    if found.starts.has_duplicates:
-        raise _repeated(found)
+    again = found.starts.duplicated()
+    if again.any():
+        firsts = pd.Series(found.values).groupby(found.starts).transform("first").to_numpy()
+        differs = (found.values != firsts) & ~np.isnan(found.values)
+        # Equal values may also be those of an hour that comes twice, or of times cut short.
+        if differs.any() or 2 * again.sum() > len(again) or found.zone_advice():
+            raise _repeated(found, int((differs if differs.any() else again).argmax()))
     return found
 
 
@@ -124,10 +150,25 @@ def _skipped(found: Dated) -> ValueError:
     )
 
 
-def _repeated(found: Dated) -> ValueError:
-    at = int(found.starts.duplicated().argmax())
+def _repeated(found: Dated, at: int) -> ValueError:
     first = int(np.argmax(found.starts == found.starts[at]))
-    fix = found.zone_advice() or _complete_time(found) or _choose_rows(found)
+    zones = found.wall.zones
+    if utc_offset(zones[at]) != utc_offset(zones[first]):
+        odd, usual = sorted(
+            (at, first), key=lambda n: zones[max(n - 50, 0) : n + 50].count(zones[n])
+        )
+        return found.time_error(
+            odd,
+            f"its offset {quote(zones[odd].upper())} makes it the same instant as row "
+            f"{found.table.rows[usual]}, which has {quote(zones[usual].upper())}. "
+            "Correct the offset.",
+        )
+    fix = (
+        _choose_product(found)
+        or found.zone_advice()
+        or _complete_time(found)
+        or _choose_rows(found)
+    )
     if not fix and 4 * found.starts.duplicated().sum() >= len(found.starts) > 3:
         fix = "Give time=False to read the rows in order, or name finer time columns with time=."
     fix = f"{fix} Otherwise remove one of the rows." if fix else "Remove one of the rows."
@@ -149,6 +190,17 @@ def _complete_time(found: Dated) -> str:
                 f"time={[*columns.headers, header]}. If it tells series apart, give where=."
             )
     return ""
+
+
+def _choose_product(found: Dated) -> str:
+    """The `where` for labels such as POS_04_08, whose words tell series apart."""
+    header = found.columns.finest
+    blocks = map(block_of, found.table.distinct(header) if found.columns.count else ())
+    labels = list(dict.fromkeys(block.label for block in blocks if block))
+    if len(labels) < 2:
+        return ""
+    where = {**found.table.chosen, header: labels[0]}
+    return f"The column has {listing(labels)}: choose one, such as where={where!r:.400}."
 
 
 def _choose_rows(found: Dated) -> str:

@@ -1,8 +1,8 @@
 """Reading one column of a file, or of several, as a time series."""
 
-import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import chain
 from typing import Any, Literal
 
@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from storage_env.files.joining import Joined, at_finest_step, joined, on_grid
 from storage_env.files.paths import FilePaths, files_named
-from storage_env.files.readings import Dated, Readings, dated, no_values, readings_of
-from storage_env.files.table import read_table
+from storage_env.files.readings import Dated, Readings, checked, no_values, row_times, value_headers
+from storage_env.files.table import Table, read_table
 from storage_env.files.text import naming
-from storage_env.files.time_columns import find_time_columns
+from storage_env.files.time_columns import TimeColumns, find_time_columns
 from storage_env.files.timestamps import named_zone
-from storage_env.files.wall_times import shared_dayfirst
+from storage_env.files.wall_times import WallTimes, shared_dayfirst
+from storage_env.files.wide import stacked
 
 STAMPS = ("start", "middle", "end")
 _MISSING = ("error", "keep", "drop", "interpolate", "previous", "zero")
@@ -35,7 +36,8 @@ class Use:
     needed: Callable[[pd.Index], NDArray[np.bool_]] = lambda index: np.ones(len(index), dtype=bool)
     # What to do about missing values at either end of these, if not to drop or keep them.
     edge_advice: Callable[[pd.Series], str] | None = None
-    # Whether a value is an amount in its interval, such as energy. Else the header must say.
+    # Whether a value is an amount in its interval, such as energy or a price for a whole block.
+    # It is then shared among the interval's steps, by real time. Else the header must say.
     amounts: bool | None = None
 
 
@@ -64,7 +66,7 @@ def read_series(
         path: A CSV, xlsx or Parquet file; or several with dates, as a list or a pattern such as
             "prices_*.csv".
         column: A header, or a part of just one; or the number, from 1, of a column with no header.
-            Not needed if only one column holds numbers.
+            Not needed if only one column holds numbers, or each hour of the day has its own.
         timezone: The zone of local timestamps, such as "Europe/Berlin" or "+10:00". Timestamps
             that state their own zone are converted to it.
         where: The rows to read from a long table, such as {"Name": "WEST"}.
@@ -87,6 +89,17 @@ def read_series(
 
 def read_for(use: Use, path: FilePaths, column: str | int | None, **options: Any) -> pd.Series:
     """`read_series`, for a caller that knows more. Intervals that it does not need may be NaN."""
+    return _read(use, path, column, options, every=False)[0]
+
+
+def read_columns(path: FilePaths, **options: Any) -> pd.DataFrame:
+    """Every column of numbers, from one parse of the table. The options are `read_series`'s."""
+    return pd.concat(_read(Use(), path, None, options, every=True), axis=1)
+
+
+def _read(
+    use: Use, path: FilePaths, column: str | int | None, options: dict[str, Any], *, every: bool
+) -> list[pd.Series]:
     timezone, where, time, dayfirst, stamp = (
         options.pop(name, None) for name in ("timezone", "where", "time", "dayfirst", "stamp")
     )
@@ -100,28 +113,38 @@ def read_for(use: Use, path: FilePaths, column: str | int | None, **options: Any
     zone = None if timezone is None else named_zone(timezone)
     numbered = type(column) is int and column > 0
     wanted: list[Any] = [] if column is None else [f"column {column}" if numbered else column]
-    files = []
+    parts = []
     for name in files_named(path):
         with naming(name):
-            table = read_table(name, wanted, **options)
-            table = table.where(where)
+            table = read_table(name, wanted, **options).where(where)
             header = table.header(wanted[0], option="column=") if wanted else None
-            columns = None if time is False else find_time_columns(table, header, named)
-            files.append(readings_of(table, header, columns))
-    with naming(files[0].table.path):
-        if all(np.isnan(file.values).all() for file in files):
-            raise no_values(files[0])
-        if len(files) == 1 and files[0].columns is None:
-            return _in_order(files[0], missing, use).rename(files[0].header)
-    rows = joined(_all_dated(files, zone, dayfirst, stamp), named=column is not None)
-    with naming(*(file.table.path for file in files)):
-        if missing == "drop":
-            return pd.Series(rows.values, rows.starts, name=files[0].header).dropna()
-        cut = at_finest_step(rows, use.amounts)
-        series = _filled(on_grid(cut), missing)
-        if missing != "keep" and (lacking := _lacking(series, use)).any():
-            raise _no_value(cut, series, lacking, missing, use)
-        return series.rename(files[0].header)
+            if time is False or every:
+                columns = None if time is False else find_time_columns(table, None, named)
+            else:
+                table, header, columns = stacked(table, header, named)
+            headers = [header] if header else value_headers(table, columns, every=every)
+            parts.append(
+                [Readings(table, h, columns, table.numbers(h, allow_missing=True)) for h in headers]
+            )
+            if every and headers != [file.header for file in parts[0]]:
+                raise ValueError("its columns differ from the first file's. Read each by itself.")
+    firsts = [part[0] for part in parts]
+    if dayfirst is None and len(parts) > 1:
+        dates = (file.table.distinct(file.columns.date[0]) for file in firsts if file.columns)
+        dayfirst = shared_dayfirst(chain.from_iterable(dates))
+    times = cache(lambda table, columns: row_times(table, columns, zone, dayfirst, stamp))
+    found = []
+    for files in zip(*parts, strict=True):
+        with naming(files[0].table.path):
+            if all(np.isnan(file.values).all() for file in files):
+                raise no_values(files[0])
+            if len(files) == 1 and files[0].columns is None:
+                found.append(_in_order(files[0], missing, use).rename(files[0].header))
+                continue
+        rows = joined([_dated(file, times) for file in files], named=column is not None)
+        with naming(*(file.table.path for file in files)):
+            found.append(_in_time(rows, missing, use).rename(files[0].header))
+    return found
 
 
 def _require_choice(option: str, value: object, choices: tuple[object, ...]) -> None:
@@ -130,22 +153,27 @@ def _require_choice(option: str, value: object, choices: tuple[object, ...]) -> 
         raise ValueError(f"{option}={value!r} is unknown. Use one of {known}.")
 
 
-def _all_dated(
-    files: list[Readings], zone: dt.tzinfo | None, dayfirst: bool | None, stamp: str | None
-) -> list[Dated]:
-    if dayfirst is None and len(files) > 1:
-        dates = (file.table.distinct(file.columns.date[0]) for file in files if file.columns)
-        dayfirst = shared_dayfirst(chain.from_iterable(dates))
-    found = []
-    for file in files:
-        with naming(file.table.path):
-            if file.columns is None:
-                raise ValueError(
-                    "it has no dates, so its place among the other files is unknown. Join the "
-                    "files into one, or read each by itself."
-                )
-            found.append(dated(file, file.columns, zone, dayfirst, stamp))
-    return found
+def _dated(
+    file: Readings, times: Callable[[Table, TimeColumns], tuple[WallTimes, pd.DatetimeIndex]]
+) -> Dated:
+    with naming(file.table.path):
+        if file.columns is None:
+            raise ValueError(
+                "it has no dates, so its place among the other files is unknown. Join the "
+                "files into one, or read each by itself."
+            )
+        wall, starts = times(file.table, file.columns)
+        return checked(Dated(file.table, file.header, file.columns, file.values, wall, starts))
+
+
+def _in_time(rows: Joined, missing: str, use: Use) -> pd.Series:
+    if missing == "drop":
+        return pd.Series(rows.values, rows.starts).dropna()
+    cut = at_finest_step(rows, use.amounts)
+    series = _filled(on_grid(cut), missing)
+    if missing != "keep" and (lacking := _lacking(series, use)).any():
+        raise _no_value(cut, series, lacking, missing, use)
+    return series
 
 
 def _in_order(file: Readings, missing: str, use: Use) -> pd.Series:

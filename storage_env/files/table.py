@@ -28,7 +28,7 @@ from storage_env.files.delimited import require_small_text, split_rows
 from storage_env.files.layout import (
     data_rows,
     find_header,
-    has_figures,
+    is_header,
     matches,
     no_header,
     require_no_markup,
@@ -37,11 +37,14 @@ from storage_env.files.layout import (
 from storage_env.files.numbers import currency, parse_number, shown_decimal
 from storage_env.files.parquet import Column, is_parquet, parquet_columns
 from storage_env.files.text import FilePath, decode, is_packed, naming, regular_file
+from storage_env.files.timestamps import block_of
 from storage_env.files.workbook import is_workbook, sheet_rows
 from storage_env.support.limits import MAX_MAGNITUDE
 
 # OMIE's price files have this title and no header, and count periods on Spain's clock.
 _OMIE_PRICES = re.compile("marginalpdbc(?:pt)?")
+# The German operators' tenders have these headers, and blocks of hours on Germany's clock.
+_GERMAN_RESERVES = {"DATE_FROM", "DATE_TO", "TYPE_OF_RESERVES", "PRODUCT"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +106,10 @@ class Table:
         return np.array([values[cell] for cell in cells], dtype=np.float64)
 
     def where(self, conditions: Mapping[str, object] | None) -> "Table":
-        """The rows where each named column has the given value, or one of a list of values."""
+        """The rows where each named column has the given value, or one of a list of values.
+
+        A label with a range of hours, such as POS_04_08, also answers to its words alone.
+        """
         if conditions is None:
             return self
         if not isinstance(conditions, Mapping):
@@ -111,15 +117,15 @@ class Table:
         table = self
         for name, given in conditions.items():
             texts = table.text(name)
-            present = {text: _comparable(text) for text in dict.fromkeys(texts)}
+            present = {text: _names(text) for text in dict.fromkeys(texts)}
             values = given if isinstance(given, list | tuple | set) else [given]
             accepted = {_comparable(str(value)) for value in values}
-            if not accepted or not accepted <= set(present.values()):
+            if not accepted or not accepted <= set().union(*present.values()):
                 raise ValueError(
                     f"{self.path}: where={{{name!r}: {given!r}}} names a value that no row has. "
                     f"Column {quote(table.header(name))} has {listing(present)}."
                 )
-            table = table.take([present[text] in accepted for text in texts])
+            table = table.take([not accepted.isdisjoint(present[text]) for text in texts])
             table = replace(table, chosen={**table.chosen, table.header(name): given})
         return table
 
@@ -211,7 +217,7 @@ def read_table(
         if top is None:
             raise no_header(rows, columns)
         header = rows[top][1]
-        if written_names(columns) or not has_figures(header):
+        if written_names(columns) or is_header(header, rows[top + 1 : top + 2]):
             body = data_rows(header, rows[top + 1 :])
         else:
             header = [""] * len(header)
@@ -227,6 +233,8 @@ def read_table(
         blank = np.setdiff1d(np.arange(rows[top][0], body[-1][0]), filled, assume_unique=True)
         omie = any(_OMIE_PRICES.fullmatch(fold(cells[0])) for _, cells in rows[:top])
         zones = {headers[0]: ZoneInfo("Europe/Madrid")} if omie else {}
+        if set(headers) >= _GERMAN_RESERVES:
+            zones = {"DATE_FROM": ZoneInfo("Europe/Berlin")}
         return Table(path, cells, cells, headers, blank.tolist(), decimal, commas, zones)
 
 
@@ -296,6 +304,11 @@ def _fault(cell: Cell, value: float | None, decimal: str, allow_missing: bool) -
     if value != value and not allow_missing:
         return f"the value is missing ({quote(cell)}). Fill it in, or remove the row."
     return None
+
+
+def _names(text: str) -> set[str]:
+    block = block_of(text)
+    return {_comparable(text), _comparable(block.label if block and block.label else text)}
 
 
 def _comparable(text: str) -> str:

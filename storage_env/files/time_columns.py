@@ -7,25 +7,14 @@ from itertools import islice
 
 from storage_env.files.cells import fold, is_missing, listing, quote, words
 from storage_env.files.table import Table
-from storage_env.files.timestamps import header_zone, parse_day, split_stamp, utc_offset
+from storage_env.files.timestamps import block_of, header_zone, parse_day, split_stamp, utc_offset
 
 _END_WORDS = {"end", "ending", "ended", "to", "until", "bis", "ende", "fin", "hasta", "he"}
 _START_WORDS = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "anfang", "hb"}
 _DATE_WORDS = {"date", "datetime", "timestamp", "datum", "zeitstempel", "fecha"}
 _TIME_WORDS = _DATE_WORDS | {"time", "zeit", "day", "unix", "epoch", "utc", "ts"}
-_HOUR_WORDS = {
-    "hour",
-    "hours",
-    "hr",
-    "he",
-    "hb",
-    "hourending",
-    "stunde",
-    "hora",
-    "heure",
-    "ora",
-    "uur",
-}
+_HOUR_WORDS = {"hour", "hours", "hr", "he", "hb", "hourending"}
+_HOUR_WORDS |= {"stunde", "hora", "heure", "ora", "uur"}
 _PERIOD_WORDS = {"period", "periodo", "settlementperiod", "interval", "time"}
 # Words that mark a time only in a column whose numbers count through each day or hour.
 _SLOT_WORDS = _HOUR_WORDS | _PERIOD_WORDS | {"slot", "quarter", "viertelstunde", "periode", "qh"}
@@ -66,7 +55,8 @@ def marked_stamp(header: str) -> str | None:
     found = set(words(header))
     if found & _START_WORDS or re.search("start|begin", fold(header)):
         return "start"
-    return "end" if found & _END_WORDS or re.search("end(ing|time)", fold(header)) else None
+    joined = re.search("end(ing|time)|(interval|period|hour)end", fold(header))
+    return "end" if found & _END_WORDS or joined else None
 
 
 def counts_hours(header: str) -> bool:
@@ -89,7 +79,7 @@ def find_time_columns(
 
     def one(*wanted: str) -> str | None:
         best = _likeliest([header for header in headers if kinds[header] in wanted], samples)
-        if len(best) > 1:
+        if any(table.text(other) != table.text(best[0]) for other in best[1:]):
             ties.append(best)
         return best[0] if best else None
 
@@ -203,6 +193,11 @@ def _kind(header: str, sample: list[str], named: bool) -> str | None:
         return "stamp" if timed else "date"
     if _mostly([stamp and not stamp.date for stamp in stamps]):
         return "clock"
+    # Under any header, ranges of hours are times if together they make up a day.
+    blocks = {block[1:] for block in map(block_of, sample) if block}
+    hours = sorted((first + hour) % 24 for first, length in blocks for hour in range(length))
+    if len(blocks) > 1 and (hours == list(range(24)) or named or counts_hours(header)):
+        return "hour"
     if _mostly([re.fullmatch(r"(?i)(?:he?)? ?\d\d?(?: ?[-–] ?\d\d?)?", text) for text in sample]):
         return "hour" if named or counts_hours(header) else None
     return None

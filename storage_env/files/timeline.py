@@ -30,7 +30,7 @@ def interval_starts(
     local = wall.days * DAY + wall.seconds
     stamp = wall.stamp or _unmarked_stamp(local, columns.finest)
     counted = wall.counted and stamp == "start"
-    if counted and zone and (elapsed := _elapsed(wall, zone)) is not None:
+    if counted and zone and (elapsed := _elapsed(wall, offsets, zone)) is not None:
         starts = elapsed
     elif counted and wall.seconds.max() >= DAY:
         fix = "" if zone else zone_advice(table, columns, wall)
@@ -44,15 +44,16 @@ def interval_starts(
         step = np.minimum(step, HOUR) if wall.counted else step  # However few are given.
         back = step // 2 if stamp == "middle" else step
         ends = _instants(local, offsets, zone)
-        # Where the clocks change, some publishers write the true time of the end, and others
-        # the start's time plus one step.
-        options = (
-            np.where(ends == _NEVER, _NEVER, ends - back),
-            _instants(local - back, offsets, zone),
-        )
+        # Where the clocks change, some publishers write the true time of the end, others the
+        # start's time plus one step, and some the first in spring and the second in autumn.
+        true = np.where(ends == _NEVER, _NEVER, ends - back)
+        added = _instants(local - back, offsets, zone)
+        options = true, added, np.where(added == _NEVER, true, added)
         starts = min(options, key=lambda o: np.sum(np.diff(np.sort(o)) != step[np.argsort(o)][:-1]))
     else:
         starts = _instants(local, offsets, zone)
+        if wall.blocks is not None:  # One that begins in the skipped hour begins after it.
+            starts = np.where(starts == _NEVER, _instants(local + HOUR, offsets, zone), starts)
     shown = timezone or stated
     if shown is None and not np.isnan(offsets[0]):
         shown = dt.timezone(dt.timedelta(seconds=0 if np.ptp(offsets) else offsets[0]))
@@ -156,19 +157,24 @@ def _instants(local: Seconds, offsets: NDArray[np.float64], zone: dt.tzinfo | No
     return np.where(np.isnan(offsets), instants, local - np.nan_to_num(offsets).astype(np.int64))
 
 
-def _elapsed(wall: WallTimes, zone: dt.tzinfo) -> Seconds | None:
+def _elapsed(wall: WallTimes, offsets: NDArray[np.float64], zone: dt.tzinfo) -> Seconds | None:
     """UTC seconds, if hours are counted from midnight, so that a day has 23, 24 or 25."""
-    unknown = np.full(len(wall.days), np.nan)
-    on_the_clock = _instants(wall.days * DAY + wall.seconds, unknown, zone)
-    if wall.seconds.max() < DAY and (on_the_clock != _NEVER).all():
+    local, unknown = wall.days * DAY + wall.seconds, np.full(len(wall.days), np.nan)
+    skipped = _instants(local, unknown, zone) == _NEVER
+    if wall.seconds.max() < DAY and not skipped.any():
         return None
     days, day_of_row = np.unique(wall.days, return_inverse=True)
     midnight, following = (
         _instants((days + ahead) * DAY, unknown[: len(days)], zone)[day_of_row] for ahead in (0, 1)
     )
     starts = midnight + wall.seconds
-    fits = (midnight != _NEVER).all() and (starts < following).all()
-    return starts if fits and len(np.unique(starts)) == len(starts) else None
+    unfit = (midnight == _NEVER) | (starts >= following) | pd.Index(starts).duplicated()
+    # Other days follow the clock. With no hour ending 2, the one ending 3 began at 01:00.
+    by_clock = np.isin(day_of_row, day_of_row[unfit])
+    if (wall.seconds[by_clock] >= DAY).any():
+        return None
+    early = skipped & ~np.isin(local - HOUR, local)
+    return np.where(by_clock, _instants(local - HOUR * early, offsets, zone), starts)
 
 
 def _index(seconds: Seconds) -> pd.DatetimeIndex:

@@ -54,10 +54,21 @@ _STAMP = re.compile(
 )
 # Times with no colon, which only the date before them makes recognisable.
 _TERSE = re.compile(
-    r"(\d{8}|\d{4}-\d\d-\d\d|\d\d?\.\d\d?\.\d{4}(?= ))[t:_ ]?"
-    r"(\d\d|\d(?=\.))(?:\.?(\d\d))?(?:\.?(\d\d))?(z|[-+][\d:]+)?"
+    r"(\d{8}|\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}(?= ))[t:_ ]?"
+    r"(\d\d|\d(?=\.)|(?<= )\d(?!\d))(?:\.?(\d\d))?(?:\.?(\d\d))?(z|[-+][\d:]+)?\*?"
 )
 _RANGE = re.compile(r" (?:-|to|bis) | ?[–—] ?|(?<=[\dz])/(?=\d{4}-\d\d-\d\dt)")
+_HOURS = re.compile(
+    r"(?:(\D*[^\W\d_])[-_ ]*)?(\d\d?)(?::00)? ?(?:[-–_]|to) ?(\d\d?)(?::00)?(?: ?h)?"
+)
+
+
+class Block(NamedTuple):
+    """A range of hours on the wall clock, and the words before it, as in POS_04_08."""
+
+    label: str
+    first: int
+    hours: int
 
 
 class Stamp(NamedTuple):
@@ -102,6 +113,15 @@ def interval_end(text: str) -> int | None:
         joined = re.search(r"\d:\d\d ?-(\d\d?:\d\d)$", text)
         end = split_stamp(joined[1]) if joined else None
     return end.seconds if end else None
+
+
+@lru_cache(maxsize=2048)
+def block_of(text: str) -> Block | None:
+    """The range of hours that ends a short text. It may run past midnight."""
+    parts = _HOURS.fullmatch(text) if len(text) <= 100 else None
+    if parts is None or int(parts[2]) > 24 or int(parts[3]) > 25:
+        return None
+    return Block(parts[1] or "", int(parts[2]), (int(parts[3]) - int(parts[2])) % 24 or 24)
 
 
 @lru_cache(maxsize=2048)
@@ -192,8 +212,8 @@ def zones_called(name: str) -> list[str]:
 
 
 def header_zone(header: str) -> dt.tzinfo | None:
-    """The zone that a header states, as in "MTU (CET/CEST)" and "HourUTC"."""
-    text = fold(header)
+    """The zone that a header states, as in "MTU (CET/CEST)", "HourUTC" and "GMTSlot"."""
+    text = fold(re.sub(r"(?i:\b(?:utc|gmt)(?=[a-z]))|(?:UTC|GMT)(?=[A-Z][a-z])", r"\g<0> ", header))
     for pair, name in _HEADER_ZONES.items():
         if pair in text:
             return ZoneInfo(name)

@@ -14,6 +14,7 @@ from storage_env.files.time_columns import TimeColumns, counts_hours, marked_sta
 from storage_env.files.timestamps import (
     DAY,
     Stamp,
+    block_of,
     interval_end,
     is_interval,
     parse_day,
@@ -34,10 +35,14 @@ class WallTimes:
     zones: list[str]  # "" where a row names none.
     stamp: str | None  # "start", "middle" or "end", if the user or the file says which.
     counted: bool  # From numbered hours, which may run on through a change of the clocks.
+    blocks: NDArray[np.int64] | None  # Each row's seconds on the clock, if ranges span hours.
 
     def take(self, keep: NDArray[np.bool_]) -> "WallTimes":
         zones = list(compress(self.zones, keep))
-        return replace(self, days=self.days[keep], seconds=self.seconds[keep], zones=zones)
+        blocks = None if self.blocks is None else self.blocks[keep]
+        return replace(
+            self, days=self.days[keep], seconds=self.seconds[keep], zones=zones, blocks=blocks
+        )
 
 
 def read_wall_times(
@@ -59,10 +64,13 @@ def read_wall_times(
     seconds = np.array([clock.seconds or 0 for clock in clocks], dtype=np.int64)
     if _midnight_ends_its_date(dates, seconds):
         seconds[seconds == 0] = DAY
-    if _are_ranges(clocks):
-        zones, stamp = [""] * len(zones), "start"
-    elif is_interval(texts[0]):
-        stamp = "start"
+    joined = _are_ranges(clocks)
+    ranged = joined or is_interval(texts[0])
+    firsts, blocks = _blocks(table, columns.finest) if ranged or columns.count else (None, None)
+    if joined:
+        zones = [""] * len(zones)
+    if ranged or firsts is not None:
+        seconds, stamp = seconds if firsts is None else firsts, "start"
     elif columns.count:
         seconds, stamp = _counted_seconds(table, columns, columns.count, dates, stamp)
     elif stamp is None and seconds.any():
@@ -71,14 +79,14 @@ def read_wall_times(
     if columns.zone:
         zones = [own or fold(z) for own, z in zip(zones, table.text(columns.zone), strict=True)]
     days = _days(table, header, [date.date for date in dates], seconds, dayfirst)
-    return WallTimes(days, seconds, zones, stamp, counted=columns.count is not None)
+    return WallTimes(days, seconds, zones, stamp, bool(columns.count) and blocks is None, blocks)
 
 
 def stated_lengths(table: Table, columns: TimeColumns, wall: WallTimes) -> NDArray[np.int64] | None:
     """The seconds on the wall clock from each row's start to its end, if the file gives ends."""
     texts = table.text(columns.end or columns.finest)
     if columns.end:
-        stamps = (_serial(text) or split_stamp(text) for text in texts)
+        stamps = map(stamp_of, texts)
         ends = [(stamp.seconds or 0) if stamp else None for stamp in stamps]
     elif interval_end(texts[0]) is not None:
         ends = list(map(interval_end, texts))
@@ -104,22 +112,22 @@ def shared_dayfirst(texts: Iterable[str]) -> bool | None:
 def _stamps(table: Table, header: str, texts: list[str]) -> list[Stamp]:
     stamps = {}
     for text in dict.fromkeys(texts):
-        stamp = _serial(text) or split_stamp(text)
+        stamp = stamp_of(text)
         if stamp is None:
             raise _unreadable(table, texts.index(text), header, text)
         stamps[text] = stamp
     return [stamps[text] for text in texts]
 
 
-def _serial(text: str) -> Stamp | None:
-    """A spreadsheet's day number, or Unix time in seconds or milliseconds."""
+def stamp_of(text: str) -> Stamp | None:
+    """A written timestamp, a spreadsheet's day number, or Unix time in seconds or milliseconds."""
     if re.fullmatch(r"[2-7]\d{4}(?:[.,]\d+)?", text):
         moment, zone = round((float(text.replace(",", ".")) - _EXCEL_EPOCH) * DAY / 60) * 60, ""
     # Ten digits from 19 or 20 on are a date and an hour, as in 2024013113.
     elif re.fullmatch(r"(?:9|1[0-8])\d{8}(?:\d{3})?", text):
         moment, zone = int(text) // (1000 if len(text) > 10 else 1), "utc"
     else:
-        return None
+        return split_stamp(text)
     return Stamp(str(np.datetime64(moment // DAY, "D")), moment % DAY, zone)
 
 
@@ -146,6 +154,21 @@ def _are_ranges(clocks: list[Stamp]) -> bool:
     return len(lengths) < len(ends)
 
 
+def _blocks(table: Table, header: str) -> NDArray[np.int64] | tuple[None, None]:
+    """The start and the length of each row's range of hours, if most are longer than one."""
+    found = {text: block_of(text) for text in table.distinct(header)}
+    ranges = {block[1:] for block in found.values() if block}
+    # Among single hours, 01:00-03:00 is only where the clocks change.
+    if len(ranges) < 2 or 2 * sum(hours > 1 for _, hours in ranges) < len(ranges):
+        return None, None
+    rows = []
+    for at, text in enumerate(table.text(header)):
+        if (block := found[text]) is None:
+            raise table.error(at, header, f"{quote(text)} is no range of hours, such as 04-08.")
+        rows.append(block[1:])
+    return 3600 * np.array(rows, dtype=np.int64).T
+
+
 def _counted_seconds(
     table: Table, columns: TimeColumns, header: str, dates: list[Stamp], stamp: str | None
 ) -> tuple[NDArray[np.int64], str | None]:
@@ -153,13 +176,16 @@ def _counted_seconds(
     texts = table.text(header)
     counts = np.empty(len(texts), dtype=np.int64)
     for at, text in enumerate(texts):
-        parts = re.fullmatch(r"(?:he?)? ?(\d{1,3})(?:\.0| ?[-–] ?(\d\d?))?", fold(text))
+        if block := block_of(text):
+            counts[at], stamp = block.first, "start"
+            continue
+        # A star or an X marks the hour that comes twice.
+        parts = re.fullmatch(r"(?:he?)? ?(\d{1,3})(?:\.0|[*x])?", fold(text))
         if parts is None:
             raise _unreadable(table, at, header, text)
         counts[at] = int(parts[1])
-        stamp = "start" if parts[2] else stamp
-    hourly = counts_hours(header) or columns.part is not None
-    if (hourly and counts.max() > 25) or not (hourly or _periods_a_day(counts.max())):
+    hourly = counts_hours(header) or columns.part is not None or bool(block)
+    if (hourly and counts.max() > 25) or not (hourly or periods_a_day(counts.max())):
         raise table.error(
             int(counts.argmax()),
             header,
@@ -202,7 +228,7 @@ def _counted_seconds(
     return (counts - (stamp == "end")) * lengths + within, "start" if stamp == "end" else stamp
 
 
-def _periods_a_day(highest: int) -> int | None:
+def periods_a_day(highest: int) -> int | None:
     """A day on which the clocks change has an hour's worth of periods more or fewer."""
     return next((n for n in (24, 48, 96, 288) if abs(highest - n) <= n // 24), None)
 
@@ -213,7 +239,7 @@ def _period_lengths(dates: list[Stamp], counts: NDArray[np.int64]) -> NDArray[np
     highest: dict[str, int] = {}
     for day, count in zip(days, counts.tolist(), strict=True):
         highest[day] = max(count, highest.get(day, 0))
-    finest = _periods_a_day(counts.max()) or 24
+    finest = periods_a_day(counts.max()) or 24
     periods = dict.fromkeys(highest, finest)
     # Only the oldest days can be coarser: a short newest day is one that is not yet over.
     ends = [(parse_day(days[0], order), parse_day(days[-1], order)) for order in (True, False)]
@@ -221,8 +247,8 @@ def _period_lengths(dates: list[Stamp], counts: NDArray[np.int64]) -> NDArray[np
     if len(rising) != 1:
         return np.full(len(days), DAY // finest)
     earlier = list(highest if rising.pop() else reversed(highest))
-    coarse = _periods_a_day(highest[earlier[0]])
-    for day in takewhile(lambda day: _periods_a_day(highest[day]) == coarse, earlier):
+    coarse = periods_a_day(highest[earlier[0]])
+    for day in takewhile(lambda day: periods_a_day(highest[day]) == coarse, earlier):
         periods[day] = coarse or finest
     return DAY // np.array([periods[day] for day in days], dtype=np.int64)
 

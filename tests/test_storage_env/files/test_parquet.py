@@ -1,4 +1,5 @@
 import datetime as dt
+import subprocess
 import sys
 from decimal import Decimal
 
@@ -61,6 +62,41 @@ def test_dates_and_times_in_several_columns_and_a_long_table(parquet):
         path = parquet(date=days, zone=zones, x=[1.5, 9, 2.5, 9], **clock)
         series = read_series(path, where={"zone": "A"})
         assert series.to_dict() == {pd.Timestamp(2030, 6, 17, n): n + 1.5 for n in range(2)}
+
+
+def test_int96_times_are_in_utc(tmp_path):
+    table = pa.table({"t": HOURS.tz_localize("UTC"), "x": range(12)})
+    pq.write_table(table, tmp_path / "p", use_deprecated_int96_timestamps=True, store_schema=False)
+    series = read_series(tmp_path / "p", timezone="Asia/Tokyo")
+    assert series.index.tz_convert(None).equals(HOURS)
+
+
+SPARE = {
+    "month": HOURS.to_period("M"),
+    "hour": HOURS.to_period("h"),
+    "band": pd.interval_range(0, 12),
+    "span": pd.interval_range(HOURS[0], periods=12, freq="h"),
+}
+
+
+def test_spare_columns_of_a_librarys_own_types_do_no_harm(tmp_path):
+    table = pa.Table.from_pandas(pd.DataFrame({"t": HOURS, "x": np.arange(12.0), **SPARE}))
+    keys = pa.array([bytes([n]) * 16 for n in range(12)], pa.uuid())
+    pq.write_table(table.append_column("key", keys), tmp_path / "p")
+    assert read_series(tmp_path / "p").to_dict() == dict(zip(HOURS, range(12), strict=True))
+
+
+@pytest.mark.parametrize("kind", ["hour", "span"])
+def test_periods_and_intervals_give_the_times(tmp_path, kind):
+    pd.DataFrame({"x": np.arange(12.0)}, SPARE[kind]).to_parquet(tmp_path / "p")
+    assert read_series(tmp_path / "p").index.equals(HOURS)
+
+
+def test_periods_give_the_times_before_pandas_has_told_pyarrow_of_them(tmp_path):
+    pd.DataFrame({"x": np.arange(12.0)}, SPARE["hour"]).to_parquet(tmp_path / "p")
+    code = "import sys, storage_env; print(storage_env.read_series(sys.argv[1]).index[0])"
+    shown = subprocess.check_output([sys.executable, "-c", code, tmp_path / "p"], text=True)
+    assert shown.strip() == str(HOURS[0])
 
 
 def test_a_market_from_a_filtered_frame(tmp_path):

@@ -2,7 +2,8 @@
 
 Data: OMIE (omie.es); Bundesnetzagentur, SMARD.de (CC BY 4.0); the Australian Energy Market
 Operator; Nweye, Sankaranarayanan and Nagy, The CityLearn Challenge 2022 (doi:10.18738/T8/0YLJ6Q);
-the U.S. Energy Information Administration, Form EIA-860; the ENTSO-E Transparency Platform.
+the U.S. Energy Information Administration, Form EIA-860; the ENTSO-E Transparency Platform;
+the German transmission system operators, regelleistung.net; DOE/NREL/ALLIANCE, RTS-GMLC.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 import pytest
 
 from storage_env.files.markets import read_market
-from storage_env.files.series import read_series
+from storage_env.files.series import read_columns, read_series
 from storage_env.files.table import read_table
 
 
@@ -58,6 +59,28 @@ def test_omie_prices(downloads, column, mean):
     hours = pd.date_range("2025-06-20 22:00", periods=24, freq="h")
     assert prices.index.tz_convert(None).equals(hours)
     assert prices.mean() == pytest.approx(mean, abs=5e-5)
+
+
+@pytest.mark.parametrize(("direction", "mean"), [("POS", 13.1403), ("NEG", 10.8445)])
+def test_german_reserves(downloads, direction, mean):
+    path = downloads / "afrr_de_2024.csv"
+    prices = read_series(path, "GERMANY_AVERAGE", where={"PRODUCT": direction})
+    hours = pd.date_range("2023-12-31 23:00", periods=8784, freq="h")
+    assert prices.index.tz_convert(None).equals(hours)
+    assert prices.mean() == pytest.approx(mean, abs=5e-5)
+
+
+def test_smard_load(downloads):
+    energy = read_columns(downloads / "smard_load_de_2024.csv", timezone="Europe/Berlin")
+    assert energy.shape == (35_136, 3)
+    assert (4 * energy.mean()).tolist()[:2] == pytest.approx([52_646.7, 29_779.9], abs=0.05)
+
+
+@pytest.mark.parametrize(("name", "mean"), [("regional_Load", 4286.86), ("wind", 813.91)])
+def test_rts_gmlc(downloads, name, mean):
+    power = read_columns(downloads / "rts_gmlc" / f"DAY_AHEAD_{name}.csv")
+    assert power.index.equals(pd.date_range("2020-01-01", periods=8784, freq="h"))
+    assert power.sum(axis=1).mean() == pytest.approx(mean, abs=5e-3)
 
 
 def test_aemo(downloads):

@@ -249,7 +249,7 @@ def test_missing_values_are_filled_only_on_request(saved, text, missing, values)
         ("t,x\n{0},1\n{1},2\n2024-02-29 25:00,3", {}, "row 4, column 't'.*not a valid date"),
         ("t,x\n{0},1\n,2\n{2},3", {}, "row 3, column 't'"),
         ("t,x\n{0},1\n{1},2\n{2},3\n2024-02-29 02:20,3", {}, "row 5.*out of step"),
-        ("t,x\n{0},1\n{1},2\n{1},2", {}, "row 4.*row 3 also starts"),
+        ("t,x\n{0},1\n{1},2\n{1},3", {}, "row 4.*row 3 also starts"),
         ('t,x\n"May 4, 2024",1\n"May 5, 2024",', {}, "row 3.*missing"),
         ("t,x\n{0},\n{1},2", {"missing": "interpolate"}, "at the edge"),
         ("t,x\n{0},1\n2024-02-29 00:00:01,2\n2099-01-01 00:00,2", {"missing": "zero"}, "limit"),
