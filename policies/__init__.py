@@ -6,7 +6,9 @@ The names in `__all__` are the public interface. The modules behind them are not
 from policies.acting import act
 from policies.battery_v0.scoring import BatteryEvaluation
 from policies.battery_v1 import worth
+from policies.battery_v1.scoring import BatteryV1Evaluation
 from policies.bidding_v0 import order_steps
+from policies.bidding_v0.scoring import BiddingV0Evaluation
 from policies.evaluation import evaluate, evaluate_battery
 from policies.learned.runs import Run, read_run
 from policies.loading import load
@@ -14,6 +16,17 @@ from policies.market_v0 import held, landmarks, stepwise
 from policies.market_v0.exploit import exploit
 from policies.market_v0.impulse import deviation_test
 from policies.market_v0.scoring import Evaluation, Scores
+from policies.reference import (
+    Foresight,
+    Greedy,
+    Idle,
+    Inertia,
+    ModelPredictive,
+    Myopic,
+    Nash,
+    Random,
+    Threshold,
+)
 from policies.tuning import tune_threshold
 from storage_env.envs.models import Agent
 from storage_env.envs.players import Policy
@@ -21,10 +34,21 @@ from storage_env.envs.players import Policy
 __all__ = [
     "Agent",
     "BatteryEvaluation",
+    "BatteryV1Evaluation",
+    "BiddingV0Evaluation",
     "Evaluation",
+    "Foresight",
+    "Greedy",
+    "Idle",
+    "Inertia",
+    "ModelPredictive",
+    "Myopic",
+    "Nash",
     "Policy",
+    "Random",
     "Run",
     "Scores",
+    "Threshold",
     "act",
     "deviation_test",
     "evaluate",

@@ -10,11 +10,11 @@ from policies.loading import resolve
 from storage_env.envs.game import Game
 from storage_env.envs.multi_agent import AECMarketEnv, ParallelMarketEnv
 from storage_env.envs.opponents import AmongOpponents
-from storage_env.envs.players import Lineup, Policy
+from storage_env.envs.players import Lineup, Player, Players, Policy
 from storage_env.envs.single import SingleAgentEnv
 
 
-def act(policy: Any, env: Any) -> Any:
+def act(policy: Players, env: Any) -> Any:
     """What to pass to `env.step` for `policy` to play, in any of our environments.
 
     That is a dict in the parallel form, the current agent's action in the AEC form, one action in
@@ -36,7 +36,7 @@ def act(policy: Any, env: Any) -> Any:
     return actions.reshape(-1, *actions.shape[2:])
 
 
-def _resolved(game: Game, player: Any) -> Policy:
+def _resolved(game: Game, player: Player) -> Policy:
     if isinstance(player, str | PathLike):
         return game.once(("loaded", repr(player)), partial(resolve, player))
     return resolve(player)

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from policies.learned.runs import DESCRIPTION, read_run
-from storage_env.envs.players import Baseline, Policy, as_policy, baselines_named
+from storage_env.envs.players import Baseline, Player, Policy, as_policy, baselines_named
 from storage_env.envs.registry import GAMES
 from storage_env.envs.user_code import imported, names_code
 
+Made = TypeVar("Made")
 SHIPPED_FOLDER = Path(__file__).with_name("shipped")
 # These have always meant the built-in policies, whatever folders there are.
 FIRST_NAMES = frozenset(
@@ -30,7 +31,7 @@ SHIPPED = sorted(run.parent.name for run in SHIPPED_FOLDER.glob(f"*/{DESCRIPTION
 
 
 def policy_names() -> list[str]:
-    """Every game's rules, and the shipped runs."""
+    """Every game's baselines, and the shipped runs."""
     return [*{name: None for game in GAMES.values() for name in game.baselines}, *SHIPPED]
 
 
@@ -51,27 +52,30 @@ def load(name: str | PathLike[str], **options: Any) -> Policy:
     """A policy, with its options: `load("inertia", weight=0.3)`.
 
     Args:
-        name: The name of one of a game's built-in rules, such as "nash", or of a shipped run, such
+        name: The name of one of a game's baselines, such as "nash", or of a shipped run, such
             as "pretrained". Or a run's folder. Or "module:object" or "file.py:object", which
             imports that code; a class is called with `options`.
     """
     if isinstance(name, str) and is_built_in(name):
         if name in SHIPPED:
             return _made(name, partial(_stored, SHIPPED_FOLDER / name), options)
-        refusals = []
-        for make in baselines_named(
-            name
-        ).values():  # The options must suit the rule of at least one game.
-            try:
-                _made(name, make, options)
-                return Baseline(name, options)
-            except ValueError as refusal:
-                refusals.append(refusal)
-        raise refusals[0]
+        return Baseline(name, suited(name, options))
     return as_policy(_made(name, _maker(name), options))
 
 
-def _made(name: object, make: Callable[..., Any], options: dict[str, Any]) -> Any:
+def suited(name: str, options: dict[str, Any]) -> dict[str, Any]:
+    """`options`, if they suit the baseline `name` of at least one game."""
+    refusals = []
+    for make in baselines_named(name).values():
+        try:
+            _made(name, make, options)
+            return options
+        except ValueError as refusal:
+            refusals.append(str(refusal))
+    raise ValueError(" In another game: ".join(dict.fromkeys(refusals)))
+
+
+def _made(name: object, make: Callable[..., Made], options: dict[str, Any]) -> Made:
     try:
         inspect.signature(make).bind(**options)
     except TypeError as error:
@@ -80,7 +84,7 @@ def _made(name: object, make: Callable[..., Any], options: dict[str, Any]) -> An
     return make(**options)
 
 
-def _maker(name: str | PathLike[str]) -> Callable[..., Any]:
+def _maker(name: str | PathLike[str]) -> Callable[..., Player]:
     if isinstance(name, str | PathLike) and _is_saved_model(Path(name)):
         raise ValueError(
             f"{name} looks like a saved Stable-Baselines3 model. Opening one runs code, so load it "
@@ -103,6 +107,6 @@ def _is_saved_model(path: Path) -> bool:
     return not path.is_dir() and (path.suffix == ".zip" or Path(f"{path}.zip").is_file())
 
 
-def resolve(player: Any) -> Policy:
+def resolve(player: Player) -> Policy:
     """A policy from whatever `load` or `as_policy` takes."""
     return load(player) if isinstance(player, str | PathLike) else as_policy(player)

@@ -8,11 +8,14 @@ import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import numpy as np
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from scipy.sparse.csgraph import connected_components
 
 import storage_env
+from storage_env.envs.registry import GAMES
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = ["storage_env", "policies", "train"]  # Each may import only those before it.
@@ -78,3 +81,56 @@ def test_locks_pin_a_version_that_each_requirement_allows():
 def test_versions_agree():
     cited = re.search(r"^version: (.*)", (ROOT / "CITATION.cff").read_text("utf-8"), re.MULTILINE)
     assert storage_env.__version__ == PROJECT["version"] == cited[1]
+
+
+def sources():
+    """Each module's name, and its syntax tree."""
+    for path in (path for package in PACKAGES for path in sorted((ROOT / package).rglob("*.py"))):
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        yield name, ast.parse(path.read_bytes())
+
+
+def circles(trees):
+    """The groups of modules that import each other, even if only in a function or for types."""
+    names, edges = list(trees), np.zeros((len(trees), len(trees)))
+    for row, tree in enumerate(trees.values()):
+        for node in ast.walk(tree):
+            for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
+                module = getattr(node, "module", alias.name)
+                if found := [n for n in (f"{module}.{alias.name}", module) if n in trees]:
+                    edges[row, names.index(found[0])] = 1
+    count, groups = connected_components(edges, connection="strong")
+    members = ([n for n, of in zip(names, groups, strict=True) if of == g] for g in range(count))
+    return [group for group in members if len(group) > 1]
+
+
+def named_games(tree):
+    """The lines that name a game, other than as a table's key, a type or an argument's default."""
+    allowed, found = [], []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Dict):
+            allowed += node.keys
+        elif isinstance(node, ast.arguments):
+            allowed += node.defaults + node.kw_defaults
+        elif isinstance(node, ast.Subscript) and ast.unparse(node.value) == "Literal":
+            allowed += ast.walk(node.slice)
+        elif isinstance(node, ast.Constant) and node.value in (*GAMES, "battery"):
+            found.append(node)
+    return [node.lineno for node in found if node not in allowed]
+
+
+def test_no_modules_import_each_other():
+    assert not circles(dict(sources()))
+
+
+def test_shared_code_names_no_game():
+    own = {name for name, _ in sources() if GAMES.keys() & name.split(".")} | {"storage_env"}
+    named = {name: named_games(tree) for name, tree in sources() if name not in own}
+    assert not {name: lines for name, lines in named.items() if lines}
+
+
+def test_circles_and_named_games_are_found():
+    code = {"p": "", "p.a": "def f():\n from p import b", "p.b": "import p.a", "p.c": "import p.a"}
+    assert circles({name: ast.parse(text) for name, text in code.items()}) == [["p.a", "p.b"]]
+    code = 'T = {"market_v0": 1}\nif game == "battery_v1": game.startswith("battery")'
+    assert named_games(ast.parse(code)) == [2, 2]

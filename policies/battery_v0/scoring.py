@@ -8,10 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from policies.scoring.played import MAX_RECORDED, Played, play, size_of, start
+from policies.scoring.played import (
+    MAX_RECORDED,
+    Markets,
+    Played,
+    held_out,
+    play,
+    require_solved,
+    size_of,
+    start,
+)
 from storage_env.battery_v0.foresight import Plans, best_reply
 from storage_env.battery_v0.game import BatteryV0
-from storage_env.scenarios.builtin import load_scenario
+from storage_env.envs.players import Players
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
@@ -38,6 +47,7 @@ class BatteryEvaluation(Played):
     initial_charges: Floats
     uncertified: int
     agents: list[str] = field(kw_only=True)
+    game: type[BatteryV0] = field(default=BatteryV0, kw_only=True)
     _plan: Callable[[int], Floats] = field(kw_only=True)
 
     @property
@@ -56,6 +66,7 @@ class BatteryEvaluation(Played):
 
     def foresight_of(self, seat: int) -> Floats:
         """One unit's column of `foresight`, without the work of planning for the others."""
+        require_solved(self.game, "Foresight")
         last = len(self.scenario.units) - 1
         return self._plan(checks.whole_number("seat", seat, least=0, limit=last))
 
@@ -76,6 +87,8 @@ class BatteryEvaluation(Played):
 
     def summary(self) -> dict[str, float]:
         """The means over days and units, by name."""
+        if self.game.variant_of():
+            return {"reward": self.reward}
         planned = float(self.foresight.mean())
         return {"reward": self.reward, "foresight": planned, "regret": self.regret}
 
@@ -84,8 +97,9 @@ class BatteryEvaluation(Played):
 
 
 def score_days(
-    policy: Any,
-    markets: None,
+    kind: type[BatteryV0],
+    policy: Players,
+    markets: Markets,
     seed: int,
     sequential: bool,
     *,
@@ -94,8 +108,8 @@ def score_days(
 ) -> BatteryEvaluation:
     """`evaluate` for `battery_v0`."""
     options = held_out(markets, options)
-    chosen = _chosen(BatteryV0(**options), days)
-    game = BatteryV0(len(chosen), **options)
+    chosen = _chosen(kind(**options), days)
+    game = kind(len(chosen), **options)
     fix = "Evaluate fewer days at a time."
     require_at_most(size_of(game), MAX_RECORDED, "Days × steps × units", fix)
     lineup, charges = start(game, policy, seed, {"days": chosen}), game.stored
@@ -109,19 +123,9 @@ def score_days(
         charges,
         int(game.uncertified.sum()),
         agents=game.agents,
+        game=kind,
         _plan=partial(best_reply, game.world, played, charges, game.sets_limits),
     )
-
-
-def held_out(markets: None, options: dict[str, Any]) -> dict[str, Any]:
-    """A battery game's options, with the scenario loaded and its test days as the default split."""
-    if markets is not None:
-        raise ValueError(
-            f"markets is {markets!r:.40}, but batteries play a scenario. Leave it out."
-        )
-    scenario = load_scenario(options.get("scenario", "solar"), options.get("data_folder"))
-    usual, split = "test" if scenario.test_from else "all", options.get("split")
-    return options | {"scenario": scenario, "split": usual if split is None else split}
 
 
 def _chosen(game: BatteryV0, days: int | Iterable[date | str] | None) -> list[date]:

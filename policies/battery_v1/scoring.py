@@ -9,16 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from policies.battery_v0.scoring import held_out
-from policies.scoring.played import MAX_RECORDED, Played, Steps, play, size_of, start
+from policies.scoring.played import (
+    MAX_RECORDED,
+    Markets,
+    Played,
+    Steps,
+    held_out,
+    play,
+    require_solved,
+    size_of,
+    start,
+)
 from storage_env import BatteryEquilibrium, Scenario
 from storage_env.batteries.planners.equilibrium import equilibrium_of, require_solvable
 from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.batteries.planners.replies import Replies, best_replies
 from storage_env.batteries.planners.stretch import Replay, Stretch, episode_of
 from storage_env.battery_v1.forecasts import describe_forecasts
-from storage_env.battery_v1.game import scored_game
+from storage_env.battery_v1.game import BatteryV1, scored_game
 from storage_env.battery_v1.solving import reporting, verdict_on
+from storage_env.envs.players import Players
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
 from storage_env.support.limits import require_at_most
@@ -43,6 +53,7 @@ class BatteryV1Evaluation(Played):
     uncertified: int
     _stretch: Stretch
     _replay: Replay
+    game: type[BatteryV1] = BatteryV1
     _equilibria: dict[str, BatteryEquilibrium] = field(default_factory=dict)
 
     @property
@@ -57,6 +68,7 @@ class BatteryV1Evaluation(Played):
 
     def equilibrium(self, conduct: str = "nash") -> BatteryEquilibrium:
         """What `battery_equilibrium` gives for the same steps."""
+        require_solved(self.game, "An equilibrium")
         if checks.one_of("conduct", conduct, CONDUCTS) not in self._equilibria:
             with reporting(f"Solving ({conduct})", None) as report:
                 found = equilibrium_of(self._stretch, self._replay, conduct, report)
@@ -85,6 +97,7 @@ class BatteryV1Evaluation(Played):
 
     def replies(self, seats: list[int]) -> Replies:
         """The best schedules of `seats` in hindsight, while the others repeat their trades."""
+        require_solved(self.game, "Regret")
         require_solvable(len(self._stretch.prices), 1)
         with reporting("Finding best responses", None) as report:
             return best_replies(self._stretch, self._replay, self.steps["traded"][0], seats, report)
@@ -115,6 +128,7 @@ class BatteryV1Evaluation(Played):
         At the reference price half of their `demand` trades, and they take their share of the
         units' net sales.
         """
+        require_solved(self.game, "What buyers save")
         scenario, sold = self.scenario, self.steps["traded"][0].sum(axis=1)
         rows = slice(self.starts[0], self.starts[0] + len(sold))
         demand, depth = scenario.demand[rows], (scenario.supply + scenario.demand)[rows]
@@ -124,6 +138,8 @@ class BatteryV1Evaluation(Played):
     def summary(self) -> dict[str, float]:
         """Money and cycles are means for one unit and 24 hours; savings are for all buyers."""
         days = len(self._stretch.prices) / self.scenario.clock.steps_a_day
+        if self.game.variant_of():
+            return {"utility": float(self.profits.mean() / days)}
         return {
             "utility": float(self.profits.mean() / days),
             "share_of_nash": self.share_of_nash,
@@ -142,8 +158,9 @@ class BatteryV1Evaluation(Played):
 
 
 def score_span(
-    policy: Any,
-    markets: None,
+    kind: type[BatteryV1],
+    policy: Players,
+    markets: Markets,
     seed: int,
     sequential: bool,
     *,
@@ -152,7 +169,7 @@ def score_span(
     **options: Any,
 ) -> BatteryV1Evaluation:
     """`evaluate` for `battery_v1`."""
-    game, opening = scored_game(day, hours, **held_out(markets, options))
+    game, opening = scored_game(day, hours, kind, **held_out(markets, options))
     require_at_most(size_of(game), MAX_RECORDED, "Steps × units", "Give fewer hours.")
     lineup, charges = start(game, policy, seed, opening), game.stored
     episode = episode_of(game.world, game.slopes, 0, 0, game.length, charges[0])
@@ -161,5 +178,5 @@ def score_span(
     uncertified = sum(not s.certified for s in solved if isinstance(s, BatteryEquilibrium))
     starts = game.world.starts.copy()
     return BatteryV1Evaluation(
-        game.scenario, game.agents, starts, charges, steps, uncertified, *episode
+        game.scenario, game.agents, starts, charges, steps, uncertified, *episode, game=kind
     )

@@ -1,15 +1,24 @@
 """Play policies in `bidding_v0`, and measure what they get and what the market achieves."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
-from policies.market_v0.scoring import DEFAULT_MARKETS, MOST_KEPT
-from policies.scoring.played import Played, Steps, play, size_of, start
+from policies.scoring.played import (
+    MOST_KEPT,
+    Markets,
+    Played,
+    Steps,
+    batch_of,
+    play,
+    size_of,
+    start,
+)
 from storage_env import Market
 from storage_env.bidding_v0.game import BiddingV0
+from storage_env.envs.players import Players
 from storage_env.support.compiled import Floats
 from storage_env.theory.optima import competitive_trades
 from storage_env.theory.orders import require_answerable
@@ -52,24 +61,34 @@ class BiddingV0Evaluation(Played):
 
 
 def score_orders(
-    policy: Any, markets: Any, seed: int, sequential: bool, **options: Any
+    kind: type[BiddingV0],
+    policy: Players,
+    markets: Markets,
+    seed: int,
+    sequential: bool,
+    **options: Any,
 ) -> BiddingV0Evaluation:
     """`evaluate` for `bidding_v0`."""
-    if isinstance(markets, int | np.integer | None):
-        game = BiddingV0(DEFAULT_MARKETS if markets is None else int(markets), **options)
-    else:
-        game = BiddingV0(markets=markets, **options)
+    game = batch_of(kind, markets, options)
     lineup = start(game, policy, seed)
     require_answerable(game.books)
     last: dict[str, Floats] = {}
     means: dict[str, Floats] = {}
 
-    def tally(_: Steps) -> None:
-        last.update(measure_round(game))
+    def tally(step: Steps) -> None:
+        last.update(_reported(step) if kind.variant_of() else measure_round(game))
         means.update({name: means.get(name, 0.0) + v / game.length for name, v in last.items()})
 
     steps = play(game, lineup, sequential, watch=tally, keep=size_of(game) <= MOST_KEPT)
     return BiddingV0Evaluation(last, means, game.markets, game.agents, steps)
+
+
+def _reported(step: Steps) -> dict[str, Floats]:
+    """What a game with changed rules says of its round. The rest is unknown."""
+    volume, regret = step["volume"][:, 0], step.get("regret", np.nan * step["reward"])
+    names = (*MEANS, "certified", *(name for pair in RATIOS.values() for name in pair))
+    known = {"utility": step["reward"], "regret": regret, "volume": volume}
+    return dict.fromkeys(names, np.nan * volume) | known
 
 
 def measure_round(game: BiddingV0) -> dict[str, Floats]:
@@ -102,7 +121,9 @@ def measure_round(game: BiddingV0) -> dict[str, Floats]:
     }
 
 
-def figures(means: Mapping[str, Figure], share: Any) -> dict[str, Figure]:
+def figures(
+    means: Mapping[str, Figure], share: Callable[[Figure, Figure], Figure]
+) -> dict[str, Figure]:
     """What is reported of the columns' `means`. `share` divides one by another."""
     ratios = {name: share(means[part], means[whole]) for name, (part, whole) in RATIOS.items()}
     return {name: means[name] for name in (*MEANS, "certified")} | ratios

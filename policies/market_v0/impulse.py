@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from policies.market_v0.rematch import Rematch
-from policies.scoring.played import MAX_RECORDED, Steps, size_of
+from policies.scoring.played import MAX_RECORDED, Markets, Steps, size_of
 from storage_env import Market
+from storage_env.envs.players import Players
 from storage_env.support import checks
 from storage_env.support.compiled import Floats
 from storage_env.support.limits import require_at_most
@@ -104,7 +105,12 @@ class DeviationTest:
 
 
 def deviation_test(
-    policy: Any, markets: Any = None, *, seed: int = 0, at: int | None = None, **options: Any
+    policy: Players,
+    markets: Markets = None,
+    *,
+    seed: int = 0,
+    at: int | None = None,
+    **options: Any,
 ) -> DeviationTest:
     """Force each seller of `market_v0` to its best response for one round, as a test of collusion.
 

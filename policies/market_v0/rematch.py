@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from policies.market_v0.scoring import market_game
-from policies.scoring.played import start
+from policies.scoring.played import Markets, batch_of, start
 from storage_env.auction.rules import pricing_code
-from storage_env.envs.players import played_as
+from storage_env.envs.players import Players, Policy, played_as
 from storage_env.market_v0.game import MarketV0
-from storage_env.support.compiled import Floats
+from storage_env.support.compiled import Floats, Integers
 from storage_env.theory.equilibrium import Equilibria
 from storage_env.theory.response import inertia_offers
 
@@ -33,7 +32,7 @@ class _Solving(MarketV0):
 
 
 class _Absent:
-    def decide(self, game: MarketV0, seats: Any) -> Floats:
+    def decide(self, game: MarketV0, seats: Integers) -> Floats:
         return np.zeros((game.n_markets, len(seats)))
 
 
@@ -44,14 +43,16 @@ class Rematch:
     be copied or rewound, and a network rounds its sums the same way each time.
     """
 
-    def __init__(self, policy: Any, markets: Any, seed: int, options: dict[str, Any]) -> None:
-        self.game, self._seed = market_game(markets, options, _Solving), seed
+    def __init__(
+        self, policy: Players, markets: Markets, seed: int, options: dict[str, Any]
+    ) -> None:
+        self.game, self._seed = batch_of(_Solving, markets, options), seed
         self.seat(policy)
         self.capacities = self.game.capacities
 
-    def seat(self, policy: Any) -> None:
+    def seat(self, policy: Players) -> None:
         """Let one policy, or one for each seat, play the episodes from now on."""
-        self._players: list[Any] = [None] * len(self.game.agents)
+        self._players: list[Policy] = [_Absent()] * len(self.game.agents)
         for player, seats in start(self.game, policy, self._seed).teams:
             own = played_as(player, self.game)
             for seat in seats:
@@ -80,6 +81,5 @@ class Rematch:
     def reply(self, offers: Floats, seat: int) -> Floats:
         """The best response of `seat` to the others' `offers`, in each market."""
         game, allowed = self.game, np.clip(offers, 0.0, self.capacities)
-        return inertia_offers(game.books, allowed, np.array([seat]), pricing_code(game.pricing), 0)[
-            :, 0
-        ]
+        pricing = pricing_code(game.pricing)
+        return inertia_offers(game.books, allowed, np.array([seat]), pricing, 0)[:, 0]

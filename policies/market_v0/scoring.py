@@ -5,20 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from policies.scoring.played import Played, Steps, play, size_of, start
+from policies.scoring.played import (
+    MOST_KEPT,
+    Markets,
+    Played,
+    Steps,
+    batch_of,
+    play,
+    size_of,
+    start,
+)
 from storage_env import Market
 from storage_env.auction.clearing import Outcomes, clear_books
 from storage_env.auction.rules import pricing_code
-from storage_env.envs.players import played_as
+from storage_env.envs.players import Players, played_as
 from storage_env.market_v0.baselines import Greedy, Nash
 from storage_env.market_v0.game import MarketV0
 from storage_env.market_v0.rounds import INFO_NAMES
 from storage_env.support.compiled import Floats
 from storage_env.theory.greedy import greedy_trades
 
-DEFAULT_MARKETS = 1000
-# A larger evaluation has all its scores, and no record of its steps.
-MOST_KEPT = 2**22
 # In money. No certified equilibrium of the paper's markets leaves a seller more than this to gain.
 NO_REGRET = 0.1
 
@@ -107,13 +113,18 @@ class Evaluation(Scores, Played):
 
 
 def score_markets(
-    policy: Any, markets: Any, seed: int, sequential: bool, **options: Any
+    kind: type[MarketV0],
+    policy: Players,
+    markets: Markets,
+    seed: int,
+    sequential: bool,
+    **options: Any,
 ) -> Evaluation:
     """`evaluate` for `market_v0`."""
-    game = market_game(DEFAULT_MARKETS if markets is None else markets, options)
+    game = batch_of(kind, markets, options)
     lineup, keep = start(game, policy, seed), size_of(game) <= MOST_KEPT
     players = [played_as(player, game) for player, _ in lineup.teams]
-    if all(isinstance(player, Greedy) for player in players):
+    if not kind.variant_of() and all(isinstance(player, Greedy) for player in players):
         trades = greedy_trades(game.books)
         last = episode = _scores(trades.sold, trades, np.full(trades.sold.shape, np.nan))
         steps = _repeated(last, game.length) if keep else {}
@@ -132,13 +143,6 @@ def score_markets(
     )
 
 
-def market_game(markets: Any, options: dict[str, Any], kind: type[MarketV0] = MarketV0) -> MarketV0:
-    """The game of so many markets, or of those given."""
-    if isinstance(markets, int | np.integer):
-        return kind(int(markets), **options)
-    return kind(markets=markets, **options)
-
-
 class _Tally:
     """The latest round's scores, and the sums of all."""
 
@@ -150,7 +154,9 @@ class _Tally:
 
     def add(self, step: Steps) -> None:
         game, offers = self._game, step["offer"]
-        if game.time == 1 or not np.array_equal(offers, self.last.offers):
+        if game.variant_of():
+            self.last = _reported(step)
+        elif game.time == 1 or not np.array_equal(offers, self.last.offers):
             outcomes = clear_books(game.books, offers, pricing_code(game.pricing))
             self.last = _scores(offers, outcomes, step["regret"])
         for name, values in vars(self.last).items():
@@ -161,6 +167,14 @@ class _Tally:
         means = {name: summed / self._game.length for name, summed in sums.items()}
         means["prices"] = sums["prices"] / np.where(sums["traded"] > 0, sums["traded"], np.nan)
         return Scores(**means)
+
+
+def _reported(step: Steps) -> Scores:
+    """What a game with changed rules says of its round. The rest is unknown."""
+    volumes, regrets = step["volume"][:, 0], step.get("regret", np.nan * step["reward"])
+    prices, unknown = np.where(volumes > 0.0, step["price"][:, 0], np.nan), np.nan * volumes
+    by_seller = step["offer"], step["sold"], step["reward"], regrets
+    return Scores(*by_seller, prices, volumes, unknown, unknown, 1.0 * (volumes > 0.0))
 
 
 def _repeated(scores: Scores, rounds: int) -> Steps:

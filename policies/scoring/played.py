@@ -1,14 +1,15 @@
 """The loop that plays any game, and the record that it keeps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from policies.loading import resolve
+from storage_env import Market, load_scenario
 from storage_env.envs.game import Game
-from storage_env.envs.players import Lineup
+from storage_env.envs.players import Lineup, Players
 from storage_env.support import checks
 from storage_env.support.compiled import Floats
 
@@ -22,6 +23,10 @@ EVALUATION_STREAM = 0xE7A1
 # Of episodes × steps × agents.
 MAX_RECORDED = 2**26
 Steps = dict[str, Floats]
+Markets = Market | Iterable[Market] | int | None
+Kind = TypeVar("Kind", bound=Game)
+# The auctions' games play so many by default. Past MOST_KEPT they keep scores, but no steps.
+DEFAULT_MARKETS, MOST_KEPT = 1000, 2**22
 # An episode's picture has a panel for each of these that the game records.
 PANELS = {
     "offer": "Offer",
@@ -44,6 +49,11 @@ class Played:
 
     agents: list[str]
     steps: Steps
+
+    def summary(self) -> dict[str, float]:
+        """The main figures, by name. Unless the game has its own: means for one agent and step."""
+        names = {"reward": "utility", "regret": "regret"}
+        return {new: float(self.steps[n].mean()) for n, new in names.items() if n in self.steps}
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each agent in each step: "episode", "step" (from 0), "agent", and `steps`."""
@@ -74,13 +84,35 @@ class Episodes(Played):
     agents: list[str]
     steps: Steps
 
-    def summary(self) -> dict[str, float]:
-        """The means for one agent in one step."""
-        names = {"reward": "utility", "regret": "regret"}
-        return {new: float(self.steps[n].mean()) for n, new in names.items() if n in self.steps}
+
+def require_solved(game: type[Game], what: str) -> None:
+    """Refuse `what` for a game that changes the rules which it is computed from."""
+    if parent := game.variant_of():
+        raise ValueError(
+            f"{what} would be computed under the rules of {parent}, which {game.name} changes. "
+            "Compare policies by their rewards."
+        )
 
 
-def start(game: Game, policy: Any, seed: int, options: dict[str, Any] | None = None) -> Lineup:
+def batch_of(kind: type[Kind], markets: Markets, options: dict[str, Any]) -> Kind:
+    """An auction's game of so many markets, or of those given."""
+    if markets is None or isinstance(markets, int | np.integer):
+        return kind(DEFAULT_MARKETS if markets is None else int(markets), **options)
+    return kind(markets=markets, **options)
+
+
+def held_out(markets: Markets, options: dict[str, Any]) -> dict[str, Any]:
+    """A battery game's options, with the scenario loaded and its test days as the default split."""
+    if markets is not None:
+        raise ValueError(
+            f"markets is {markets!r:.40}, but batteries play a scenario. Leave it out."
+        )
+    scenario = load_scenario(options.get("scenario", "solar"), options.get("data_folder"))
+    usual, split = "test" if scenario.test_from else "all", options.get("split")
+    return options | {"scenario": scenario, "split": usual if split is None else split}
+
+
+def start(game: Game, policy: Players, seed: int, options: dict[str, Any] | None = None) -> Lineup:
     """Reset `game` with `options`, and seat the policy or policies."""
     entropy = checks.whole_number("seed", seed, least=0)
     stream = np.random.SeedSequence(entropy, spawn_key=[EVALUATION_STREAM])

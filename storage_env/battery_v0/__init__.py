@@ -61,12 +61,14 @@ Options:
     pricing: "midpoint" (default), "two_price" or "uniform"; see `clear`.
 """
 
+from storage_env.battery_v0.baselines import BASELINES
 from storage_env.battery_v0.game import BatteryV0
 from storage_env.envs.front_door import register_game
 
 __all__ = ["BatteryV0", "env", "parallel_env", "sb3_env", "single_env", "vector_env"]
 _door = register_game(
     BatteryV0,
+    baselines=BASELINES,
     multi_agent_id="storage_env/Battery-v0",
     single_agent_id="storage_env/BatteryUnit-v0",
 )

@@ -1,17 +1,14 @@
 """The built-in ways to play `battery_v0`."""
 
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from storage_env.battery_v0.foresight import joint_plans
+from storage_env.battery_v0.game import BatteryV0
 from storage_env.battery_v0.heuristics import greedy_offers, threshold_offers
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
-
-if TYPE_CHECKING:
-    from storage_env.battery_v0.game import BatteryV0
 
 
 @dataclass(frozen=True)
@@ -38,8 +35,8 @@ class Threshold:
             low = -1e6 if field.name in ("sell_above", "buy_below") else 0.0
             checks.number(field.name, getattr(self, field.name), low, 1e6)
 
-    def decide(self, game: "BatteryV0", seats: Integers) -> Floats:
-        if game.name != "battery_v0":
+    def decide(self, game: BatteryV0, seats: Integers) -> Floats:
+        if not isinstance(game, BatteryV0):
             raise ValueError(f"This threshold rule plays battery_v0, not {game.name}.")
         game.require_running()
         offers = np.empty((game.n_markets, len(seats)))
@@ -49,30 +46,34 @@ class Threshold:
 
 
 class Idle:
-    def decide(self, game: "BatteryV0", seats: Integers) -> Floats:
+    def decide(self, game: BatteryV0, seats: Integers) -> Floats:
         return game.at_break_even(np.zeros((game.n_markets, len(seats))), seats)
 
 
 class Greedy:
-    def decide(self, game: "BatteryV0", seats: Integers) -> Floats:
+    def decide(self, game: BatteryV0, seats: Integers) -> Floats:
         offers = np.empty((game.n_markets, len(seats)))
         greedy_offers(game.world, game.time, seats, offers)
         return game.at_break_even(offers, seats)
 
 
 class Myopic:
-    def decide(self, game: "BatteryV0", seats: Integers) -> Floats:
+    optimal = True
+
+    def decide(self, game: BatteryV0, seats: Integers) -> Floats:
         return game.at_break_even(game.myopic().offers[:, seats], seats)
 
 
 class Foresight:
-    def decide(self, game: "BatteryV0", seats: Integers) -> Floats:
+    optimal = True
+
+    def decide(self, game: BatteryV0, seats: Integers) -> Floats:
         plans = game.once("foresight", lambda: joint_plans(game.world, game.time, game.sets_limits))
         return game.as_moves(np.stack([plan[:, game.time, seats] for plan in plans], axis=2))
 
 
 class Random:
-    def decide(self, game: "BatteryV0", seats: Integers) -> Floats:
+    def decide(self, game: BatteryV0, seats: Integers) -> Floats:
         width, mode = (2, "limit_price") if game.sets_limits else (1, "share")
         shares = game.rng.uniform(-1.0, 1.0, (game.n_markets, len(seats), width))
         return game.moves_for(shares, seats, mode)

@@ -15,7 +15,6 @@ from storage_env.batteries.game import MAX_BATCH_STEPS, UNOBSERVED, Batteries, o
 from storage_env.batteries.world import LIMIT, OFFER, world_of
 from storage_env.battery_v0 import actions as modes
 from storage_env.battery_v0 import observations as fields
-from storage_env.battery_v0.baselines import BASELINES
 from storage_env.battery_v0.book import BUYERS, LEVEL, QUANTITY, SELLERS, empty_book, write_book
 from storage_env.battery_v0.myopic import Myopic, myopic_equilibria
 from storage_env.battery_v0.opening import Opening
@@ -43,7 +42,6 @@ class BatteryV0(Batteries):
     name = "battery_v0"
     info_names = INFO_NAMES
     action_modes, observation_modes = modes.ACTIONS, ("standard",)
-    baselines = BASELINES
     default_baseline = "threshold"
 
     def __init__(

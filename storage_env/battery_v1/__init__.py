@@ -36,6 +36,7 @@ Options:
 
 import warnings
 
+from storage_env.battery_v1.baselines import BASELINES
 from storage_env.battery_v1.game import BatteryV1
 from storage_env.envs.front_door import register_game
 
@@ -44,6 +45,7 @@ warnings.filterwarnings("ignore", ".*storage_env/BatteryUnit-v0 is out of date",
 __all__ = ["BatteryV1", "env", "parallel_env", "sb3_env", "single_env", "vector_env"]
 _door = register_game(
     BatteryV1,
+    baselines=BASELINES,
     multi_agent_id="storage_env/Battery-v1",
     single_agent_id="storage_env/BatteryUnit-v1",
 )

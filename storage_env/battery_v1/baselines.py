@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,12 +15,10 @@ from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.batteries.planners.stretch import episode_of
 from storage_env.battery_v1 import observations
 from storage_env.battery_v1.forecasts import HORIZON
+from storage_env.battery_v1.game import BatteryV1
 from storage_env.battery_v1.mpc import planned_trades
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
-
-if TYPE_CHECKING:
-    from storage_env.battery_v1.game import BatteryV1
 
 
 @dataclass(frozen=True)
@@ -48,8 +45,8 @@ class Threshold:
         for field in fields(self):
             checks.number(field.name, getattr(self, field.name), lowest.get(field.name, -1e6), 1e6)
 
-    def decide(self, game: "BatteryV1", seats: Integers) -> Floats:
-        if game.name != "battery_v1":
+    def decide(self, game: BatteryV1, seats: Integers) -> Floats:
+        if not isinstance(game, BatteryV1):
             raise ValueError(f"This threshold rule plays battery_v1, not {game.name}.")
         seen = game.observe(seats)
         ahead = observations.unsquash(seen[:, 0, -HORIZON:])
@@ -64,12 +61,12 @@ class Threshold:
 
 
 class Idle:
-    def decide(self, game: "BatteryV1", seats: Integers) -> Floats:
+    def decide(self, game: BatteryV1, seats: Integers) -> Floats:
         return np.zeros((game.n_markets, len(seats)))
 
 
 class Random:
-    def decide(self, game: "BatteryV1", seats: Integers) -> Floats:
+    def decide(self, game: BatteryV1, seats: Integers) -> Floats:
         shares = game.rng.uniform(-1.0, 1.0, (game.n_markets, len(seats), 1))
         return game.moves_for(shares, seats, "share")
 
@@ -80,7 +77,7 @@ class ModelPredictive:
 
     corrected: bool = True
 
-    def decide(self, game: "BatteryV1", seats: Integers) -> Floats:
+    def decide(self, game: BatteryV1, seats: Integers) -> Floats:
         if game.memory.get(self, (None,))[0] != game.time:
             game.memory[self] = game.time, planned_trades(game, self.corrected)
         return game.memory[self][1][:, seats]
@@ -90,12 +87,13 @@ class ModelPredictive:
 class Nash:
     """Plays its part of the equilibrium of the episode, which knows all prices, come what may."""
 
+    optimal = True
     conduct: str = "nash"
 
     def __post_init__(self) -> None:
         checks.one_of("conduct", self.conduct, CONDUCTS)
 
-    def decide(self, game: "BatteryV1", seats: Integers) -> Floats:
+    def decide(self, game: BatteryV1, seats: Integers) -> Floats:
         return _committed(game, seats, self, partial(equilibrium_of, conduct=self.conduct))
 
 
@@ -108,7 +106,7 @@ class Inertia:
     def __post_init__(self) -> None:
         checks.number("weight", self.weight, 0.0, 1.0)
 
-    def decide(self, game: "BatteryV1", seats: Integers) -> Floats:
+    def decide(self, game: BatteryV1, seats: Integers) -> Floats:
         return _committed(game, seats, self, partial(inertia_on, weight=self.weight))
 
 
@@ -118,12 +116,12 @@ class Following:
 
     trades: Floats
 
-    def decide(self, game: "BatteryV1", seats: Integers) -> Floats:
+    def decide(self, game: BatteryV1, seats: Integers) -> Floats:
         return self.trades[None, game.time, seats]
 
 
 def _committed(
-    game: "BatteryV1", seats: Integers, rule: object, solve: Callable[..., BatteryEquilibrium]
+    game: BatteryV1, seats: Integers, rule: object, solve: Callable[..., BatteryEquilibrium]
 ) -> Floats:
     """Solve each market's episode at the first call, and follow the schedules from there."""
 

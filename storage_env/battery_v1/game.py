@@ -23,7 +23,6 @@ from storage_env.batteries.world import (
     world_of,
 )
 from storage_env.battery_v1 import observations as fields
-from storage_env.battery_v1.baselines import BASELINES
 from storage_env.battery_v1.forecasts import draw_forecasts, with_forecasts
 from storage_env.battery_v1.picture import LastDay
 from storage_env.envs.actions import checked_moves
@@ -46,7 +45,7 @@ class BatteryV1(Batteries):
     name, truncates = "battery_v1", True
     info_names, observation_names = steps.INFO_NAMES, fields.NAMES
     action_modes = ACTIONS
-    baselines, default_baseline = BASELINES, "threshold"
+    default_baseline = "threshold"
 
     def __init__(
         self,
@@ -221,7 +220,11 @@ class BatteryV1(Batteries):
 
 
 def scored_game(
-    day: date | str | None, hours: float | str | None, **options: Any
+    day: date | str | None,
+    hours: float | str | None,
+    kind: type[BatteryV1] = BatteryV1,
+    /,
+    **options: Any,
 ) -> tuple[BatteryV1, dict[str, Any]]:
     """The one episode that scores and equilibria cover, and the options that reset it.
 
@@ -232,6 +235,6 @@ def scored_game(
     if hours is None and options.get("max_cycles") is None:
         hours = "all" if day is None else 24
     options |= {"hours": hours, "random_start": False, "reward": "cash"}
-    game = BatteryV1(**options)
+    game = kind(**options)
     first = game.episodes.days(game.episodes.starts[:1])[0]
     return game, {"day": first if day is None else day}

@@ -39,12 +39,16 @@ Options:
         j-th of `levels` (default 21) even steps of u and v. All are clipped.
 """
 
+from storage_env.bidding_v0.baselines import BASELINES
 from storage_env.bidding_v0.game import BiddingV0
 from storage_env.envs.front_door import register_game
 
 __all__ = ["BiddingV0", "env", "parallel_env", "sb3_env", "single_env", "vector_env"]
 _door = register_game(
-    BiddingV0, multi_agent_id="storage_env/Bidding-v0", single_agent_id="storage_env/Bidder-v0"
+    BiddingV0,
+    baselines=BASELINES,
+    multi_agent_id="storage_env/Bidding-v0",
+    single_agent_id="storage_env/Bidder-v0",
 )
 parallel_env, env, single_env = _door.parallel_env, _door.env, _door.single_env
 vector_env, sb3_env = _door.vector_env, _door.sb3_env

@@ -1,7 +1,6 @@
 """The built-in ways to play the bidding game."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,15 +9,13 @@ from storage_env.auction.costs import ideal_quantity
 from storage_env.auction.market import draw_books
 from storage_env.auction.orders import LIMIT, SIZE, Traders, clear_orders, traders_of
 from storage_env.auction.rules import PAY_AS_CLEAR
+from storage_env.bidding_v0.game import BiddingV0
 from storage_env.market_v0.baselines import Inertia as OfferInertia
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, kernel
 from storage_env.support.limits import MAX_OBSERVED_VALUES, require_at_most
 from storage_env.theory.equilibrium import solve_books
 from storage_env.theory.response import with_inertia
-
-if TYPE_CHECKING:
-    from storage_env.bidding_v0.game import BiddingV0
 
 # A markup is tuned on about this many traders, from a stream that no episode is drawn from.
 TUNING_TRADERS, TUNING_STREAM = 50_000, np.random.SeedSequence(0, spawn_key=[0x3A2C])
@@ -34,7 +31,7 @@ class Truthful:
 
     seed: int = 0
 
-    def decide(self, game: "BiddingV0", seats: Integers) -> Floats:
+    def decide(self, game: BiddingV0, seats: Integers) -> Floats:
         pricing = min(game.code, PAY_AS_CLEAR)
         found = game.once(self, lambda: solve_books(game.books, self.seed, pricing))
         orders = game.traders.truthful()
@@ -57,15 +54,19 @@ class Markup:
         if self.markup is not None:
             checks.number("markup", self.markup)
 
-    def decide(self, game: "BiddingV0", seats: Integers) -> Floats:
+    def decide(self, game: BiddingV0, seats: Integers) -> Floats:
         markup = game.best_markup if self.markup is None else self.markup
+        if markup is None:
+            markup = game.once(tune_markup, lambda: tune_markup(game))
+            if game.distribution is not None:  # Then it outlasts the episode.
+                game.best_markup = markup
         return marked_up(game.traders, markup, game.price_range)[:, seats]
 
 
 class Inertia(OfferInertia):
     """The paper's update on both price and quantity: w × own order + (1 − w) × best order."""
 
-    def decide(self, game: "BiddingV0", seats: Integers) -> Floats:  # type: ignore[override]
+    def decide(self, game: BiddingV0, seats: Integers) -> Floats:  # type: ignore[override]
         return with_inertia(game.orders[:, seats], game.replies.best(seats), self.weight)
 
 
@@ -75,7 +76,7 @@ class Random:
     These are Gode and Sunder's zero-intelligence traders under a budget: they never lose money.
     """
 
-    def decide(self, game: "BiddingV0", seats: Integers) -> Floats:
+    def decide(self, game: BiddingV0, seats: Integers) -> Floats:
         draws = np.zeros((2, game.n_markets, sum(game.size)))
         draws[:, :, seats] = game.rng.random((2, game.n_markets, len(seats)))
         orders = marked_up(game.traders, draws[0] * _headroom(game), game.price_range)
@@ -107,7 +108,7 @@ class RothErev:
         checks.number("experimentation", self.experimentation, 0.0, 1.0)
         checks.number("strength", self.strength, 1e-9, 1e9)
 
-    def decide(self, game: "BiddingV0", seats: Integers) -> Floats:
+    def decide(self, game: BiddingV0, seats: Integers) -> Floats:
         orders, weights, chosen, chosen_at = game.once(self, lambda: self._start(game))
         count, markets = weights.shape[2], np.arange(game.n_markets)[:, None]
         # Asked twice in a round, a trader learns and draws only once.
@@ -123,7 +124,7 @@ class RothErev:
         chosen[:, due], chosen_at[due] = (ladder[:, :, :-1] <= draws).sum(axis=2), game.time
         return orders[markets, seats, chosen[:, seats]]
 
-    def _start(self, game: "BiddingV0") -> tuple[Floats, Floats, Integers, Integers]:
+    def _start(self, game: BiddingV0) -> tuple[Floats, Floats, Integers, Integers]:
         """Each trader's grid of orders, their propensities, its last choice, and that round."""
         markups, shares = np.arange(10) / 10, np.arange(1, 6) / 5
         shape = (game.n_markets, sum(game.size), len(markups) * len(shares))
@@ -158,7 +159,7 @@ def _size_ideally(values: Floats, curves: Floats, signs: Floats, orders: Floats)
             orders[m, trader, SIZE] = min(ideal, values[m, CAPACITY, trader])
 
 
-def tune_markup(game: "BiddingV0") -> float:
+def tune_markup(game: BiddingV0) -> float:
     """The markup that `Markup` plays by default: the best of a grid, and then of a finer one."""
     traders, agents = game.traders, slice(len(game.agents))
     if game.distribution is not None:
@@ -178,7 +179,7 @@ def tune_markup(game: "BiddingV0") -> float:
     return float(best)
 
 
-def _headroom(game: "BiddingV0") -> Floats:
+def _headroom(game: BiddingV0) -> Floats:
     """How far each trader can mark up before it leaves the range of prices."""
     signs, (low, high) = game.traders.signs, game.price_range
     return np.maximum(np.where(signs > 0.0, high, -low) - game.traders.values[:, ASK], 0.0)

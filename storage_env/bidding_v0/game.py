@@ -13,7 +13,6 @@ from storage_env.auction.orders import LIMIT, SIZE, Fills, Traders, clear_orders
 from storage_env.auction.rules import ORDER_PRICINGS, margin_trades, pricing_code
 from storage_env.bidding_v0 import observations as fields
 from storage_env.bidding_v0.actions import MAX_LEVELS, Actions
-from storage_env.bidding_v0.baselines import BASELINES, tune_markup
 from storage_env.envs.actions import checked_moves
 from storage_env.envs.game import Game, episode_length, require_batch_fits
 from storage_env.envs.threads import MAX_THREADS, in_threads
@@ -36,7 +35,7 @@ class BiddingV0(Game):
     info_names = ("limit", "offer", "filled", "price", "volume")
     action_modes, observation_modes = ("continuous",), OBSERVATIONS
     move_shape = (2,)
-    baselines, default_baseline = BASELINES, "inertia"
+    default_baseline = "inertia"
     reset_options = ("market", "markets")
     shown, shown_by_market = (*reset_options, "price_range"), ("orders",)
 
@@ -88,7 +87,7 @@ class BiddingV0(Game):
         self._actions = Actions(action, levels, self.price_range)
         self._threads = checks.whole_number("threads", threads, limit=MAX_THREADS)
         self.agents = [f"seller_{i}" for i in range(n)] + [f"buyer_{i}" for i in range(n_acting)]
-        self._lasting: dict[Any, Any] = {}
+        self.best_markup: float | None = None  # Once the baseline "markup" has tuned it.
         self.state_names = fields.state_names(n + k)
         self.observation_space = fields.box_of(self.observation_names)
         self.state_space = fields.box_of(self.state_names)
@@ -127,14 +126,6 @@ class BiddingV0(Game):
     def replies(self) -> Replies:
         """The best replies to the standing orders."""
         return Replies(self.books, self.orders, self.code, self.price_range)
-
-    @property
-    def best_markup(self) -> float:
-        """That of the rule "markup". One that is tuned on the distribution outlasts the episode."""
-        kept = self.memory if self.distribution is None else self._lasting
-        if tune_markup not in kept:
-            kept[tune_markup] = tune_markup(self)
-        return kept[tune_markup]
 
     def begin(self, options: Mapping[str, Any]) -> None:
         books, _, given = self._source.next(self.rng, options)

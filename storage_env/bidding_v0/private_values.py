@@ -4,6 +4,7 @@ Regret in hindsight is never zero when values are private, even at an equilibriu
 instead for the one order that does best against all that the others might be.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -14,7 +15,7 @@ from storage_env.auction.books import ASK, CAPACITY, sort_books
 from storage_env.auction.orders import Traders, clear_orders
 from storage_env.bidding_v0.actions import Actions
 from storage_env.bidding_v0.game import BiddingV0
-from storage_env.envs.players import Lineup
+from storage_env.envs.players import Lineup, Players
 from storage_env.support import checks
 from storage_env.support.compiled import Floats
 
@@ -43,9 +44,9 @@ class PrivateGains:
 
 
 def private_gains(
-    policy: Any,
+    policy: Players,
     *,
-    seats: Any = None,
+    seats: Sequence[int] | None = None,
     samples: int = 200,
     draws: int = 1000,
     seed: int = 0,
@@ -54,8 +55,8 @@ def private_gains(
     """Estimate how far play in the first round of `bidding_v0` is from a Bayesian equilibrium.
 
     Args:
-        policy: What every agent plays, or a list with one for each. Each is a policy, a built-in
-            rule's name, a function from an observation to an action, or anything with `predict`.
+        policy: What every agent plays, or a list with one for each. Each is a policy, a baseline's
+            name, a function from an observation to an action, or anything with `predict`.
         seats: The agents to judge, who take the samples in turn. Default: all.
         samples: How many times a trader's own values are drawn.
         draws: For each sample, the others' values are drawn this many times to choose an order,

@@ -9,10 +9,10 @@ import pettingzoo
 from gymnasium.vector import AutoresetMode
 
 from storage_env.envs.base import GameEnv
-from storage_env.envs.game import Game
+from storage_env.envs.game import Game, Policy
 from storage_env.envs.multi_agent import AECMarketEnv, ParallelMarketEnv
 from storage_env.envs.opponents import AmongOpponents, seated
-from storage_env.envs.players import Policy
+from storage_env.envs.players import Players
 from storage_env.envs.registry import GAMES, add_game
 from storage_env.envs.single import SingleAgentEnv
 from storage_env.envs.vector import VectorMarketEnv
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 class FrontDoor:
     """The forms of one game."""
 
-    game: Any
+    game: type[Game]
 
     def parallel_env(self, *, render_mode: str | None = None, **options: Any) -> ParallelMarketEnv:
         """All agents move at once: a PettingZoo `ParallelEnv`.
@@ -42,7 +42,7 @@ class FrontDoor:
     def single_env(
         self,
         *,
-        opponents: Any = None,
+        opponents: Players | None = None,
         seat: int = 0,
         render_mode: str | None = None,
         **options: Any,
@@ -52,7 +52,7 @@ class FrontDoor:
         Args:
             opponents: One for all other seats, or a list of one each: a policy, a function from an
                 observation to an action, anything with `predict`, or the name of one of the game's
-                built-in rules.
+                baselines.
             seat: The learner's index among the agents.
             options: As for `parallel_env`.
         """
@@ -64,7 +64,7 @@ class FrontDoor:
         *,
         autoreset_mode: str | AutoresetMode = "next_step",
         threads: int = 1,
-        opponents: Any = None,
+        opponents: Players | None = None,
         seat: int | None = None,
         render_mode: str | None = None,
         **options: Any,
@@ -87,7 +87,7 @@ class FrontDoor:
         *,
         step_infos: bool = False,
         threads: int = 1,
-        opponents: Any = None,
+        opponents: Players | None = None,
         seat: int | None = None,
         render_mode: str | None = None,
         **options: Any,

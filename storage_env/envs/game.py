@@ -1,10 +1,11 @@
 """What every form of environment needs from a game."""
 
 import inspect
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import gymnasium
 import numpy as np
@@ -22,6 +23,19 @@ class ResetNeeded(ValueError, gymnasium.error.ResetNeeded):
     """No episode is running."""
 
 
+@runtime_checkable
+class Policy(Protocol):
+    """A way to play. Reference and learned policies both have just this method.
+
+    A policy with memory may also have `start_episode(game, seats)`, which is called with all its
+    seats before its first decision of each episode.
+    """
+
+    def decide(self, game: Any, seats: Integers) -> Floats:
+        """The moves of `seats` in each of the game's markets, in MWh: [markets, seats]."""
+        ...
+
+
 class Game(ABC):
     """A batch of markets that are played in lockstep. Arrays are [markets, seats, ...].
 
@@ -29,10 +43,11 @@ class Game(ABC):
     means, in the market's own units. Policies meet in moves, so each can have modes of its own.
 
     A game is made as `TheGame(n_markets, threads, **options)`, where `n_markets` may be None.
+    To change a rule of a game, subclass it, give it a `name`, and override `play`.
     """
 
     name: str
-    """The game's versioned name, such as "market_v0"."""
+    """The game's id, such as "market_v0"."""
     agents: list[str]
     n_markets: int
     length: int
@@ -57,8 +72,9 @@ class Game(ABC):
     """More of them, with a row for each market. A form with one market gives that row alone."""
     reset_options: tuple[str, ...] = ()
     """The keys that `begin` reads."""
-    baselines: Mapping[str, Callable[..., Any]] = {}
-    """The built-in ways to play, by name. Each makes a policy from its options."""
+    baselines: Mapping[str, Callable[..., Policy]] = {}
+    """The built-in ways to play, by name. Each makes a policy from its options. One that stands for
+    an equilibrium or an optimum has `optimal = True`."""
     default_baseline: str
     """The opponents that a single learner meets unless it is given others."""
     pictured: int = 1
@@ -69,6 +85,19 @@ class Game(ABC):
     """The episode's generator, which random policies draw from too."""
     memory: dict[Hashable, Any]
     """What policies keep for this episode alone, each under a key of its own."""
+
+    def __init__(self, n_markets: int | None = None, threads: int = 1, /, **options: Any) -> None:
+        if options:
+            raise ValueError(f"{self.name} takes no option {next(iter(options))!r}. Leave it out.")
+        self.n_markets = checks.whole_number("n_markets", 1 if n_markets is None else n_markets)
+
+    def __init_subclass__(cls) -> None:
+        """Drop what a parent wrote for its own rules: its fused step, and its regret."""
+        if cls.variant_of() and "name" in vars(cls):
+            parent = next(kind for kind in cls.__mro__[1:] if "name" in vars(kind))
+            for method in ("step", "measures"):
+                if getattr(cls, method) is getattr(parent, method):
+                    setattr(cls, method, getattr(Game, method))
 
     @abstractmethod
     def begin(self, options: Mapping[str, Any]) -> None:
@@ -109,9 +138,15 @@ class Game(ABC):
 
     @classmethod
     def variant_of(cls) -> str | None:
-        """The id of the game whose rules this one changes, if any. That game's solvers, such as
-        its exact regret and its equilibrium, do not know the change."""
+        """The id of the game whose rules this one changes, and whose solvers do not know that."""
         return next(iter(cls.lineage()[1:]), None)
+
+    @classmethod
+    def inherits_optimum(cls, baseline: str) -> bool:
+        """Whether a baseline stands for an optimum of an ancestor's rules."""
+        make = cls.baselines[baseline]
+        made = (vars(kind).get("baselines", {}).get(baseline) for kind in cls.__mro__[1:])
+        return getattr(make, "optimal", False) and make in made
 
     def announce(self, moves: Floats, seats: Integers) -> None:  # noqa: B027
         """Let the others see these moves before the step. By default, moves are sealed."""
@@ -127,6 +162,9 @@ class Game(ABC):
             make = self.baselines[checks.one_of("policy", name, self.baselines)]
             if options:
                 checks.no_unknown_options(options.keys() - inspect.signature(make).parameters, make)
+            if self.variant_of() and self.inherits_optimum(name):
+                message = f"{name!r} solves {self.variant_of()}. It is no optimum in {self.name}."
+                warnings.warn(message, stacklevel=1)
             self.memory[key] = make(**options)
         return self.memory[key].decide(self, seats)
 

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from storage_env.envs.actions import checked_moves
 from storage_env.envs.base import NAMES
 from storage_env.envs.game import Game
-from storage_env.envs.players import Baseline, Lineup
+from storage_env.envs.players import Baseline, Lineup, Players
 from storage_env.rendering.renderer import Picture
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
@@ -18,7 +18,7 @@ from storage_env.support.compiled import Floats, Integers, Singles
 class AmongOpponents(Game):
     """`opponents` is one policy for all other seats, or one each; None means the default."""
 
-    def __init__(self, whole: Game, opponents: Any, seat: int) -> None:
+    def __init__(self, whole: Game, opponents: Players | None, seat: int) -> None:
         if checks.whole_number("seat", seat, least=0) >= len(whole.agents):
             raise ValueError(f"seat is {seat}. Give an index from 0 to {len(whole.agents) - 1}.")
         self.whole = whole
@@ -85,7 +85,7 @@ class AmongOpponents(Game):
         return self.whole.picture(market)
 
 
-def seated(game: Game, opponents: Any, seat: int | None) -> Game:
+def seated(game: Game, opponents: Players | None, seat: int | None) -> Game:
     """The whole game, unless opponents or a seat single out one learner."""
     if opponents is None and seat is None:
         return game

@@ -18,6 +18,7 @@ from storage_env.envs.user_code import imported, names_code
 GameName = str | type[Game] | ModuleType
 """An id, a released alias, "file.py:Class", "module:Class", a game's class, or its front door."""
 Entry = TypeVar("Entry")
+Default = TypeVar("Default")
 
 GAMES: dict[str, type[Game]] = {}
 SHORT_NAMES: dict[str, str] = {}
@@ -52,7 +53,7 @@ def stored_name(name: GameName) -> str:
     return SHORT_NAMES.get(versioned, versioned)
 
 
-def inherited(table: Mapping[str, Entry], name: GameName, default: Entry) -> Entry:
+def inherited(table: Mapping[str, Entry], name: GameName, default: Default) -> Entry | Default:
     """What a table by id holds for the game, or else for its nearest ancestor.
 
     Whoever uses an ancestor's entry must play `game_named(name)`, and see to `Game.variant_of`.
@@ -84,9 +85,11 @@ def add_game(game: object) -> type[Game]:
         )
     if inspect.isabstract(game):
         raise ValueError(f"{game.__name__} lacks {', '.join(sorted(game.__abstractmethods__))}.")
-    if name in game_names() and (other := game_named(name)) is not game:  # noqa: SIM102
-        if _place_of(other) != _place_of(game):
-            raise ValueError(f"The id {name!r} is taken by {_place_of(other)}. Choose another.")
+    if game.variant_of() and game.step is not Game.step and "play" not in vars(game):
+        raise ValueError(f"{game.__name__} changes step, which scores never call. Override play.")
+    other = game_named(name) if name in game_names() else game
+    if other is not game and _place_of(other) != _place_of(game):
+        raise ValueError(f"The id {name!r} is taken by {_place_of(other)}. Choose another.")
     GAMES[name] = game
     return game
 

@@ -34,11 +34,15 @@ Options:
 """
 
 from storage_env.envs.front_door import register_game
+from storage_env.market_v0.baselines import BASELINES
 from storage_env.market_v0.game import MarketV0
 
 __all__ = ["MarketV0", "env", "parallel_env", "sb3_env", "single_env", "vector_env"]
 _door = register_game(
-    MarketV0, multi_agent_id="storage_env/Market-v0", single_agent_id="storage_env/Seller-v0"
+    MarketV0,
+    baselines=BASELINES,
+    multi_agent_id="storage_env/Market-v0",
+    single_agent_id="storage_env/Seller-v0",
 )
 parallel_env, env, single_env = _door.parallel_env, _door.env, _door.single_env
 vector_env, sb3_env = _door.vector_env, _door.sb3_env

@@ -1,17 +1,14 @@
 """The built-in ways to play the paper's game."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from storage_env.auction.rules import pricing_code
+from storage_env.market_v0.game import MarketV0
 from storage_env.market_v0.strangers import RESTLESS, SETTLING
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
 from storage_env.theory.greedy import greedy_trades
 from storage_env.theory.response import inertia_offers
-
-if TYPE_CHECKING:
-    from storage_env.market_v0.game import MarketV0
 
 
 @dataclass(frozen=True)
@@ -23,7 +20,7 @@ class Inertia:
     def __post_init__(self) -> None:
         checks.number("weight", self.weight, 0.0, 1.0)
 
-    def decide(self, game: "MarketV0", seats: Integers) -> Floats:
+    def decide(self, game: MarketV0, seats: Integers) -> Floats:
         pricing = pricing_code(game.pricing)
         return inertia_offers(game.books, game.offers, seats, pricing, self.weight)
 
@@ -34,7 +31,7 @@ class SequentialInertia(Inertia):
     In self-play that is the paper's sequential algorithm. In a single seat it is `Inertia`.
     """
 
-    def decide(self, game: "MarketV0", seats: Integers) -> Floats:
+    def decide(self, game: MarketV0, seats: Integers) -> Floats:
         offers, pricing = game.offers, pricing_code(game.pricing)
         for seat in seats[:, None]:
             offers[:, seat] = inertia_offers(game.books, offers, seat, pricing, self.weight)
@@ -45,16 +42,17 @@ class SequentialInertia(Inertia):
 class Nash:
     """Plays its part of the equilibrium that `nash_equilibrium` finds with `seed`."""
 
+    optimal = True
     seed: int = 0
 
-    def decide(self, game: "MarketV0", seats: Integers) -> Floats:
+    def decide(self, game: MarketV0, seats: Integers) -> Floats:
         return game.equilibria(self.seed).offers[:, seats]
 
 
 class GreedyInAuction:
     """Offers in the auction what the paper's bilateral scheme would sell."""
 
-    def decide(self, game: "MarketV0", seats: Integers) -> Floats:
+    def decide(self, game: MarketV0, seats: Integers) -> Floats:
         return game.once(GreedyInAuction, lambda: greedy_trades(game.books)).sold[:, seats]
 
 
@@ -63,12 +61,12 @@ class Greedy(GreedyInAuction):
 
 
 class SellAll:
-    def decide(self, game: "MarketV0", seats: Integers) -> Floats:
+    def decide(self, game: MarketV0, seats: Integers) -> Floats:
         return game.capacities[:, seats]
 
 
 class Random:
-    def decide(self, game: "MarketV0", seats: Integers) -> Floats:
+    def decide(self, game: MarketV0, seats: Integers) -> Floats:
         return game.capacities[:, seats] * game.rng.random((game.n_markets, len(seats)))
 
 

@@ -14,7 +14,6 @@ from storage_env.envs.game import Game, episode_length, require_batch_fits
 from storage_env.envs.threads import MAX_THREADS, in_threads
 from storage_env.market_v0 import actions as modes
 from storage_env.market_v0 import observations as fields
-from storage_env.market_v0.baselines import BASELINES
 from storage_env.market_v0.rounds import INFO_NAMES, play_round
 from storage_env.market_v0.source import MarketSource
 from storage_env.rendering.curves import Curves
@@ -34,7 +33,7 @@ class MarketV0(Game):
     name = "market_v0"
     info_names = INFO_NAMES
     action_modes, observation_modes = modes.ACTIONS, fields.OBSERVATIONS
-    baselines, default_baseline = BASELINES, "inertia"
+    default_baseline = "inertia"
     shown = reset_options = ("market", "markets")
     shown_by_market = ("offers",)
 

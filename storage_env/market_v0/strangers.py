@@ -4,35 +4,35 @@ Those in `SETTLING` hold their offers for the last third of the episode, whateve
 a good seller has no regret among them by the last round. The `RESTLESS` ones may never stop.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from storage_env.auction.books import ASK, BID, DEMAND
 from storage_env.auction.rules import pricing_code
+from storage_env.market_v0.game import MarketV0
 from storage_env.support.compiled import Floats, Integers
 from storage_env.theory.optima import collusive_offers
 
-if TYPE_CHECKING:
-    from storage_env.market_v0.game import MarketV0
-
 # Of the opening offer. A seller that withdraws altogether takes its ask out of the book.
 TOKEN = 0.02
-# The share of an episode in which the settling rules still adapt.
+# The share of an episode in which the settling opponents still adapt.
 ADAPTING = 2 / 3
 
 
 class EvenSplit:
     """Holds an even share of half the buyers' demand, whatever the prices."""
 
-    def decide(self, game: "MarketV0", seats: Integers) -> Floats:
+    def decide(self, game: MarketV0, seats: Integers) -> Floats:
         return _opening(game)[:, seats]
 
 
 class Cartel:
     """Holds its part of the offers that maximise the sellers' joint profit."""
 
-    def decide(self, game: "MarketV0", seats: Integers) -> Floats:
+    optimal = True
+
+    def decide(self, game: MarketV0, seats: Integers) -> Floats:
         pricing = pricing_code(game.pricing)
         return game.once(Cartel, lambda: collusive_offers(game.books, pricing))[:, seats]
 
@@ -54,9 +54,9 @@ class _Seen(NamedTuple):
 
 
 class _Adaptive:
-    """A rule that revises its offers once a round, however often it is asked."""
+    """Revises its offers once a round, however often it is asked."""
 
-    def decide(self, game: "MarketV0", seats: Integers) -> Floats:
+    def decide(self, game: MarketV0, seats: Integers) -> Floats:
         kept: dict[str, Floats] = game.once(("stranger", type(self).__name__), dict)
         if kept.get("time") != game.time:
             observed = game.observe(game.seats, "private").astype(np.float64)
@@ -66,14 +66,14 @@ class _Adaptive:
             kept["time"] = np.array(game.time)
         return kept["offers"][:, seats]
 
-    def revised(self, game: "MarketV0", seen: _Seen, kept: dict[str, Floats]) -> Floats:
+    def revised(self, game: MarketV0, seen: _Seen, kept: dict[str, Floats]) -> Floats:
         raise NotImplementedError
 
 
 class PriceTaker(_Adaptive):
     """Offers what would be best at the price it expects, which follows those seen ever less."""
 
-    def revised(self, game: "MarketV0", seen: _Seen, kept: dict[str, Floats]) -> Floats:
+    def revised(self, game: MarketV0, seen: _Seen, kept: dict[str, Floats]) -> Floats:
         if "expected" not in kept:
             asks, bids = game.books.sellers[:, ASK], game.books.buyers[:, BID]
             middle = 0.5 * (asks.mean(axis=1) + bids.mean(axis=1))
@@ -86,21 +86,21 @@ class PriceTaker(_Adaptive):
         at_capacity = np.maximum(2.0 * seen.wear * seen.capacity, 1e-30)
         return game.capacities * np.minimum(margin / at_capacity, 1.0)
 
-    def gain(self, game: "MarketV0") -> float:
+    def gain(self, game: MarketV0) -> float:
         return 0.5 * _pliancy(game)
 
 
 class Cobweb(PriceTaker):
     """A price taker that always expects the last price, and so may swing for ever."""
 
-    def gain(self, game: "MarketV0") -> float:
+    def gain(self, game: MarketV0) -> float:
         return 1.0
 
 
 class HillClimber(_Adaptive):
     """Trial and error: it steps on while its utility rises, and else turns. Its steps shrink."""
 
-    def revised(self, game: "MarketV0", seen: _Seen, kept: dict[str, Floats]) -> Floats:
+    def revised(self, game: MarketV0, seen: _Seen, kept: dict[str, Floats]) -> Floats:
         if "offers" not in kept:
             kept["heading"], kept["utility"] = -np.ones(seen.ask.shape), np.zeros(seen.ask.shape)
             return _opening(game)
@@ -113,7 +113,7 @@ class HillClimber(_Adaptive):
 class Imitator(_Adaptive):
     """Copies the last offer of whoever earned most, give or take up to a tenth."""
 
-    def revised(self, game: "MarketV0", seen: _Seen, kept: dict[str, Floats]) -> Floats:
+    def revised(self, game: MarketV0, seen: _Seen, kept: dict[str, Floats]) -> Floats:
         if "offers" not in kept:
             return _opening(game)
         shares = seen.offer / np.where(seen.capacity > 0.0, seen.capacity, 1.0)
@@ -126,11 +126,11 @@ class Imitator(_Adaptive):
 class Erratic(_Adaptive):
     """Offers anything from nothing to twice the even split, anew in each round."""
 
-    def revised(self, game: "MarketV0", seen: _Seen, kept: dict[str, Floats]) -> Floats:
+    def revised(self, game: MarketV0, seen: _Seen, kept: dict[str, Floats]) -> Floats:
         return _opening(game) * game.rng.uniform(0.0, 2.0, seen.ask.shape)
 
 
-def _opening(game: "MarketV0") -> Floats:
+def _opening(game: MarketV0) -> Floats:
     def split() -> Floats:
         demand = game.books.buyers[:, DEMAND].sum(axis=1, keepdims=True)
         return np.minimum(0.5 * demand / len(game.agents), game.capacities)
@@ -138,8 +138,8 @@ def _opening(game: "MarketV0") -> Floats:
     return game.once(EvenSplit, split)
 
 
-def _pliancy(game: "MarketV0") -> float:
-    """From 1 in the first round, to 0 once a settling rule has stopped."""
+def _pliancy(game: MarketV0) -> float:
+    """From 1 in the first round, to 0 once a settling opponent has stopped."""
     return max(1.0 - game.time / (ADAPTING * game.length), 0.0)
 
 
