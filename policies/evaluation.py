@@ -102,7 +102,7 @@ def evaluate_battery(
 def _score_episodes(
     kind: type[Game],
     policy: Players,
-    count: int | None,
+    count: Markets,
     seed: int,
     sequential: bool,
     **options: Any,

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEFAULT_MARKETS = 200
+ROUNDS_BEFORE = 3
 PATHS = {"none": "No deviation", "best": "Best response", "opposite": "The other direction"}
 PANELS = {
     "offer": "Deviator's offer",
@@ -95,9 +96,33 @@ class DeviationTest:
 
     def plot(self) -> "Figure":
         """The three paths, as means over the tempted sellers; with none, over all."""
-        from policies.market_v0.impulse_plot import paths_figure
+        from matplotlib.figure import Figure
+        from matplotlib.ticker import MaxNLocator
 
-        return paths_figure(self)
+        from storage_env.rendering.style import COLOURS, MARKERS, house_style
+
+        colours = {"none": "#666666", "best": COLOURS[1], "opposite": COLOURS[0]}
+        chosen = self.tempted if self.tempted.any() else np.ones(self.tempted.shape, bool)
+        first = max(self.at - ROUNDS_BEFORE, 0)
+        with house_style():
+            figure = Figure(figsize=(7.5, 4.2))
+            *panels, spare = figure.subplots(2, 3).ravel()
+            for axes, (column, label) in zip(panels, PANELS.items(), strict=True):
+                for marker, (name, path) in zip(MARKERS, self.paths.items(), strict=False):
+                    means = np.ma.masked_invalid(path[column][chosen][:, first:]).mean(axis=0)
+                    rounds = np.arange(len(means)) + first - self.at
+                    axes.plot(
+                        rounds, means, color=colours[name], marker=marker, markersize=2.5, lw=1
+                    )
+                axes.set(xlabel="Rounds since the deviation", ylabel=label)
+                axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+            spare.axis("off")
+            spare.legend(
+                panels[0].lines, PATHS.values(), loc="center", title=f"Verdict: {self.verdict}"
+            )
+            tempted = f"{self.tempted.sum():,} of {self.tempted.size:,} sellers gain by deviating"
+            figure.suptitle(f"{tempted}. Means over {'those' if self.tempted.any() else 'all'}.")
+        return figure
 
     def __repr__(self) -> str:
         means = ", ".join(f"{name}={value:.4g}" for name, value in self.summary().items())

@@ -171,10 +171,14 @@ class _Tally:
 
 def _reported(step: Steps) -> Scores:
     """What a game with changed rules says of its round. The rest is unknown."""
-    volumes, regrets = step["volume"][:, 0], step.get("regret", np.nan * step["reward"])
-    prices, unknown = np.where(volumes > 0.0, step["price"][:, 0], np.nan), np.nan * volumes
+    volumes: Floats = step["volume"][:, 0]
+    regrets = step.get("regret", np.nan * step["reward"])
+    prices, unknown = (
+        np.where(volumes > 0.0, step["price"][:, 0], np.nan),
+        np.full(len(volumes), np.nan),
+    )
     by_seller = step["offer"], step["sold"], step["reward"], regrets
-    return Scores(*by_seller, prices, volumes, unknown, unknown, 1.0 * (volumes > 0.0))
+    return Scores(*by_seller, prices, volumes, unknown, unknown, np.sign(volumes))
 
 
 def _repeated(scores: Scores, rounds: int) -> Steps:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from policies.loading import resolve
+from policies.scoring import PANELS as PANELS
 from storage_env import Market, load_scenario
 from storage_env.envs.game import Game
 from storage_env.envs.players import Lineup, Players
@@ -27,15 +28,6 @@ Markets = Market | Iterable[Market] | int | None
 Kind = TypeVar("Kind", bound=Game)
 # The auctions' games play so many by default. Past MOST_KEPT they keep scores, but no steps.
 DEFAULT_MARKETS, MOST_KEPT = 1000, 2**22
-# An episode's picture has a panel for each of these that the game records.
-PANELS = {
-    "offer": "Offer",
-    "traded": "Sold (+) or bought",
-    "limit": "Stated price",
-    "stored": "Charge",
-    "price": "Price",
-    "regret": "Regret",
-}
 
 
 class Played:

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from policies.scoring.played import PANELS
+from policies.scoring import PANELS
 from storage_env.rendering.style import COLOURS, house_style
 from storage_env.support.compiled import Floats
 

@@ -1,5 +1,6 @@
 """The built-in ways to play `battery_v0`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from storage_env.battery_v0.foresight import joint_plans
 from storage_env.battery_v0.game import BatteryV0
 from storage_env.battery_v0.heuristics import greedy_offers, threshold_offers
+from storage_env.envs.game import Policy
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
 
@@ -79,7 +81,7 @@ class Random:
         return game.moves_for(shares, seats, mode)
 
 
-BASELINES = {
+BASELINES: dict[str, Callable[..., Policy]] = {
     "idle": Idle,
     "greedy": Greedy,
     "threshold": Threshold,

@@ -4,10 +4,13 @@ import warnings
 from collections.abc import Callable
 from typing import Any, Protocol
 
+import numpy as np
+
 from storage_env.support import checks
 
 RENDER_MODES = ("ansi", "rgb_array", "human")
 SECONDS_A_FRAME = 0.25
+SIZE = (5.0, 3.5)
 
 
 class Picture(Protocol):
@@ -33,8 +36,6 @@ class Renderer:
         if self._mode == "ansi":
             return picture().text()
         if self._mode == "rgb_array":
-            from storage_env.rendering.figure import as_pixels
-
             return as_pixels(picture())
         self._show(picture())
         return None
@@ -52,7 +53,6 @@ class Renderer:
     def _show(self, picture: Picture) -> None:
         from matplotlib import pyplot
 
-        from storage_env.rendering.figure import SIZE
         from storage_env.rendering.style import house_style
 
         with house_style():
@@ -66,3 +66,17 @@ class Renderer:
             self._window.show()
             self._window.canvas.draw()
             self._window.canvas.start_event_loop(SECONDS_A_FRAME)
+
+
+def as_pixels(picture: Picture) -> np.ndarray:
+    """An RGB image, [height, width, 3]."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    from storage_env.rendering.style import house_style
+
+    with house_style():
+        canvas = FigureCanvasAgg(Figure(figsize=SIZE, dpi=128))
+        picture.draw(canvas.figure.add_subplot())
+        canvas.draw()
+    return np.array(canvas.buffer_rgba())[:, :, :3].copy()

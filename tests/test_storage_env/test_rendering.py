@@ -6,9 +6,7 @@ from matplotlib.figure import Figure
 import storage_env
 from storage_env import Market, clear
 from storage_env.envs.registry import GAMES
-from storage_env.rendering.curves import Curves
-from storage_env.rendering.figure import draw_curves
-from storage_env.rendering.text import as_text
+from storage_env.rendering.curves import Curves, as_text, draw_curves
 from tests.strategies import books, pricings
 
 MARKET = Market([30, 10, 20], [90, 80, 70], [50, 60], [40, 30])

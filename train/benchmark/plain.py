@@ -7,7 +7,7 @@ import numpy as np
 
 from policies import Policy, evaluate
 from policies.scoring.played import Played
-from storage_env.envs.players import Baseline
+from storage_env.envs.players import Baseline, is_baseline
 from storage_env.envs.registry import game_named
 from storage_env.support.compiled import Integers
 from train.benchmark.arena import Columns, Means, Request, digest_of
@@ -39,7 +39,7 @@ class PlainArena:
         self.digest = digest_of(np.array([SUITE_STREAM[0], self.n_cases]))
 
     def knowledge(self, policy: Policy) -> str | None:
-        return "" if type(policy) is Baseline else None
+        return "" if is_baseline(policy) else None
 
     def play(self, players: Policy | list[Policy], cases: Integers, judged: Integers) -> Columns:
         steps = self.example(players).steps

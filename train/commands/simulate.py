@@ -92,7 +92,7 @@ def run(arguments: argparse.Namespace) -> None:
         if settings.pop("pricing") != "midpoint":
             raise ValueError("battery_v1 has one price and no auction. Leave out --pricing.")
     lineup = players[names[0]] if len(names) == 1 else [players[name] for name in names]
-    played = evaluate(lineup, game=game, scenario=scenario, hours=hours, **episode, **settings)
+    played: Any = evaluate(lineup, game=game, scenario=scenario, hours=hours, **episode, **settings)
     settings["game"] = game
     table, about, plot = (arguments.out / name for name in FILES)
     write_atomically(table, steps_table(played).to_csv(index=False, lineterminator="\n"))

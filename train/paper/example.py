@@ -7,8 +7,7 @@ from matplotlib.lines import Line2D
 from storage_env import Market, clear
 from storage_env.auction.books import CAPACITY
 from storage_env.auction.market import market_of
-from storage_env.rendering.curves import Curves
-from storage_env.rendering.figure import draw_curves
+from storage_env.rendering.curves import Curves, draw_curves
 from storage_env.rendering.style import COLOURS, MARKERS
 from storage_env.theory import run_dynamics
 from train.paper.estimates import mean, percent

@@ -15,7 +15,7 @@ from policies.tuning import tune_threshold
 from storage_env import load_scenario
 from storage_env.battery_v0.baselines import Threshold
 from storage_env.battery_v0.game import BatteryV0
-from storage_env.envs.players import Baseline
+from storage_env.envs.players import Baseline, is_baseline
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Integers
 from train.benchmark.arena import Columns, Means, Request, digest_of
@@ -118,7 +118,7 @@ class BatteryV0Arena:
         return {"myopic": MYOPIC, TUNED: self._threshold, "idle": IDLE}
 
     def knowledge(self, policy: Policy) -> str | None:
-        if type(policy) is Baseline:
+        if is_baseline(policy):
             return KNOWLEDGE.get(policy.name, "")
         return "" if type(policy) is Threshold else None
 
@@ -171,7 +171,7 @@ class BatteryV0Arena:
         return data_cautions(self._scenario, runs)
 
     @property
-    def _threshold(self) -> Threshold:
+    def _threshold(self) -> Policy:
         return _tuned(self._scenario, json.dumps(self.rules))
 
     def _played(self, players: Policy | list[Policy], cases: Integers) -> BatteryEvaluation:
@@ -240,5 +240,5 @@ def scenario_digest(scenario: Scenario, starts: Integers) -> str:
 
 
 @functools.lru_cache(maxsize=8)
-def _tuned(scenario: Scenario, rules: str) -> Threshold:
+def _tuned(scenario: Scenario, rules: str) -> Policy:
     return tune_threshold(scenario, **json.loads(rules))

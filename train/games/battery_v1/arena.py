@@ -14,7 +14,7 @@ from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.battery_v1.baselines import BASELINES, Following
 from storage_env.battery_v1.forecasts import describe_forecasts
 from storage_env.battery_v1.game import scored_game
-from storage_env.envs.players import Baseline
+from storage_env.envs.players import Baseline, is_baseline
 from storage_env.support.compiled import Floats, Integers
 from storage_env.support.extras import needs_extra
 from train.benchmark.arena import Columns, Means, Request, digest_of
@@ -146,7 +146,7 @@ class BatteryV1Arena:
         return {"nash": NASH, "mpc": MPC, TUNED: tuned, "idle": IDLE}
 
     def knowledge(self, policy: Policy) -> str | None:
-        if type(policy) is Baseline:
+        if is_baseline(policy):
             return KNOWLEDGE.get(policy.name, "")
         return "" if type(policy) in BASELINES.values() else None
 
@@ -237,7 +237,7 @@ class BatteryV1Arena:
         options = {k: v for k, v in self.rules.items() if k in ("action", "levels")}
         steps = int(self._edges[days or -1])
         return evaluate(
-            lineup, game=self.game, scenario=self._scenario, max_cycles=steps, **options
+            lineup, game="battery_v1", scenario=self._scenario, max_cycles=steps, **options
         )
 
     def _daily(self, values: Floats) -> Floats:

@@ -13,7 +13,7 @@ from storage_env import MarketDistribution
 from storage_env.auction.market import books_of
 from storage_env.bidding_v0.baselines import BASELINES
 from storage_env.bidding_v0.game import BiddingV0
-from storage_env.envs.players import Baseline
+from storage_env.envs.players import Baseline, is_baseline
 from storage_env.support import checks
 from storage_env.support.compiled import Integers
 from storage_env.theory.orders import require_answerable
@@ -123,7 +123,7 @@ class BiddingV0Arena:
         return _changed(PAPER, config.get("env", {}))
 
     def knowledge(self, policy: Policy) -> str | None:
-        if type(policy) is not Baseline:
+        if not is_baseline(policy):
             return None
         sighted = policy.name in ("truthful", "inertia")
         return "knows the whole book" if self._private and sighted else ""
@@ -164,7 +164,7 @@ class BiddingV0Arena:
         }
         lineup, markets = [hidden.get(id(p), p) for p in listed], [self._markets[c] for c in cases]
         # The seed differs between slices, so that random policies do not repeat their choices.
-        return evaluate(lineup, markets, game=self.game, seed=int(cases[0]), **self._options)
+        return evaluate(lineup, markets, game=BiddingV0, seed=int(cases[0]), **self._options)
 
 
 def _changed(rules: Mapping[str, Any], env: Mapping[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from storage_env import Market, MarketDistribution, read_market
 from storage_env.auction.clearing import clear_books
 from storage_env.auction.rules import pricing_code
 from storage_env.envs.game import Game
-from storage_env.envs.players import Baseline, played_as
+from storage_env.envs.players import Baseline, is_baseline, played_as
 from storage_env.market_v0.baselines import (
     BASELINES,
     Greedy,
@@ -184,7 +184,7 @@ class MarketV0Arena:
         return {"trained on other data": "It was trained on other numbers than this market's."}
 
     def knowledge(self, policy: Policy) -> str | None:
-        if type(policy) not in (Baseline, *BASELINES.values()):
+        if not is_baseline(policy) and type(policy) not in BASELINES.values():
             return None
         blind = isinstance(policy, Baseline) and policy.name in BLIND_BASELINES
         private = self._options["observation"] == "private"

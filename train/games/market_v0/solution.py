@@ -119,7 +119,8 @@ def save_plot(solution: Solution, path: Path) -> None:
     # Matplotlib takes longer to import than most markets take to solve.
     from matplotlib.figure import Figure
 
-    from storage_env.rendering.figure import SIZE, draw_curves
+    from storage_env.rendering.curves import draw_curves
+    from storage_env.rendering.renderer import SIZE
     from storage_env.rendering.style import house_style, save_figure
 
     titles = {
