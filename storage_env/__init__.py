@@ -18,6 +18,7 @@ from storage_env.envs.front_door import register_game
 from storage_env.envs.game import Game
 from storage_env.envs.registry import SHORT_NAMES
 from storage_env.scenarios.builtin import load_scenario
+from storage_env.scenarios.impact import ImpactEstimate, estimate_impact
 from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.unit import Unit
 from storage_env.theory.equilibrium import Equilibrium, nash_equilibria, nash_equilibrium
@@ -33,6 +34,7 @@ __all__ = [
     "BatteryEquilibrium",
     "Equilibrium",
     "Game",
+    "ImpactEstimate",
     "Market",
     "MarketDistribution",
     "NoTradeWarning",
@@ -54,6 +56,7 @@ __all__ = [
     "clear",
     "deviation_gains",
     "env",
+    "estimate_impact",
     "load_scenario",
     "market_v0",
     "nash_equilibria",

@@ -74,7 +74,8 @@ def test_a_frame_follows_the_actions_in_its_own_market_alone(name, options):
         actions[env.num_envs // 2 :] = share
         for _ in range(2):
             env.step(actions)
-        assert len(shown := env.render()) == env.num_envs
+        shown = env.render()
+        assert len(shown) == env.num_envs
         return shown
 
     low, high = frames(-0.9), frames(0.9)
