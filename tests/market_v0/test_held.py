@@ -43,7 +43,7 @@ def test_each_offer_is_credited_with_its_lead_over_the_episode(rival):
     table.game.reset(np.random.default_rng(0))
     table.observe()
     plan = np.arange(12)
-    credits = table.credits(plan) * task.money()[1]
+    credits = table.credits(plan) * task.money(table.game)[1]
 
     lineups = ([rival, Holding(10.0 * offer), rival] for offer in OFFERS)
     played = (policies.evaluate(each, table.game.markets, rounds=4) for each in lineups)

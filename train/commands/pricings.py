@@ -1,7 +1,6 @@
 """Train bidders under each pricing, and compare the markets that result. Repeat it to go on."""
 
 import argparse
-import sys
 from pathlib import Path
 
 from storage_env.auction.rules import ORDER_PRICINGS
@@ -9,7 +8,7 @@ from storage_env.support import checks
 from train import TrainConfig
 from train.benchmark.arena import Request
 from train.benchmark.suites import N_MARKETS
-from train.commands.sweep import SOME_FAILED
+from train.commands.sweep import report_failures
 from train.games.bidding_v0.arena import BiddingV0Arena
 from train.games.bidding_v0.pricings import Comparison
 from train.reports.terminal import printable
@@ -69,8 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
             progress=not arguments.quiet,
         )
     except SweepError as error:
-        print(*map(printable, f"error: {error}".split("\n")), sep="\n", file=sys.stderr)
-        return SOME_FAILED
+        return report_failures(error)
     comparison = Comparison(arenas, runs)
     comparison.print()
     print(printable(f"Saved {' and '.join(map(str, comparison.save(arguments.out)))}"))

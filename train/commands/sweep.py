@@ -52,11 +52,15 @@ def run(arguments: argparse.Namespace) -> int:
         raise
     except SweepError as error:
         _print_runs(error.runs)
-        print(*map(printable, f"error: {error}".split("\n")), sep="\n", file=sys.stderr)
-        return SOME_FAILED
+        return report_failures(error)
     _print_runs(runs)
     print(printable(f"To score them: storage-env benchmark {shlex.quote(str(arguments.out))}"))
     return 0
+
+
+def report_failures(error: SweepError) -> int:
+    print(*map(printable, f"error: {error}".split("\n")), sep="\n", file=sys.stderr)
+    return SOME_FAILED
 
 
 def _settings(groups: list[list[str]]) -> dict[str, list[Any]]:

@@ -47,15 +47,16 @@ def _folder_for(config: TrainConfig) -> Path:
 
 
 def _stored_config(folder: Path, arguments: argparse.Namespace) -> TrainConfig | None:
-    if not is_run(folder):
+    if arguments.config or not is_run(folder):
         return None
-    config = TrainConfig.from_dict(read_run(folder).config)
-    stored = {"opponents": [config.opponents or ""], "population": config.population or ()}
+    config = read_run(folder).config
+    stored = {name: [config.get(name) or ""] for name in ("game", "opponents")}
+    stored["population"] = config.get("population") or []
     for flag, names in stored.items():
-        code = next(filter(names_code, names), None)
-        if code and not (getattr(arguments, flag) or arguments.config):
+        code = next(filter(names_code, map(str, names)), None)
+        if code and not getattr(arguments, flag):
             raise ValueError(
-                f"The run's opponents include the code {code!r}, and a run's own word never "
-                f"starts code. If you trust it, name it again with --{flag}."
+                f"The run names the code {code!r}, and a run's own word never starts code. "
+                f"If you trust it, name it again with --{flag}."
             )
-    return config
+    return TrainConfig.from_dict(config | {"game": arguments.game or config["game"]})

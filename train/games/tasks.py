@@ -1,18 +1,13 @@
 """What differs between the games for a learner: its defaults, its view, its signal and its test."""
 
-from typing import TYPE_CHECKING
-
-from storage_env.envs.registry import game_named
+from storage_env.envs.registry import inherited
 from train.games.battery_v0.task import BatteryV0Task
 from train.games.battery_v1.task import BatteryV1Task
 from train.games.bidding_v0.task import BiddingV0Task
 from train.games.market_v0.task import MarketV0Task
+from train.training.settings import Settings
 from train.training.task import Task
 
-if TYPE_CHECKING:
-    from train.training.config import TrainConfig
-
-# Any other game is learned as a plain `Task`.
 TASKS: dict[str, type[Task]] = {
     "market_v0": MarketV0Task,
     "battery_v0": BatteryV0Task,
@@ -22,8 +17,9 @@ TASKS: dict[str, type[Task]] = {
 
 
 def task_kind(game: str) -> type[Task]:
-    return TASKS.get(game_named(game).name, Task)
+    """The task of the game, or of the game that it is a subclass of, or else the plain one."""
+    return inherited(TASKS, game, Task)
 
 
-def task_for(config: "TrainConfig") -> Task:
+def task_for(config: Settings) -> Task:
     return task_kind(config.game)(config)

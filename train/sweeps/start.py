@@ -1,6 +1,7 @@
 """A sweep's front door: check everything, skip what is finished, and train the rest."""
 
 import importlib.metadata
+import itertools
 import json
 import warnings
 from collections.abc import Iterable, Mapping
@@ -10,13 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from policies.learned.runs import Run, is_run, read_run
+from storage_env.envs.registry import importable_name
 from storage_env.support import checks
 from storage_env.support.extras import needs_extra
+from train.games.tasks import task_for
 from train.reports.terminal import progress_bar
 from train.sweeps.grid import plan
 from train.sweeps.local import on_processes, runs_at_once
 from train.sweeps.on_ray import on_ray
-from train.training.config import TrainConfig
+from train.training.config import TrainConfig, settings_of
 
 
 class SweepError(RuntimeError):
@@ -97,14 +100,14 @@ def _require_trainable(planned: dict[Path, TrainConfig]) -> None:
     """Refuse now what would otherwise fail hours later, or pass for a finished run."""
     with needs_extra("train", "A sweep"):
         importlib.metadata.version("stable-baselines3")  # Only the workers pay for importing it.
-        from train.games.tasks import task_for
-        from train.training.folders import _resumed as resumed
+        from train.training.folders import resumed
 
-    for config in {path.parent: config for path, config in planned.items()}.values():
-        task_for(config).game()
-    for path, config in planned.items():
-        if is_run(path):
-            resumed(path, config)
+    for _, seeds in itertools.groupby(planned, lambda path: path.parent):
+        paths = list(seeds)
+        task = task_for(settings_of(planned[paths[0]]))
+        task.game()
+        for path in filter(is_run, paths):
+            resumed(path, planned[path], task)
 
 
 def _is_finished(path: Path) -> bool:
@@ -115,7 +118,9 @@ def _is_finished(path: Path) -> bool:
 
 def _order(path: Path, config: TrainConfig) -> str:
     places = {"folder": str(path), "cwd": str(Path.cwd()), "home": str(Path.home())}
-    return json.dumps({"config": config.to_dict(), **places})
+    return json.dumps(
+        {"config": config.to_dict() | {"game": importable_name(config.game)}, **places}
+    )
 
 
 def _cause(status: int, output: str) -> str:

@@ -9,7 +9,7 @@ import torch
 from policies import Policy
 from policies.learned.network import Learned
 from train.games.tasks import task_for
-from train.training.config import TrainConfig
+from train.training.config import TrainConfig, settings_of
 from train.training.learner_env import LearnerEnv
 from train.training.learners import Learner
 from train.training.loop import own_globals
@@ -24,21 +24,21 @@ def challenger(policy: Policy, game: str, steps: int, **options: Any) -> Learned
 
     It starts from the policy's own weights where it can. `options` are the game's.
     """
-    config = TrainConfig(game=game, mode="population", population=[FROZEN], steps=steps).resolved()
+    config = settings_of(
+        TrainConfig(game=game, mode="population", population=[FROZEN], steps=steps)
+    )
     task, layers = task_for(config).with_options(**options), None
     if isinstance(policy, Learned) and policy.encoding == task.encoding:
         network, *others = policy.networks
         if not (others or network.squashed):
             layers, hidden = network.layers, [len(bias) for _, bias in network.layers[:-1]]
-            config = dataclasses.replace(config, hidden=hidden, **ADJUSTING)
+            task.config = dataclasses.replace(config, hidden=hidden, **ADJUSTING)
     with own_globals(1):
-        rollout = min(config.rollout or steps, steps)
-        env = LearnerEnv(config, task, task.game().seats, rollout, {FROZEN: policy})
-        learner = Learner(config, env, 0)
+        rollout = min(config.rollout, steps)
+        env = LearnerEnv(task, task.game().seats, rollout, {FROZEN: policy})
+        learner = Learner(env, 0)
         if layers is not None:
-            own = learner.model.policy
-            modules = [*own.mlp_extractor.policy_net[::2], own.action_net]
-            for module, (weight, bias) in zip(modules, layers, strict=True):
+            for module, (weight, bias) in zip(learner.layers(), layers, strict=True):
                 module.load_state_dict({"weight": torch.tensor(weight), "bias": torch.tensor(bias)})
         turns = math.ceil(steps / rollout)
         for turn in range(turns):

@@ -4,12 +4,12 @@ import json
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import safetensors.numpy
 import torch
 from safetensors import SafetensorError
+from stable_baselines3 import PPO, SAC, TD3
 
 from policies.learned.runs import networks_of, tensors_of
 from storage_env.files.atomic import write_atomically
@@ -49,7 +49,7 @@ def load_checkpoint(folder: Path, learners: Sequence[Learner]) -> Progress:
             for index, learner in enumerate(learners):
                 _restore(learner.model, _under(f"{index}/", tensors))
                 if earlier := _under(f"{index}/earlier/", tensors):
-                    width = learner.model.observation_space.shape[0]
+                    width = learner.network().layers[0][0].shape[1]
                     learner.earlier = list(networks_of(earlier, width))
             return json.loads(tensors["progress"].tobytes())
         except (SafetensorError, LookupError, RuntimeError, TypeError, ValueError) as error:
@@ -62,23 +62,22 @@ def load_checkpoint(folder: Path, learners: Sequence[Learner]) -> Progress:
     raise ValueError(f"{path} has the newer format version {version}. Upgrade storage-env.")
 
 
-def _state(model: Any) -> Tensors:
+def _state(model: PPO | SAC | TD3) -> Tensors:
     state = {"counts": np.array([model.num_timesteps, model._n_updates])}
     for part, values in model.get_parameters().items():
         if "param_groups" in values:
             moments = values["state"].items()
             values = {f"{at}/{name}": t for at, each in moments for name, t in each.items()}
         state |= {f"{part}/{name}": tensor.numpy() for name, tensor in values.items()}
-    if hasattr(model, "log_ent_coef"):
+    if isinstance(model, SAC) and model.log_ent_coef is not None:
         state["log_ent_coef"] = model.log_ent_coef.detach().numpy()
-    if hasattr(model, "replay_buffer"):
-        buffer = model.replay_buffer
+    if not isinstance(model, PPO) and (buffer := model.replay_buffer):
         state["replay/place"] = np.array([buffer.pos, buffer.full])
         state |= {f"replay/{name}": getattr(buffer, name) for name in REPLAYED}
     return state
 
 
-def _restore(model: Any, state: Tensors) -> None:
+def _restore(model: PPO | SAC | TD3, state: Tensors) -> None:
     model.num_timesteps, model._n_updates = state["counts"].tolist()
     parameters = model.get_parameters()
     for part, values in parameters.items():
@@ -90,11 +89,10 @@ def _restore(model: Any, state: Tensors) -> None:
         for path, tensor in stored.items():
             at, name = path.split("/")
             values["state"].setdefault(int(at), {})[name] = tensor
-    model.set_parameters(parameters)
-    if hasattr(model, "log_ent_coef"):
+    model.set_parameters(parameters)  # type: ignore[arg-type]
+    if isinstance(model, SAC) and model.log_ent_coef is not None:
         model.log_ent_coef.data.copy_(torch.tensor(state["log_ent_coef"]))
-    if hasattr(model, "replay_buffer"):
-        buffer = model.replay_buffer
+    if not isinstance(model, PPO) and (buffer := model.replay_buffer):
         buffer.pos, buffer.full = int(state["replay/place"][0]), bool(state["replay/place"][1])
         for name in REPLAYED:
             getattr(buffer, name)[:] = state[f"replay/{name}"]

@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from storage_env.envs.registry import game_named, game_names, stored_name
+from storage_env.envs.registry import game_named, stored_name
 from storage_env.files.toml import read_toml
 from storage_env.support import checks
 from train.games.tasks import task_kind
+from train.training.settings import EARLIER, MAX_ROLLOUT, SELF, Settings
 
 FORMAT_VERSION = 1
 CHOICES: dict[str, Sequence[str]] = {
-    "game": game_names(),
     "algorithm": ("ppo", "sac", "td3"),
     "mode": ("shared", "independent", "single", "population"),
     "features": ("tuned", "raw", "landmarks", "held"),
@@ -24,7 +24,7 @@ WHOLE_NUMBERS = {
     "seat": (0, 2**31),
     "seed": (0, 2**32 - 1),
     "steps": (1, 10**12),
-    "rollout": (1, 2**22),
+    "rollout": (1, MAX_ROLLOUT),
     "batch_size": (2, 2**22),
     "epochs": (1, 1000),
     "threads": (1, 256),
@@ -37,8 +37,6 @@ NUMBERS = {
     "final_noise": (1e-6, 10.0),
 }
 MAX_WIDTH, MAX_DEPTH = 2048, 8
-# The members of a population that are the learner: as it is, and as it was.
-SELF, EARLIER = "self", "earlier"
 MAX_LISTED = 1000
 
 
@@ -53,7 +51,7 @@ class TrainConfig:
     `storage-env train --help` describes each field, under the same name.
     """
 
-    game: str = _option("the game to learn", "market")
+    game: str = _option("a game's id, such as battery_v1, or file.py:Class", "market")
     algorithm: str = _option("the Stable-Baselines3 algorithm", "ppo")
     mode: str = _option(
         "shared: one policy plays every seat; independent: one policy for each seat; single: one "
@@ -106,37 +104,45 @@ class TrainConfig:
             raise ValueError(f"population needs mode 'population', but mode is {self.mode!r}.")
         if (self.mode == "population" or self.draw) and self.algorithm != "ppo":
             raise ValueError(f"A population and draw need algorithm 'ppo', not {self.algorithm!r}.")
-        task = task_kind(self.game)
-        others = (task.method | own | {"features": n} for n, own in task.other_features.items())
-        methods = [task.method, *others]
-        for name, plain in (("features", "raw"), ("credit", "reward")):
-            taken = dict.fromkeys((plain, *(method[name] for method in methods)))
-            if getattr(self, name) not in (None, *taken):
-                names = " or ".join(map(repr, taken))
-                raise ValueError(f"The game {self.game!r} takes only {name} {names}.")
-        chooses = self.features in task.other_features
-        discrete = chooses or self.env.get("action") == "discrete"
-        if discrete and self.algorithm != "ppo":
-            cause = self.features if chooses else "discrete"
+        features, credits = self._method()
+        algorithms = task_kind(self.game).methods[features].tuned
+        discrete = self.env.get("action") == "discrete"
+        if self.algorithm not in algorithms or (discrete and self.algorithm != "ppo"):
+            cause = "discrete" if discrete else features
             raise ValueError(f"{self.algorithm} needs continuous actions. Use ppo for {cause!r}.")
-        if self.features == "held" and (
-            self.mode != "single" or self.credit not in (None, "expected")
-        ):
+        if features == "held" and (self.mode != "single" or self.credit not in (None, *credits)):
             raise ValueError("The features 'held' need mode 'single' and the credit 'expected'.")
-        if self.credit == "expected" and (not discrete or self.gamma):
+        if self.credit == "expected" and (
+            self.gamma or not (discrete or features in ("landmarks", "held"))
+        ):
             raise ValueError(
                 "The credit 'expected' weighs every action in one round. It needs gamma 0, and "
                 "features 'landmarks' or the action 'discrete'."
             )
-        if self.features not in (None, "raw") and "action" in self.env:
+        if self.credit not in (None, *credits):
+            names = " or ".join(map(repr, credits))
+            raise ValueError(f"The game {self.game!r} takes only credit {names}.")
+        if features != "raw" and "action" in {*self.env, *self.draw}:
             raise ValueError("Tuned features have an action of their own. Use features 'raw'.")
+
+    def _method(self) -> tuple[str, tuple[str, ...]]:
+        """The features, stated or default, and the credits that the game takes with them."""
+        task = task_kind(self.game)
+        features = self.features or ("raw" if "action" in self.env else next(iter(task.methods)))
+        if features not in task.methods:
+            names = " or ".join(map(repr, task.methods))
+            raise ValueError(f"The game {self.game!r} takes only features {names}.")
+        credits = task.methods[features].credits
+        # The others replay the parent's rule. Held offers are played out in the game itself.
+        inherited = game_named(self.game) is not task.written_for and "reward" in credits
+        return features, ("reward",) if inherited else credits
 
     def resolved(self) -> "TrainConfig":
         """The same, with every default filled in. This is what a run stores."""
-        task = task_kind(self.game)
-        defaults = task.defaults(self.algorithm) | task.other_features.get(self.features or "", {})
-        if "action" in self.env:
-            defaults["features"] = "raw"
+        task, (features, credits) = task_kind(self.game), self._method()
+        defaults = dataclasses.asdict(task.methods[features].tuned[self.algorithm])
+        defaults |= {"features": features, "credit": credits[0]}
+        defaults |= {"gamma": task.gamma, "idle_share": task.idle_share}
         if self.mode == "population":
             defaults["population"] = (SELF, EARLIER, game_named(self.game).default_baseline)
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
@@ -164,6 +170,10 @@ class TrainConfig:
             return cls.from_dict(fields)
         except (ValueError, RecursionError) as error:
             raise ValueError(f"{path}: {error}") from None
+
+
+def settings_of(config: TrainConfig) -> Settings:
+    return Settings(**vars(config.resolved()))
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -20,8 +20,8 @@ from policies.learned.runs import (
     write_description,
 )
 from storage_env import __version__
-from train.games.tasks import Task, task_for
 from train.training.config import TrainConfig
+from train.training.task import Task
 
 CHECKPOINT, EARLIER_CHECKPOINT = "checkpoint.safetensors", "checkpoint.earlier.safetensors"
 TENSORBOARD, LOCK, DRAFTS = "tensorboard", ".lock", ".*.partial"
@@ -44,7 +44,7 @@ def held_run(
         for draft in folder.glob(DRAFTS):  # What a killed process left half-written.
             draft.unlink()
         if is_run(folder) and resume:
-            run = _resumed(folder, config, task)
+            run = resumed(folder, config, task)
             if not run.data and task.data():
                 logging.getLogger(__name__).warning(
                     f"warning: {folder} has no record of its data, so it is unchecked whether "
@@ -70,7 +70,7 @@ def _is_unused(folder: Path) -> bool:
     return folder.is_dir() and all(p.name == LOCK or p.match(DRAFTS) for p in folder.iterdir())
 
 
-def _resumed(folder: Path, config: TrainConfig, task: Task | None = None) -> Run:
+def resumed(folder: Path, config: TrainConfig, task: Task) -> Run:
     run = read_run(folder)
     stored = TrainConfig.from_dict(run.config).resolved().to_dict()
     changes = [
@@ -83,7 +83,7 @@ def _resumed(folder: Path, config: TrainConfig, task: Task | None = None) -> Run
             f"Cannot resume {folder} with another configuration than its {DESCRIPTION}: "
             f"{'; '.join(changes)}. Leave that out, or give another folder."
         )
-    if run.data and run.data != (data := (task or task_for(config)).data()):
+    if run.data and run.data != (data := task.data()):
         change = "the numbers of its scenario or market have changed"
         if run.data.get("digest") == data.get("digest") and "drawn" not in data:
             spans = (f"{each.get('first')} to {each.get('last')}" for each in (run.data, data))

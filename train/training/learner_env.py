@@ -15,35 +15,38 @@ from storage_env.envs.players import Lineup, Policy, played_as
 from storage_env.envs.sb3 import SB3MarketEnv
 from storage_env.support.compiled import Integers, Singles
 from storage_env.support.limits import require_at_most
-from train.games.tasks import Task
-from train.training.config import EARLIER, SELF, WHOLE_NUMBERS
 from train.training.seating import Seating
+from train.training.settings import EARLIER, MAX_ROLLOUT, SELF
+from train.training.task import Task
 
 
 class LearnerEnv(SB3MarketEnv):
     """The slots of one `Seating`, or among a population, of one for each opponent drawn.
 
-    `config` is a resolved `TrainConfig`. An episode at all the seatings has about `rollout` steps.
+    An episode at all the seatings has about `rollout` steps.
     """
 
+    task: Task
+    """This turn's."""
+    action_space: spaces.Box | spaces.Discrete
     network: Network
     """The learner without its noise, which is the plan that counterfactual credit compares with."""
 
     def __init__(
         self,
-        config: Any,
         task: Task,
         seats: Integers,
         rollout: float,
         members: Mapping[str, Policy] | None = None,
     ) -> None:
-        self._config, self._task, self._rollout, self._seats = config, task, rollout, seats
+        self._config = config = task.config
+        self._task, self._rollout, self._seats = task, rollout, seats
         # A learner that discounts and sees no clock cannot tell the last step from any other.
         self._endless = 0.0 < config.gamma < 1.0 and not task.encoding.has_clock
         self._members = members or {
             n: load(n) for n in config.population or () if n not in (SELF, EARLIER)
         }
-        self._playing, self._agents = task, task.game().agents
+        self.task, self._agents = task, task.game().agents
         self._seatings = [self._seating(task)]
         super().__init__(self._seatings[0].game)
         inputs = spaces.Box(-np.inf, np.inf, (task.encoding.n_inputs,), np.float32)
@@ -53,11 +56,6 @@ class LearnerEnv(SB3MarketEnv):
             self._require_playable(each)
 
     @property
-    def task(self) -> Task:
-        """This turn's."""
-        return self._playing
-
-    @property
     def length(self) -> int:
         """The steps that it learns from in an episode."""
         return 1 if self._task.encoding.holds else self.game.length
@@ -65,15 +63,15 @@ class LearnerEnv(SB3MarketEnv):
     def lay_out(self, others: Policy, earlier: Sequence[Network]) -> bool:
         """Draw this turn's game and opponents. Returns whether the slots may have changed."""
         task = self._task.drawn(self.stream).varied(self.stream)
-        if self._config.population:
-            self._seatings = self._among_population(task, earlier)
-        elif task is self._playing:
+        if population := self._config.population:
+            self._seatings = self._among(population, task, earlier)
+        elif task is self.task:
             self._seatings[0].others = others
             return False
         else:
             self._seatings = [self._seating(task)]
             self._seatings[0].others = others
-        self._playing, self.game = task, self._seatings[0].game
+        self.task, self.game = task, self._seatings[0].game
         self.num_envs = sum(seating.n_slots for seating in self._seatings)
         return True
 
@@ -119,19 +117,21 @@ class LearnerEnv(SB3MarketEnv):
         return Seating(task, encoding, n_markets, seats, np.delete(game.seats, seats))
 
     def _n_markets(self, episode: float) -> int:
-        what, longest = "An episode's number of agent-steps", WHOLE_NUMBERS["rollout"][1]
-        require_at_most(math.ceil(episode), longest, what, "Use shorter episodes.")
+        what = "An episode's number of agent-steps"
+        require_at_most(math.ceil(episode), MAX_ROLLOUT, what, "Use shorter episodes.")
         return max(round(self._rollout / episode), math.ceil(2 / episode))
 
-    def _among_population(self, task: Task, earlier: Sequence[Network]) -> list[Seating]:
+    def _among(
+        self, population: Sequence[str], task: Task, earlier: Sequence[Network]
+    ) -> list[Seating]:
         """Each market draws a member, which plays every seat but one."""
         config, game, encoding = self._config, task.game(), self._task.encoding
         # Undiscounted credit needs only the round at hand, so any seat can be learned from.
         everywhere = config.credit != "reward" and config.gamma == 0.0
-        slots = [len(game.agents) if everywhere or n == SELF else 1 for n in config.population]
+        slots = [len(game.agents) if everywhere or n == SELF else 1 for n in population]
         n_markets = max(self._n_markets(np.mean(slots) * game.length), math.ceil(2 / game.length))
         seatings = []
-        for name, count in Counter(self.stream.choice(config.population, n_markets)).items():
+        for name, count in Counter(self.stream.choice(population, n_markets)).items():
             if name == SELF:
                 seatings.append(Seating(task, encoding, count, game.seats, game.seats[:0]))
                 continue

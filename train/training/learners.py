@@ -1,6 +1,7 @@
 """One Stable-Baselines3 model: how it is built, scheduled, and turned into a plain network."""
 
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,9 @@ from stable_baselines3.common.noise import NormalActionNoise
 
 from policies.learned.network import Network
 from storage_env.envs.players import Policy
-from train.training.config import EARLIER
 from train.training.learner_env import LearnerEnv
 from train.training.ppo import ExpectedPPO, LeanPPO
+from train.training.settings import EARLIER
 
 # Counterfactual credit compares with the plan of its day, so it goes stale sooner than a reward.
 # Checkpoints hold the buffer whole, so another size needs a new version of their format.
@@ -33,13 +34,11 @@ GAE_LAMBDA = 0.9
 
 
 class Learner:
-    """`config` is a resolved `TrainConfig`."""
-
-    def __init__(self, config: Any, env: LearnerEnv, index: int) -> None:
-        self.env, self._config, self._index = env, config, index
+    def __init__(self, env: LearnerEnv, index: int) -> None:
+        self.env, self._config, self._index = env, env.task.config, index
         self.earlier: list[Network] = []
         self._seed(0)
-        self.model: Any = self._ppo() if config.algorithm == "ppo" else self._off_policy()
+        self.model = self._ppo() if self._config.algorithm == "ppo" else self._off_policy()
         self.model.set_logger(Logger(None, []))
 
     @property
@@ -55,19 +54,20 @@ class Learner:
 
     def network(self) -> Network:
         """A copy of the policy's mean."""
-        policy = self.model.policy
-        if isinstance(self.model, PPO):
-            modules = [*policy.mlp_extractor.policy_net, policy.action_net]
-        elif isinstance(self.model, SAC):
-            modules = [*policy.actor.latent_pi, policy.actor.mu]
-        else:
-            modules = list(policy.actor.mu)
         layers = tuple(
             (module.weight.detach().numpy().copy(), module.bias.detach().numpy().copy())
-            for module in modules
-            if isinstance(module, torch.nn.Linear)
+            for module in self.layers()
         )
         return Network(layers, squashed=not isinstance(self.model, PPO))
+
+    def layers(self) -> list[torch.nn.Linear]:
+        if isinstance(model := self.model, PPO):
+            modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
+        elif isinstance(model, SAC):
+            modules = [*model.actor.latent_pi, model.actor.mu]
+        else:
+            modules = list(model.actor.mu)
+        return [module for module in modules if isinstance(module, torch.nn.Linear)]
 
     def take_turn(self, turn: int, progress: float, others: Policy) -> None:
         """Play a batch of episodes and learn from them. `progress` runs from 0 to 1."""
@@ -82,7 +82,7 @@ class Learner:
         if self.env.lay_out(others, self.earlier):
             self._resize()
         self.model.set_env(self.env, force_reset=True)
-        self.model.learn(self.turn_steps, reset_num_timesteps=False, log_interval=None)
+        self.model.learn(self.turn_steps, reset_num_timesteps=False, log_interval=sys.maxsize)
 
     def _resize(self) -> None:
         model, slots, length = self.model, self.env.num_envs, self.env.length
@@ -117,6 +117,7 @@ class Learner:
     def _explore(self, noise: float) -> None:
         space, model = self.env.action_space, self.model
         if not isinstance(space, spaces.Box):
+            assert isinstance(model, PPO)
             model.ent_coef = ENTROPY_PER_NOISE * noise
             return
         squashed = 2.0 * noise / (space.high - space.low)
@@ -169,6 +170,6 @@ class Learner:
         )
 
     @staticmethod
-    def _policy(layers: Any) -> dict[str, Any]:
+    def _policy(layers: list[int] | dict[str, list[int]]) -> dict[str, Any]:
         adam = {"fused": True, "eps": 1e-6}
         return {"net_arch": layers, "activation_fn": torch.nn.ReLU, "optimizer_kwargs": adam}

@@ -5,7 +5,6 @@ import random
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 import torch
@@ -14,14 +13,15 @@ from torch.utils.tensorboard import SummaryWriter
 from policies.learned.network import Learned
 from policies.learned.runs import WEIGHTS, Run, write_results
 from policies.loading import load
-from storage_env.envs.players import Baseline, Lineup
+from storage_env.envs.players import Baseline, Lineup, Policy
 from storage_env.support.limits import require_at_most
-from train.games.tasks import Task
 from train.reports.terminal import progress_bar
 from train.training.checkpoints import load_checkpoint, save_checkpoint
 from train.training.folders import TENSORBOARD
 from train.training.learner_env import LearnerEnv
 from train.training.learners import Learner
+from train.training.settings import Settings
+from train.training.task import Task
 
 # A run is measured and saved between so many times, as far as the task's `steps_between_saves`
 # allows, and besides whenever this many seconds have passed.
@@ -30,9 +30,9 @@ MAX_LEARNERS = 256
 
 
 class Trainer:
-    """Making one checks the whole of `config`, a resolved `TrainConfig`, and writes nothing."""
+    """Making one checks the whole of `config`, and writes nothing."""
 
-    def __init__(self, config: Any, task: Task) -> None:
+    def __init__(self, config: Settings, task: Task) -> None:
         self._config, self._task = config, task
         self._game = game = task.game()
         if config.seat >= len(game.agents):
@@ -45,8 +45,7 @@ class Trainer:
             load(config.opponents) if config.opponents else Baseline(game.default_baseline)
         )
         self.learners = [
-            Learner(config, LearnerEnv(config, task, team, rollout), index)
-            for index, team in enumerate(teams)
+            Learner(LearnerEnv(task, team, rollout), index) for index, team in enumerate(teams)
         ]
         game.reset(np.random.default_rng(0))
         Lineup(self._lineup(), game.seats).decide(game, game.seats)  # Can the opponents play?
@@ -93,7 +92,7 @@ class Trainer:
         networks = tuple(learner.network() for learner in self.learners)
         return Learned(self._game.name, self._task.encoding, networks)
 
-    def _lineup(self) -> list[Any]:
+    def _lineup(self) -> list[Policy]:
         policy, learning = self._policy(), set(self._seats.tolist())
         return [policy if seat in learning else self._opponents for seat in self._game.seats]
 

@@ -2,15 +2,15 @@
 
 import copy
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from policies.learned.encodings import Encoding
 from policies.learned.network import Network
 from storage_env.envs.players import Policy
 from storage_env.support.compiled import Floats, Integers, Singles
-from train.games.tasks import Task
+from train.training.task import Task
 
 # Aiming past zero or capacity changes nothing, so only this cost leads a network back from there.
 OVERSHOOT_COST = 0.5
@@ -36,13 +36,15 @@ class Seating:
 
     @cached_property
     def _money(self) -> Floats:
-        return self._task.money()[self.seats]
+        return self._task.money(self.game)[self.seats]
 
     def observe(self) -> Singles:
         self._inputs, self._theirs = self._encoding.inputs(self.game, self.seats), None
         return self._inputs.reshape(self.n_slots, -1)
 
-    def play(self, actions: Floats, network: Network, space: Any) -> Floats:
+    def play(
+        self, actions: Floats, network: Network, space: spaces.Box | spaces.Discrete
+    ) -> Floats:
         """Play a step, and return what each slot learns from. `network` gives the plan."""
         game, encoding = self.game, self._encoding
         view = game, self.seats, self._inputs

@@ -2,13 +2,11 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from policies.learned.runs import Run
 from storage_env.support.extras import needs_extra
-from train.training.config import TrainConfig
-
-if TYPE_CHECKING:
-    from policies.learned.runs import Run
+from train.games.tasks import task_for
+from train.training.config import TrainConfig, settings_of
 
 
 def train(
@@ -18,7 +16,7 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = True,
-) -> "Run":
+) -> Run:
     """Train, and store the run in `folder`. It needs the `train` extra.
 
     Args:
@@ -32,14 +30,13 @@ def train(
     if resume and overwrite:
         raise ValueError("resume keeps a run, and overwrite replaces it. Give only one.")
     with needs_extra("train", "Training"):
-        from train.games.tasks import task_for
         from train.training.folders import held_run
         from train.training.loop import Trainer, own_globals
 
     config = config.resolved()
-    task = task_for(config)
+    task = task_for(settings_of(config))
     with own_globals(config.threads):
-        trainer = Trainer(config, task)
+        trainer = Trainer(task.config, task)
         with held_run(Path(folder), config, task, resume=resume, overwrite=overwrite) as run:
             trainer.run(run, progress)
     return run

@@ -2,61 +2,60 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 
-from policies.evaluation import evaluate
 from policies.learned.encodings import Encoding, Raw
 from policies.learned.provenance import data_of
+from policies.scoring.played import play, start
 from storage_env import Market, Scenario
+from storage_env.envs.game import Game
+from storage_env.envs.players import Policy
 from storage_env.envs.registry import game_named
 from storage_env.support.compiled import Floats, Integers
+from train.training.settings import Hyperparameters, Method, Settings
 
-if TYPE_CHECKING:
-    from train.training.config import TrainConfig
-
+Played = TypeVar("Played", bound=Game)
 # The log's episodes are neither trained on nor those of a benchmark.
 VALIDATION_SEED = 0x7A11DA7E
 VALIDATION_EPISODES, VALIDATION_SLOTS = 200, 2400
 KEPT_DRAWS = 256
-# The order of the numbers in `Task.tuned`.
-TUNED = (
-    *("steps", "hidden", "learning_rate", "noise", "final_noise"),
-    *("rollout", "batch_size", "epochs"),
+PPO = Hyperparameters(
+    steps=6_000_000,
+    learning_rate=2e-3,
+    noise=0.6,
+    final_noise=0.15,
+    rollout=18_432,
+    batch_size=1024,
+    epochs=2,
+)
+OFF_POLICY = dataclasses.replace(
+    PPO, steps=400_000, learning_rate=1e-3, noise=0.5, rollout=2304, batch_size=256, epochs=4
 )
 
 
-class Task:
+class Task(Generic[Played]):
     """Model-free learning from the game's own observations, actions and rewards."""
 
-    method: ClassVar[dict[str, Any]] = {
-        "features": "raw",
-        "credit": "reward",
-        "idle_share": 0.0,
-        "gamma": 1.0,
+    written_for: ClassVar[type[Game] | None] = None
+    """The game whose rule `credit` and `scores` assume. Its subclasses may have another."""
+    methods: ClassVar[Mapping[str, Method]] = {
+        "raw": Method(("reward",), {"ppo": PPO, "sac": OFF_POLICY, "td3": OFF_POLICY})
     }
-    """The defaults for all algorithms. Features "tuned" and credit "counterfactual" can be asked
-    for only where they are the defaults."""
-    other_features: ClassVar[dict[str, dict[str, Any]]] = {}
-    """Further features that can be asked for, each with the defaults that it changes."""
-    tuned: ClassVar[dict[str, tuple[Any, ...]]] = {
-        "ppo": (6_000_000, (64, 64), 2e-3, 0.6, 0.15, 18_432, 1024, 2),
-        "sac": (400_000, (64, 64), 1e-3, 0.5, 0.15, 2304, 256, 4),
-        "td3": (400_000, (64, 64), 1e-3, 0.5, 0.15, 2304, 256, 4),
-    }
+    """The features that it takes, the default first."""
+    gamma: ClassVar[float] = 1.0
+    idle_share: ClassVar[float] = 0.0
     steps_between_saves: ClassVar[int] = 1
     """Where `measure` is slow, this keeps a short run from spending its time there."""
 
-    def __init__(self, config: "TrainConfig") -> None:
+    def __init__(self, config: Settings) -> None:
         self.config, self.options = config, dict(config.env)
-        self._make: Any = game_named(config.game)
-
-    @classmethod
-    def defaults(cls, algorithm: str) -> dict[str, Any]:
-        return cls.method | dict(zip(TUNED, cls.tuned[algorithm], strict=True))
+        self._make = cast(Callable[..., Played], game_named(config.game))
+        # Making a task may read files.
+        self._kept: Callable[..., Any] = lru_cache(KEPT_DRAWS)(self._picked)
 
     @property
     def pace(self) -> float:
@@ -68,30 +67,25 @@ class Task:
         """Whether its game's rewards come less a baseline, so that PPO needs no critic."""
         return False
 
-    def game(self, n_markets: int = 1) -> Any:
+    def game(self, n_markets: int = 1) -> Played:
         return self._make(n_markets, **self.options)
 
-    def drawn(self, rng: np.random.Generator) -> "Task":
+    def drawn(self, rng: np.random.Generator) -> Self:
         """The task with one value for each option in the configuration's `draw`."""
         draw = self.config.draw
         picks = tuple((name, int(rng.integers(len(draw[name])))) for name in sorted(draw))
-        return self._picked(picks) if picks else self
+        return self._kept(picks) if picks else self
 
-    def each_drawn(self) -> list["Task"]:
+    def each_drawn(self) -> list[Self]:
         """This task, and enough others to hold each value in `draw` once."""
         draw = self.config.draw
         rounds = range(max(map(len, draw.values()), default=0))
         picks = (tuple((name, at % len(draw[name])) for name in sorted(draw)) for at in rounds)
-        return [self, *map(self._picked, picks)]
+        return [self, *map(self._kept, picks)]
 
-    @cached_property
-    def _picked(self) -> Callable[[tuple[tuple[str, int], ...]], "Task"]:
-        @lru_cache(KEPT_DRAWS)  # Making a task may read files.
-        def picked(picks: tuple[tuple[str, int], ...]) -> Task:
-            env = {**self.config.env, **{name: self.config.draw[name][at] for name, at in picks}}
-            return type(self)(dataclasses.replace(self.config, env=env, draw={}))
-
-        return picked
+    def _picked(self, picks: tuple[tuple[str, int], ...]) -> Self:
+        env = {**self.config.env, **{name: self.config.draw[name][at] for name, at in picks}}
+        return type(self)(dataclasses.replace(self.config, env=env, draw={}))
 
     def data(self) -> dict[str, Any]:
         """What `Run.data` stores. Where `draw` brings other data, they are listed as "drawn"."""
@@ -111,7 +105,7 @@ class Task:
         split = self.options.get("split", "train")
         return data_of(source, split) if isinstance(source, Scenario | Market) else {}
 
-    def varied(self, rng: np.random.Generator) -> "Task":
+    def varied(self, rng: np.random.Generator) -> Self:
         """The task whose `game` and `money` the next turn trains on. By default, this one.
 
         To train on other sizes, lengths or data in each turn, return `with_options(...)`, drawn
@@ -127,30 +121,41 @@ class Task:
 
     @cached_property
     def encoding(self) -> Encoding:
-        modes = (self.options.get(name) for name in ("observation", "action"))
-        return Raw(next(modes), next(modes), len(self.game().observation_names))
+        return self._raw()
 
-    def money(self) -> Floats:
+    def _raw(self, observation: str | None = None, action: str | None = None) -> Raw:
+        """In the modes that the options name, or else in these."""
+        modes = self.options.get("observation", observation), self.options.get("action", action)
+        return Raw(*modes, len(self.game().observation_names))
+
+    def money(self, game: Played) -> Floats:
         """For each seat, a reward that counts as one: here, the spread of random play's."""
         space = self.game().action_space
         space.seed(0)
-        rewards = self._played(lambda _: space.sample(), 16).steps["reward"]
+        rewards = self._recorded(lambda _: space.sample(), 16)["reward"]
         return np.full(rewards.shape[2], rewards.std() or 1.0)
 
-    def credit(self, game: Any, planned: Floats, tried: Floats, seats: Integers) -> Floats:
+    def credit(self, game: Played, planned: Floats, tried: Floats, seats: Integers) -> Floats:
         """What each of the moves `tried` by `seats` gains, when put alone into `planned`."""
         raise NotImplementedError
 
-    def measure(self, lineup: list[Any], seats: Integers) -> dict[str, float]:
+    def measure(self, lineup: list[Policy], seats: Integers) -> dict[str, float]:
         """The log's columns. "utility" and "regret" are those of the learning `seats`."""
-        steps = self._played(lineup, self.n_validated).steps
-        names = {"reward": "utility", "regret": "regret"}
+        if self._make is self.written_for:
+            return self.scores(lineup, seats)
+        steps, names = self._recorded(lineup, self.n_validated), {"reward": "utility"}
+        if self.written_for is None:  # A subclass may have inherited another rule's regret.
+            names["regret"] = "regret"
         return {new: float(steps[n][:, :, seats].mean()) for n, new in names.items() if n in steps}
+
+    def scores(self, lineup: list[Policy], seats: Integers) -> dict[str, float]:
+        """What `measure` gives in the game that this task was written for."""
+        raise NotImplementedError
 
     @cached_property
     def n_validated(self) -> int:
         return min(VALIDATION_EPISODES, max(VALIDATION_SLOTS // len(self.game().agents), 1))
 
-    def _played(self, policy: Any, episodes: int | None, **options: Any) -> Any:
-        options = self.options | options
-        return evaluate(policy, episodes, game=self.config.game, seed=VALIDATION_SEED, **options)
+    def _recorded(self, policy: object, episodes: int) -> dict[str, Floats]:
+        game = self._make(episodes, **self.options)
+        return play(game, start(game, policy, VALIDATION_SEED), False)

@@ -1,45 +1,50 @@
 """How `battery_v1` is learned."""
 
-import dataclasses
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from policies.battery_v1.worth import Worth
-from policies.learned.encodings import Encoding, Raw
-from storage_env.battery_v1.game import TRAINING_HOURS
+from policies.evaluation import evaluate
+from policies.learned.encodings import Encoding
+from storage_env.battery_v1.game import TRAINING_HOURS, BatteryV1
+from storage_env.envs.players import Policy
 from storage_env.support.compiled import Floats, Integers
-from train.games.battery_v0.task import BatteryV0Task
+from train.games.battery_task import BatteryTask
 from train.games.battery_v1.generated import generated_scenario, remixed
-from train.games.battery_v1.twins import Twins
-from train.training.task import VALIDATION_SEED, Task
-
-if TYPE_CHECKING:
-    from train.training.config import TrainConfig
+from train.games.battery_v1.twins import in_twins
+from train.training.settings import Hyperparameters, Method, Settings
+from train.training.task import OFF_POLICY, VALIDATION_SEED
 
 GENERATED = "generated"
 # An episode is a week, or this many steps if that is fewer. The log measures twice that.
 MOST_STEPS = 336
+PPO = Hyperparameters(
+    steps=30_000_000,
+    learning_rate=3e-3,
+    noise=0.2,
+    final_noise=0.07,
+    rollout=16_128,
+    batch_size=2048,
+    epochs=1,
+)
+TUNED = {"ppo": PPO} | dict.fromkeys(("sac", "td3"), replace(OFF_POLICY, rollout=4032))
 
 
-class BatteryV1Task(BatteryV0Task):
+class BatteryV1Task(BatteryTask[BatteryV1]):
     """Learners are paid the marked reward. The log, like every score, is in cash."""
 
-    method: ClassVar = {"features": "tuned", "credit": "reward", "idle_share": 0.0, "gamma": 0.98}
-    tuned: ClassVar = {
-        "ppo": (30_000_000, (64, 64), 3e-3, 0.2, 0.07, 16_128, 2048, 1),
-        "sac": (400_000, (64, 64), 1e-3, 0.5, 0.15, 4032, 256, 4),
-        "td3": (400_000, (64, 64), 1e-3, 0.5, 0.15, 4032, 256, 4),
-    }
-    steps_between_saves = 1_000_000
+    written_for, gamma, steps_between_saves = BatteryV1, 0.98, 1_000_000
+    methods: ClassVar = dict.fromkeys(("tuned", "raw"), Method(("reward",), TUNED))
 
-    def __init__(self, config: "TrainConfig") -> None:
+    def __init__(self, config: Settings) -> None:
         self._generated = config.env.get("scenario") == GENERATED
         if self._generated and (config.algorithm, config.mode) != ("ppo", "shared"):
             raise ValueError(f"The scenario {GENERATED!r} needs algorithm 'ppo' and mode 'shared'.")
         stated = {k: v for k, v in config.env.items() if (k, v) != ("scenario", GENERATED)}
-        super().__init__(dataclasses.replace(config, env=stated))
+        super().__init__(replace(config, env=stated))
         self.config = config
         if self._generated:
             self.options["scenario"] = generated_scenario(
@@ -57,17 +62,17 @@ class BatteryV1Task(BatteryV0Task):
     def has_twins(self) -> bool:
         return (self.config.features, self.config.algorithm) == ("tuned", "ppo")
 
-    def game(self, n_markets: int = 1) -> Any:
+    def game(self, n_markets: int = 1) -> BatteryV1:
         options = {"reward": "marked", **self.options}
         available = len(range(*options["scenario"].span(options["split"])))
         if not options.keys() & {"hours", "max_cycles"}:
             options["max_cycles"] = min(round(TRAINING_HOURS / self.pace), MOST_STEPS, available)
             options.setdefault("random_start", options["max_cycles"] < available)
         if self.has_twins:
-            return Twins(max(n_markets, 2), **options)
+            return in_twins(self._make)(max(n_markets, 2), **options)
         return self._make(n_markets, **options)
 
-    def varied(self, rng: np.random.Generator) -> Task:
+    def varied(self, rng: np.random.Generator) -> Self:
         if self._generated:
             return self.with_options(scenario=generated_scenario(rng))
         if not self.has_twins:
@@ -79,22 +84,21 @@ class BatteryV1Task(BatteryV0Task):
 
     @cached_property
     def encoding(self) -> Encoding:
-        if self.config.features == "tuned":
-            return Worth()
-        return Raw(None, self.options.get("action", "share"), len(self.game().observation_names))
+        return Worth() if self.config.features == "tuned" else self._raw(action="share")
 
-    def money(self) -> Floats:
+    def money(self, game: BatteryV1) -> Floats:
         """A full battery at twice the price scale, so that small units teach as much as large."""
-        scenario = self.options["scenario"]
-        return (
-            np.array([2 * (u.capacity - u.reserve) for u in scenario.units]) * scenario.price_scale
-        )
+        usable = np.array([unit.capacity - unit.reserve for unit in game.scenario.units])
+        return 2 * usable * game.scenario.price_scale
 
-    def measure(self, lineup: list[Any], seats: Integers) -> dict[str, float]:
+    def scores(self, lineup: list[Policy], seats: Integers) -> dict[str, float]:
         """For one unit and day, on the first training days. Regret is against hindsight."""
         scenario = self.options["scenario"]
         steps = min(2 * MOST_STEPS, len(range(*scenario.span(self.options["split"]))))
-        played = self._played(lineup, None, hours=None, max_cycles=steps, random_start=None)
+        options: dict[str, Any] = dict(
+            self.options, hours=None, max_cycles=steps, random_start=None
+        )
+        played = evaluate(lineup, game="battery_v1", seed=VALIDATION_SEED, **options)
         days, profits = steps / scenario.clock.steps_a_day, played.profits[seats]
         best = played.replies(seats.tolist()).earnings.sum(axis=0)[seats]
         return {"utility": profits.mean() / days, "regret": (best - profits).mean() / days}

@@ -5,8 +5,9 @@ the same prices, forecasts and first charges, and differ only in how they explor
 beyond the others is the effect of its own choices.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, cast
 
 import numpy as np
 
@@ -29,3 +30,9 @@ class Twins(BatteryV1):
         rewards, infos = super().play(moves)
         means = np.add.reduceat(rewards, self._firsts) / self._sizes[:, None]
         return rewards - means.repeat(self._sizes, axis=0), infos
+
+
+@cache
+def in_twins(game: Callable[..., BatteryV1]) -> Callable[..., BatteryV1]:
+    """`battery_v1` or a subclass of it, played by twins under its own rule."""
+    return type("Twins", (Twins, cast(type, game)), {})

@@ -21,8 +21,8 @@ from train.benchmark.arena import Columns, Means, Request, digest_of
 from train.benchmark.metrics import MONEY, Layout, Metric, columns
 from train.benchmark.results import Study
 from train.benchmark.suites import N_MARKETS, PAPER_RANGES, STUDIES, SUITE_STREAM
+from train.games.auction_task import market_options
 from train.games.market_v0.private import Blindfolded
-from train.games.market_v0.task import market_options
 
 SIZES = ("n_sellers", "n_buyers")
 # Spelled out, so that a change to the library's defaults cannot change a suite.

@@ -1,47 +1,48 @@
 """How `bidding_v0` is learned."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from policies.bidding_v0.order_steps import OrderSteps
 from policies.bidding_v0.scoring import measure_round, summarise
-from policies.learned.encodings import Encoding, Raw
+from policies.learned.encodings import Encoding
 from policies.scoring.played import start
 from storage_env.auction.orders import clear_orders
+from storage_env.bidding_v0.game import BiddingV0
+from storage_env.envs.players import Policy
 from storage_env.support.compiled import Floats, Integers
-from train.games.market_v0.task import MarketV0Task
+from train.games.auction_task import PPO, TUNED, AuctionTask
+from train.training.settings import Method
 from train.training.task import VALIDATION_SEED
 
 PRIVATE_MONEY = 200.0
+OWN_PPO = replace(PPO, steps=8_000_000, hidden=(64, 64), learning_rate=4e-3)
 
 
-class BiddingV0Task(MarketV0Task):
-    """As `market_v0` is, but no trader is credited with what the others gain."""
-
-    method: ClassVar = MarketV0Task.method | {"idle_share": 0.0}
-    tuned: ClassVar = MarketV0Task.tuned | {
-        "ppo": (8_000_000, (64, 64), 4e-3, 0.35, 0.015, 12_288, 1024, 1)
-    }
+class BiddingV0Task(AuctionTask[BiddingV0]):
+    written_for = BiddingV0
+    methods: ClassVar = dict.fromkeys(
+        ("tuned", "raw"), Method(("counterfactual", "reward"), TUNED | {"ppo": OWN_PPO})
+    )
 
     @cached_property
     def encoding(self) -> Encoding:
-        observation = self.options.get("observation", "open")
         if self.config.features == "tuned":
-            return OrderSteps(observation)
-        width = len(self.game().observation_names)
-        return Raw(observation, self.options.get("action", "continuous"), width)
+            return OrderSteps(self.options.get("observation", "open"))
+        return self._raw("open", "continuous")
 
-    def money(self) -> Floats:
+    def money(self, game: BiddingV0) -> Floats:
         """Credit is squashed above this, which would make a rare lost trade look cheap.
 
         A trader that cannot see the book must weigh just that risk, so it gets a larger unit.
         """
         private = self.options.get("observation") == "private"
-        return super().money() * (PRIVATE_MONEY if private else 1.0)
+        return super().money(game) * (PRIVATE_MONEY if private else 1.0)
 
-    def credit(self, game: Any, planned: Floats, tried: Floats, seats: Integers) -> Floats:
+    def credit(self, game: BiddingV0, planned: Floats, tried: Floats, seats: Integers) -> Floats:
         """A trader that fills nothing either way gets `idle_share` of what its side gains."""
         orders, n, share = game.orders, game.size[0], self.config.idle_share
         orders[:, : planned.shape[1]] = planned
@@ -57,7 +58,7 @@ class BiddingV0Task(MarketV0Task):
                 credit[:, at] += share * idle * (trial.utilities - plan.utilities)[:, side].sum(1)
         return credit
 
-    def measure(self, lineup: list[Any], seats: Integers) -> dict[str, float]:
+    def scores(self, lineup: list[Policy], seats: Integers) -> dict[str, float]:
         game = self.game(self.n_validated)
         players = start(game, lineup, VALIDATION_SEED)
         while not game.done:

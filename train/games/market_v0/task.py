@@ -1,97 +1,67 @@
 """How `market_v0` is learned."""
 
+from dataclasses import dataclass, replace
 from functools import cached_property
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
-import numpy as np
-
-from policies.learned.encodings import Encoding, Raw
+from policies.evaluation import evaluate
+from policies.learned.encodings import Encoding
 from policies.market_v0.held import Held
 from policies.market_v0.landmarks import Landmarks
 from policies.market_v0.stepwise import Stepwise
 from policies.scoring.played import start
-from storage_env import MarketDistribution
-from storage_env.auction.books import ASK, BID, DEMAND
-from storage_env.support import checks
+from storage_env.envs.players import Policy
+from storage_env.market_v0.game import MarketV0
 from storage_env.support.compiled import Floats, Integers
+from train.games.auction_task import PPO, TUNED, AuctionTask
 from train.games.market_v0.credit import counterfactual_credit
-from train.training.task import TUNED, VALIDATION_SEED, Task
+from train.training.settings import Method
+from train.training.task import VALIDATION_SEED
 
-if TYPE_CHECKING:
-    from train.training.config import TrainConfig
-
-
-def market_options(stated: dict[str, Any]) -> dict[str, Any]:
-    """Options as a run stores them, with a market's file read and a distribution's ranges used."""
-    options = dict(stated)
-    if isinstance(options.get("market"), str):
-        from storage_env import read_market
-
-        options["market"] = read_market(options["market"])
-    if isinstance(ranges := options.get("distribution"), dict):
-        for name in ranges:
-            checks.one_of("range", name, ("asks", "capacities", "bids", "demands", "wear"))
-        options["distribution"] = MarketDistribution(**ranges)
-    return options
+CHOOSING = replace(PPO, hidden=(128, 128), final_noise=1.0)
+LANDMARKS = replace(CHOOSING, steps=16_000_000, noise=8.0, rollout=16_384, batch_size=512)
+HELD = replace(CHOOSING, steps=150_000, noise=10.0, rollout=512, batch_size=128, epochs=4)
 
 
-class MarketV0Task(Task):
-    # A seller's offer does not bind it in later rounds, and a discount of zero keeps it from
-    # learning to punish or reward the others: it seeks the one-shot game's equilibrium.
-    method: ClassVar = {
-        "features": "tuned",
-        "credit": "counterfactual",
-        "idle_share": 0.3,
-        "gamma": 0.0,
+@dataclass(eq=False)
+class Repeated:
+    """A policy that makes these offers."""
+
+    offers: Floats
+
+    def decide(self, game: MarketV0, seats: Integers) -> Floats:
+        return self.offers[:, seats]
+
+
+class MarketV0Task(AuctionTask[MarketV0]):
+    written_for, idle_share = MarketV0, 0.3
+    methods: ClassVar = {
+        "tuned": Method(("counterfactual", "reward"), TUNED),
+        "raw": Method(("counterfactual", "reward", "expected"), TUNED),
+        "landmarks": Method(("expected", "counterfactual", "reward"), {"ppo": LANDMARKS}),
+        "held": Method(("expected",), {"ppo": HELD}),
     }
-    tuned: ClassVar = {
-        "ppo": (20_000_000, (96, 96), 2e-3, 0.35, 0.015, 12_288, 1024, 1),
-        "sac": (1_200_000, (64, 64), 2e-3, 0.4, 0.05, 3072, 512, 4),
-        "td3": (1_200_000, (64, 64), 1e-3, 0.4, 0.05, 3072, 512, 4),
-    }
-
-    other_features: ClassVar = {
-        features: {"credit": "expected"} | dict(zip(TUNED, numbers, strict=True))
-        for features, numbers in {
-            "landmarks": (16_000_000, (128, 128), 2e-3, 8.0, 1.0, 16_384, 512, 1),
-            "held": (150_000, (128, 128), 2e-3, 10.0, 1.0, 512, 128, 4),
-        }.items()
-    }
-
-    def __init__(self, config: "TrainConfig") -> None:
-        super().__init__(config)
-        self.options = market_options(self.options)
 
     @cached_property
     def encoding(self) -> Encoding:
         observation = self.options.get("observation", "open")
-        if (features := self.config.features) in self.other_features:
+        if (features := self.config.features) in ("landmarks", "held"):
             if observation != "open":
                 raise ValueError(f"The features {features!r} need the open observation.")
             return Held() if features == "held" else Landmarks()
-        if features == "tuned":
-            return Stepwise(observation)
-        width = len(self.game().observation_names)
-        return Raw(observation, self.options.get("action", "cubic"), width)
+        return Stepwise(observation) if features == "tuned" else self._raw("open", "cubic")
 
-    def money(self) -> Floats:
-        """About $10 in the paper's markets."""
-        game = self.game(self.n_validated)
-        game.reset(np.random.default_rng(0))
-        sellers, buyers = game.books.sellers, game.books.buyers
-        spread = buyers[:, BID].max() - sellers[:, ASK].min()
-        return np.full(len(game.agents), max(spread * buyers[:, DEMAND].mean() / 200.0, 1e-30))
+    def credit(self, game: MarketV0, planned: Floats, tried: Floats, seats: Integers) -> Floats:
+        return counterfactual_credit(game, planned, tried, seats, self.config.idle_share)
 
-    def credit(self, game: Any, planned: Floats, tried: Floats, seats: Integers) -> Floats:
-        return counterfactual_credit(game, planned, tried, seats, self.config.idle_share or 0.0)
-
-    def measure(self, lineup: list[Any], seats: Integers) -> dict[str, float]:
+    def scores(self, lineup: list[Policy], seats: Integers) -> dict[str, float]:
         game = self.game(self.n_validated)
         players = start(game, lineup, VALIDATION_SEED)
         while not game.done:  # Only the last round is logged, so only that one is scored.
             game.play(players.decide(game, game.seats))
-        last = SimpleNamespace(decide=lambda *_: game.offers)
-        result = self._played(last, self.n_validated, rounds=1, max_cycles=None)
+        options: dict[str, Any] = dict(
+            self.options, rounds=1, max_cycles=None, seed=VALIDATION_SEED
+        )
+        result = evaluate(Repeated(game.offers), self.n_validated, game="market_v0", **options)
         own = {"utility": result.utilities, "regret": result.regrets}
         return result.summary() | {name: float(own[name][:, seats].mean()) for name in own}
