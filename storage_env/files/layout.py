@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 from storage_env.files.cells import Cell, Row, fold, is_figure, is_missing, listing, tidy
 
@@ -115,10 +116,11 @@ def has_figures(cells: Sequence[Cell]) -> bool:
     return any(map(is_figure, cells))
 
 
-def is_header(cells: Sequence[Cell], below: Sequence[Row]) -> bool:
-    """A header may hold figures, as in Date,1,2,3. It then leads with a word above a figure."""
-    word = not is_missing(cells[0]) and not re.search(r"\d", fold(cells[0]))
-    return not has_figures(cells) or (word and any(is_figure(row[0]) for _, row in below[:1]))
+def is_header(cells: Sequence[Cell], below: Sequence[Cell]) -> bool:
+    """A header may hold figures, as in Date,1,2,3. A word above a figure then comes before them."""
+    leading = takewhile(lambda cell: not re.search(r"\d", fold(cell)), cells)
+    named = (is_figure(b) and not is_missing(cell) for cell, b in zip(leading, below, strict=False))
+    return not has_figures(cells) or any(named)
 
 
 def data_rows(header: list[Cell], below: list[Row]) -> list[Row]:

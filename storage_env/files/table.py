@@ -23,6 +23,7 @@ from storage_env.files.cells import (
     require_few_cells,
     require_few_columns,
     tidy,
+    words,
 )
 from storage_env.files.delimited import require_small_text, split_rows
 from storage_env.files.layout import (
@@ -44,7 +45,7 @@ from storage_env.support.limits import MAX_MAGNITUDE
 # OMIE's price files have this title and no header, and count periods on Spain's clock.
 _OMIE_PRICES = re.compile("marginalpdbc(?:pt)?")
 # The German operators' tenders have these headers, and blocks of hours on Germany's clock.
-_GERMAN_RESERVES = {"DATE_FROM", "DATE_TO", "TYPE_OF_RESERVES", "PRODUCT"}
+_GERMAN_RESERVES = {"date from", "date to", "type of reserves", "product"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +73,6 @@ class Table:
     def rows(self) -> list[int]:
         """Each row's number in the file, counted from 1."""
         return self.cells.index.tolist()
-
-    def has(self, name: str) -> bool:
-        """Whether any header is or contains `name`."""
-        return bool(matches(self.headers, name))
 
     def header(self, name: str, option: str = "") -> str:
         """The full header that `name` stands for. An error spells its advice with `option`."""
@@ -217,7 +214,7 @@ def read_table(
         if top is None:
             raise no_header(rows, columns)
         header = rows[top][1]
-        if written_names(columns) or is_header(header, rows[top + 1 : top + 2]):
+        if written_names(columns) or is_header(header, rows[top : top + 2][-1][1]):
             body = data_rows(header, rows[top + 1 :])
         else:
             header = [""] * len(header)
@@ -231,11 +228,15 @@ def read_table(
         commas = separator == "," or (separator is not None and len(header) == 1)
         filled = [number for number, _ in rows]
         blank = np.setdiff1d(np.arange(rows[top][0], body[-1][0]), filled, assume_unique=True)
-        omie = any(_OMIE_PRICES.fullmatch(fold(cells[0])) for _, cells in rows[:top])
-        zones = {headers[0]: ZoneInfo("Europe/Madrid")} if omie else {}
-        if set(headers) >= _GERMAN_RESERVES:
-            zones = {"DATE_FROM": ZoneInfo("Europe/Berlin")}
+        zones = _publishers_zones(rows[:top], headers)
         return Table(path, cells, cells, headers, blank.tolist(), decimal, commas, zones)
+
+
+def _publishers_zones(titles: list[Row], headers: list[str]) -> dict[str, dt.tzinfo]:
+    if any(_OMIE_PRICES.fullmatch(fold(cells[0])) for _, cells in titles):
+        return {headers[0]: ZoneInfo("Europe/Madrid")}
+    german = {" ".join(words(header)) for header in headers} >= _GERMAN_RESERVES
+    return dict.fromkeys(headers, ZoneInfo("Europe/Berlin")) if german else {}
 
 
 def _of_columns(path: FilePath, columns: list[Column], decimal: str | None) -> Table:

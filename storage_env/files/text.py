@@ -46,8 +46,8 @@ def read_text(path: FilePath, *, encoding: str | None = None) -> str:
     UTF-8, UTF-16, UTF-32 and Western European text (Windows-1252, Latin-1) are recognised. Any
     other code page needs `encoding`. A byte-order mark outranks `encoding`.
     """
-    with naming(path):
-        return decode(read_bytes(path), encoding)
+    with naming(path), regular_file(path) as file:
+        return decode(file.read_bytes(), encoding)
 
 
 @contextmanager
@@ -92,12 +92,6 @@ def regular_file(
         yield file
     except (OSError, RuntimeError) as error:  # RuntimeError: an unknown ~user
         raise ValueError(f"the file cannot be opened ({error}).") from None
-
-
-def read_bytes(path: FilePath) -> bytes:
-    """The bytes of a regular file within the size limit."""
-    with regular_file(path) as file:
-        return file.read_bytes()
 
 
 def is_packed(start: bytes) -> bool:

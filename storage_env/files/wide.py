@@ -10,7 +10,12 @@ import pandas as pd
 
 from storage_env.files.cells import fold, quote, words
 from storage_env.files.table import Table
-from storage_env.files.time_columns import TimeColumns, counts_hours, find_time_columns
+from storage_env.files.time_columns import (
+    TimeColumns,
+    counts_hours,
+    find_time_columns,
+    marked_stamp,
+)
 from storage_env.files.wall_times import periods_a_day, stamp_of
 
 _CLOCK = re.compile(r"\d\d?:\d\d(?::00)?(?: ?[ap]m)?(?: ?(?:[-–]|to) ?\d\d?:\d\d)?")
@@ -39,16 +44,17 @@ def stacked(
             )
         return table, header, days or find_time_columns(table, header, named)
     values = np.column_stack([table.numbers(name, allow_missing=True) for name in slots])
-    # Blanks stand for the hours that most days lack, or else leave gaps.
-    kept = ~np.isnan(values) | np.isnan(values).all()
+    # Blanks in these hours may stand for one that the day lacks. If not, they leave gaps.
+    hours = np.arange(len(slots)) * 24 // (periods_a_day(len(slots)) or 24)
+    kept = ~(np.isnan(values) & np.isin(hours, (1, 2, 3, 23, 24)))
     rows, at = np.nonzero(kept)
     cells = rest.iloc[rows]
     labels = np.array(list(slots.values()), dtype=object)[at]
     grid = np.column_stack([cells, labels, values[kept].astype(object)])
     cells = pd.DataFrame(grid, cells.index, dtype=object)
     first, *_, last = slots
-    # The first header's words may say whether the hours begin or end.
-    slot = " ".join([*words(first), "hour" if len(slots) <= 25 else "period", "of the day"])
+    mark = f" ({stamp})" if (stamp := marked_stamp(first)) else ""
+    slot = f"{'hour' if len(slots) <= 25 else 'period'} of the day{mark}"
     header = f"{first} to {last}"
     table = replace(table, cells=cells, unfiltered=cells, headers=[*others, slot, header])
     by_clock = ":" in slots[first]

@@ -57,8 +57,8 @@ WIDE = {
 @pytest.mark.parametrize("headers", WIDE.values(), ids=WIDE)
 def test_a_column_for_each_part_of_the_day(saved, day, headers):
     values = np.arange(3 * len(headers)).reshape(3, -1)
-    rows = (f"04-{13 + n}-2025,Alpha,{','.join(map(str, values[n]))},9" for n in (2, 0, 1))
-    path = saved(lines(f"{day},Node,{','.join(headers)},Total", *rows))
+    rows = (f"Alpha,04-{13 + n}-2025,{','.join(map(str, values[n]))},9" for n in (2, 0, 1))
+    path = saved(lines(f"Node,{day},{','.join(headers)},Total", *rows))
     assert_is(read_series(path), values.ravel(), "2025-04-13", f"{1440 // len(headers)}min")
     if headers[0] != "1":
         with pytest.warns(UserWarning, match="only one part of each day"):
@@ -75,6 +75,12 @@ def test_wide_days_on_which_the_clocks_change(saved, day, blank, first):
     path = saved(lines(f"Date,{header}", f"2025-{day},{','.join(cells)}"))
     values = [int(cell) for cell in cells if cell]
     assert_is(read_series(path, timezone=EDMONTON), values, f"2025-{day} {first}:00")
+
+
+def test_a_blank_hour_of_a_wide_day_is_missing(saved):
+    path = saved(lines(",".join(["Date", *WIDE["H1"]]), "2025-01-01," + ",1" * 23))
+    with pytest.raises(ValueError, match="row 2, column 'H1 to H24': the value is missing"):
+        read_series(path)
 
 
 @pytest.mark.parametrize("times", [("2025-01-01 00:00", "2025-01-01 01:00"), ("a", "b")])
@@ -166,7 +172,7 @@ def test_the_words_of_a_block_choose_its_series_in_a_scenario(saved):
         for way, sign in (("POS", ""), ("NEG", "-"))
         for n in range(0, 24, 4)
     )
-    path = saved(lines("DATE_FROM;DATE_TO;TYPE_OF_RESERVES;PRODUCT;PRICE_[(EUR/MW)/h]", *rows))
+    path = saved(lines("Date from;DATE_TO;TYPE_OF_RESERVES;PRODUCT;PRICE_[(EUR/MW)/h]", *rows))
     with pytest.raises(ValueError, match=r"'POS', 'NEG'.*where=\{'PRODUCT': 'POS'\}"):
         read_series(path)
     text = """format_version = 1
