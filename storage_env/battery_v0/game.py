@@ -124,11 +124,18 @@ class BatteryV0(Batteries):
         layout, width = self._layout, len(self.observation_names)
         if mode is not None:
             checks.one_of("observation", mode, ["standard"])
-            layout = layout._replace(history=fields.DEFAULT_HISTORY, horizon=fields.DEFAULT_HORIZON)
+            layout = self._standard
             width = len(layout.names)
         observations = np.empty((self.n_markets, len(seats), width), np.float32)
         self._run(layout, _NOTHING, self._mode, _NOTHING, seats, observations)
         return observations
+
+    def fields_of(self, mode: str) -> tuple[tuple[str, ...], spaces.Box]:
+        return self._standard.names, fields.box_of(self._standard.names)
+
+    @property
+    def _standard(self) -> fields.Layout:
+        return self._layout._replace(history=fields.DEFAULT_HISTORY, horizon=fields.DEFAULT_HORIZON)
 
     def space_of(self, mode: str | None = None) -> spaces.Box | spaces.Discrete:
         return modes.action_space(self._code(mode), self._levels)

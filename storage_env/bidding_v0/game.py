@@ -155,6 +155,10 @@ class BiddingV0(Game):
         )
         return self._observe(self.checked_seats(seats), len(names))
 
+    def fields_of(self, mode: str) -> tuple[tuple[str, ...], spaces.Box]:
+        names = fields.observation_names(mode, *self.size)
+        return names, fields.box_of(names)
+
     def state(self) -> Singles:
         own = self._observe(np.arange(sum(self.size)), len(fields.OWN))
         columns = own[:, :, : fields.IS_BUYER].transpose(0, 2, 1).reshape(self.n_markets, -1)

@@ -28,6 +28,8 @@ class GameEnv:
         self.render_mode = render_mode
         self.metadata = {**GameEnv.metadata, "name": game.name, "is_parallelizable": True}
         self.state_space = game.state_space
+        # A saved model keeps its space, and so the fields that it was trained on.
+        vars(game.observation_space)["field_names"] = game.observation_names
         self._renderer = Renderer(render_mode)
         # Made at reset: copies of an unused environment must not share one stream.
         self._rng: np.random.Generator | None = None

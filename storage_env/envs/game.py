@@ -148,6 +148,10 @@ class Game(ABC):
         made = (vars(kind).get("baselines", {}).get(baseline) for kind in cls.__mro__[1:])
         return getattr(make, "optimal", False) and make in made
 
+    def fields_of(self, mode: str) -> tuple[tuple[str, ...], spaces.Box]:
+        """The names and space of an observation mode's fields, by which its models are known."""
+        return self.observation_names, self.observation_space
+
     def announce(self, moves: Floats, seats: Integers) -> None:  # noqa: B027
         """Let the others see these moves before the step. By default, moves are sealed."""
 

@@ -13,7 +13,7 @@ from gymnasium import spaces
 
 from storage_env.envs.actions import checked_actions
 from storage_env.envs.game import Game
-from storage_env.envs.modes import PADDINGS, action_mode, observation_mode
+from storage_env.envs.modes import PADDINGS, action_mode, fields_of, observation_mode
 from storage_env.envs.wrappers import Stack, Wrapping, owner_of, require_statistics, wrapping_of
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
@@ -116,9 +116,11 @@ class Agent:
         wrapping = self._wrapping
         mode, stack, frame = observation_mode(game, seats, wrapping, self.observation, self.padding)
         action, levels = action_mode(game, wrapping, self.action)
-        if frame is not None:
-            own = game.observation_space if mode is None else None
-            require_statistics(owner_of(self.model), wrapping, frame, own)
+        warned = not self.observation and any(s == "observation" for _, s, _ in wrapping.unknown)
+        if frame is not None and not warned:
+            own = fields_of(game, mode)[1]
+            bounds = own if own.shape == frame.shape else frame
+            require_statistics(owner_of(self.model), wrapping, frame, bounds)
         stacks = any(isinstance(stage, Stack) for stage in (stack, *wrapping.stages))
         return _Episode(mode, action, levels, stack, remembers=stacks)
 

@@ -79,10 +79,8 @@ def observation_mode(
             if size % width or (size > width) != stacked:
                 continue
             frame, known = _frame(bounds, width, even)
-            if frame is None or (mode is None and not _is_own(game, wrapping, frame, even)):
+            if frame is None or not (asked or _is_mode(game, mode, wrapping, frame, even)):
                 continue
-            if asked is None and mode is not None and width == widths[None]:
-                continue  # As wide as the game's own, which did not fit: only the user can tell.
             return mode, _stack(size // width, padding or known) if stacked else None, frame
     if asked is not None:
         return asked, None, None
@@ -122,7 +120,7 @@ def _mind_unknown(wrapping: Wrapping, side: str, asked: str | None) -> None:
     for name, touched, changed in wrapping.unknown:
         if touched == side and asked is None:
             message = (
-                f"The model was trained under {name}, which is not applied here. If it changes "
+                f"The model was trained under {name}, which is not applied here. If that changes "
                 f"{side}s, give a function that does so and calls the model. If not, name the "
                 f"mode: policies.Agent(model, {side}=...)."
             )
@@ -141,11 +139,25 @@ def _frame(bounds: np.ndarray, width: int, even: bool) -> tuple[spaces.Box | Non
     return None, None
 
 
-def _is_own(game: Game, wrapping: Wrapping, frame: spaces.Box, even: bool) -> bool:
+def fields_of(game: Game, mode: str | None) -> tuple[tuple[str, ...], spaces.Box]:
+    own = game.observation_names, game.observation_space
+    return own if mode is None else game.fields_of(mode)
+
+
+def _is_mode(
+    game: Game, mode: str | None, wrapping: Wrapping, frame: spaces.Box, even: bool
+) -> bool:
     """Fields can be as many and not the same, as with 4 sellers and 8 buyers for 6 and 5."""
+    names, space = fields_of(game, mode)
     if wrapping.names is not None:
-        return wrapping.names == game.observation_names
-    return even or frame == game.observation_space
+        return wrapping.names == names
+    if even and mode is not None:
+        warnings.warn(
+            f"The model is given the {mode!r} observations of {game.name} only because their "
+            "number fits. To confirm it, name the mode: policies.Agent(model, observation=...).",
+            stacklevel=2,
+        )
+    return even or frame == space
 
 
 def _stack(frames: int, padding: str | None) -> Stack:

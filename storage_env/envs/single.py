@@ -7,6 +7,7 @@ import gymnasium
 from storage_env.envs.actions import checked_actions
 from storage_env.envs.base import GameEnv
 from storage_env.envs.game import Game
+from storage_env.envs.wrappers import Wrapping
 from storage_env.support.compiled import Singles
 
 
@@ -17,6 +18,8 @@ class SingleAgentEnv(GameEnv, gymnasium.Env):
         super().__init__(game, render_mode)
         self.observation_space = game.observation_space
         self.action_space = game.action_space
+        # For a process that sees this environment only through its wrappers.
+        self.unwrapped_spaces = Wrapping(game.observation_space, game.action_space)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -140,6 +140,10 @@ class MarketV0(Game):
         self._run(places, observations, _NO_ACTIONS, self._mode, _NO_ACTIONS)
         return observations
 
+    def fields_of(self, mode: str) -> tuple[tuple[str, ...], spaces.Box]:
+        names = fields.observation_names(mode, *self.size)
+        return names, fields.box_of(names)
+
     def state(self) -> Singles:
         own = self.observe(self.seats, "private")
         buyers = [

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import sys
 from pathlib import Path
 
 import gymnasium
@@ -13,7 +14,13 @@ from gymnasium import wrappers as gym_wrappers
 from numpy.testing import assert_allclose, assert_array_equal
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import (
+    DummyVecEnv,
+    SubprocVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecNormalize,
+)
 
 import policies
 import storage_env
@@ -134,8 +141,23 @@ def test_the_named_fix_restores_the_normaliser_and_it_stays_frozen(models, tmp_p
     assert_array_equal(env.obs_rms.mean, model.env.obs_rms.mean)
     with pytest.raises(ValueError, match="has seen no observations"):
         evaluated(reloaded(model, tmp_path, env=VecNormalize(markets())))
-    with pytest.warns(UserWarning, match="may have been trained on normalised"):
-        evaluated(reloaded(model, tmp_path, env=markets()))
+
+
+@pytest.mark.parametrize("name", ["normalised", "normalised off-policy"])
+def test_a_model_reloaded_on_raw_observations_is_warned_of(models, name, tmp_path):
+    for env in (markets(), VecNormalize(markets(), norm_obs=False)):
+        with pytest.warns(UserWarning, match="may have been trained on normalised.*without env"):
+            evaluated(reloaded(models[name], tmp_path, env=env))
+    with pytest.warns(UserWarning, match="any wrapper of the model that it came from"):
+        evaluated(models[name].policy)
+
+
+def test_the_manuals_reloaded_stack_plays_the_same(models, tmp_path):
+    model = models["everything"]
+    model.get_vec_normalize_env().save(tmp_path / "statistics.pkl")
+    sellers = markets(observation="private", action="discrete", levels=65)
+    env = VecFrameStack(VecNormalize.load(tmp_path / "statistics.pkl", sellers), 3)
+    same(evaluated(reloaded(model, tmp_path, env=env)), in_own_env(model))
 
 
 def test_a_model_that_is_normalised_by_hand_is_not_normalised_twice(models):
@@ -176,12 +198,19 @@ def test_the_benchmark_plays_a_model_as_it_was_trained(models):
     assert "only its own observation" in results.reason("private-v1", "open")
 
 
-def among_sellers(wrap):
-    def make():
-        options = {"market": MARKETS[0], "rounds": ROUNDS, "observation": "private"}
-        return wrap(market_v0.single_env(opponents="sell_all", **options))
+def among_sellers(wrap, vector=DummyVecEnv, **options):
+    options |= {"market": MARKETS[0], "rounds": ROUNDS, "observation": "private"}
+    seller = gymnasium.make("storage_env/Seller-v0", opponents="sell_all", **options)
+    return trained(vector([lambda: wrap(seller)]))
 
-    return trained(DummyVecEnv([make]))
+
+@pytest.fixture
+def worker():
+    """Makes a SubprocVecEnv. A forked one need not import torch again."""
+    made = []
+    yield lambda makers: made.append(SubprocVecEnv(makers, "fork")) or made[-1]
+    for env in made:
+        env.close()
 
 
 def in_first_seat(policy):
@@ -206,7 +235,37 @@ def test_gymnasiums_normaliser(tmp_path):
         in_first_seat(reloaded(model, tmp_path))
 
 
+class Halved(gymnasium.Wrapper):
+    def step(self, action):
+        observation, *rest = self.env.step(action)
+        return observation / 2, *rest
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+def test_wrappers_in_a_worker_are_replayed_or_named(worker):
+    def stacked(env):
+        return gym_wrappers.FrameStackObservation(gym_wrappers.NormalizeObservation(env), 2)
+
+    model = among_sellers(stacked, worker)
+    model.env.env_method("set_wrapper_attr", "update_running_mean", False)
+    same(in_first_seat(model), in_own_env(model))
+    model = among_sellers(lambda e: gym_wrappers.TransformObservation(e, lambda o: o, None), worker)
+    with pytest.warns(UserWarning, match="trained under TransformObservation"):
+        in_first_seat(model)
+    same(in_first_seat(Agent(model, observation="private")), in_own_env(model))
+    model.env.close()
+    with pytest.warns(UserWarning, match="any wrapper in its SubprocVecEnv"):
+        in_first_seat(model)
+    model = among_sellers(lambda e: gym_wrappers.RescaleAction(e, -1, 1), worker, action="mwh")
+    with pytest.raises(ValueError, match="trained under RescaleAction"):
+        in_first_seat(model)
+
+
 def test_a_wrapper_that_is_not_replayed_is_named():
+    with pytest.warns(UserWarning, match="trained under Halved"):
+        in_first_seat(among_sellers(Halved))
+
     class Doubled(VecEnvWrapper):
         def reset(self):
             return 2 * self.venv.reset()
@@ -253,17 +312,20 @@ def test_a_grid_of_orders_is_played_only_at_its_own_levels():
         evaluate(model, 2, game="bidding_v0", levels=7)
 
 
-def test_a_battery_model_gets_the_fields_that_it_was_trained_on():
+def test_a_battery_model_gets_the_fields_that_it_was_trained_on(tmp_path):
     modes = {"action": "discrete", "levels": 5, "forecast_noise": 0.0}
     model = trained(storage_env.battery_sb3_env(1, step_infos=True, **modes))
     day = model.env.days[0]
     expected = in_own_env(model, 24, {"day": day})
-    played = policies.evaluate_battery(
-        model, days=[day], split="train", history=0, forecast_noise=0
-    )
-    same(played.steps["offer"][0], expected)
+    as_many = {"history": 4, "horizon": 11}
+    for fields in ({"history": 0}, as_many):
+        played = policies.evaluate_battery(
+            model, days=[day], split="train", forecast_noise=0, **fields
+        )
+        same(played.steps["offer"][0], expected)
+    other = reloaded(trained(storage_env.battery_sb3_env(1, **as_many)), tmp_path)
     with pytest.raises(ValueError, match="not the fields of battery_v0"):
-        policies.evaluate_battery(model, days=1, history=4, horizon=11)
+        policies.evaluate_battery(other, days=1)
     with pytest.raises(ValueError, match='Play it with action="limit_price"'):
         policies.evaluate_battery(Declaring(spaces.Box(-1, 1, (2,))), days=1)
 
@@ -277,6 +339,7 @@ def test_a_battery_model_gets_the_fields_that_it_was_trained_on():
         (Declaring(spaces.MultiDiscrete([3, 3])), "fits no one mode"),
         (Agent(Declaring(spaces.Discrete(33)), action="cubic"), "fits no one mode"),
         (Declaring(None, spaces.Box(0, 1, (11,))), "11 observed values.*private has 8"),
+        (Declaring(None, spaces.Box(0, np.arange(1, 9))), "8 observed values are not the fields"),
         (Declaring(None, spaces.Dict({"a": spaces.Discrete(2)})), "gives a flat array"),
         (
             Declaring(None, market_v0.single_env(n_sellers=4, n_buyers=8).observation_space),
@@ -293,6 +356,13 @@ def test_a_named_mode_or_a_loose_space_is_taken_at_its_word():
     loose = spaces.Box(-np.inf, np.inf, (1,)), spaces.Box(-9, 9, (37,))
     for policy in (Agent(Declaring(spaces.Box(0, 1, (1,))), action="cubic"), Declaring(*loose)):
         same(evaluated(policy)[0, :6], MARKETS[0].capacities / 8)
+
+
+def test_a_mode_that_only_the_width_suggests_is_warned_of():
+    model = Declaring(None, spaces.Box(-9, 9, (8,)))
+    with pytest.warns(UserWarning, match="'private' observations .* only because their number"):
+        evaluated(model)
+    evaluated(Agent(model, observation="private"))
 
 
 class Counting:

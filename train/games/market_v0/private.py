@@ -15,7 +15,7 @@ from storage_env.support.compiled import Floats, Integers, Singles
 PUBLIC = frozenset(
     {"name", "agents", "seats", "size", "n_markets", "length", "time", "done", "rng", "pricing"}
     | {"move_shape", "observation_names", "observation_space", "action_space", "space_of"}
-    | {"rules"}
+    | {"rules", "fields_of"}
 )
 BLIND_BASELINES = ("sell_all", "random")
 
