@@ -11,8 +11,8 @@ import pytest
 import policies
 from storage_env import Scenario, Unit, battery_equilibrium, load_scenario
 from train import TrainConfig, train
+from train.arena.base import Request
 from train.benchmark import benchmark, write_results
-from train.benchmark.arena import Request
 from train.cli import main
 from train.games.battery_v1 import arena
 from train.games.battery_v1.generated import generated_scenario, remixed
@@ -82,7 +82,7 @@ def test_examples_are_copied_out_and_edits_are_kept(tmp_path, capsys):
 def test_the_columns_of_simulate_add_up(words, game, parts, capsys, monkeypatch, tmp_path):
     printed = {}
     monkeypatch.setattr(
-        "train.commands.simulate.print_table",
+        "train.games.batteries.simulation.print_table",
         lambda header, rows, title: printed.update(
             zip(header, zip(*rows, strict=True), strict=True)
         ),
@@ -141,12 +141,12 @@ def test_a_scenario_is_a_suite(alternating, tmp_path):
 
 def test_a_last_hour_is_not_counted_as_a_day(alternating):
     longer = Scenario(alternating.units, np.ones(24 * 5 + 1), test_from="2001-01-03")
-    assert arena.BatteryV1Arena("", Request(1, None), longer).n_cases == 3
+    assert arena.BatteryV1Arena("", Request(1, None, scenario=longer)).n_cases == 3
 
 
 def test_a_learner_gains_where_the_frozen_policy_leaves_money(alternating, monkeypatch):
     monkeypatch.setattr(arena, "CHALLENGER_STEPS", 2000)
-    suite = arena.BatteryV1Arena("turns", Request(1, None), alternating)
+    suite = arena.BatteryV1Arena("turns", Request(1, None, scenario=alternating))
     gains = suite.probe("exploit", lambda observation: 0.0)["episode"]["gain"]
     assert (gains > 0.5 * 12 * 450).all() and (gains <= 12 * 450 + 1e-6).all()
 

@@ -11,8 +11,8 @@ import policies
 from storage_env import clear
 from train import TrainConfig, train
 from train.benchmark import benchmark, read_results, write_results
-from train.benchmark.suites import MARKET_SUITES
 from train.cli import main
+from train.games.market_v0.suites import MARKET_SUITES
 from train.games.tasks import task_for
 
 TINY = {"game": "bidding_v0", "steps": 600, "rollout": 300, "batch_size": 100, "hidden": (8,)}

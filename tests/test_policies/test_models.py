@@ -28,7 +28,7 @@ from policies import Agent, act, evaluate
 from storage_env import Market, market_v0
 from storage_env.envs.registry import GAMES
 from train.benchmark import benchmark
-from train.benchmark.suites import MARKET_SUITES
+from train.games.market_v0.suites import MARKET_SUITES
 
 MARKETS = [Market.sample(seed=seed) for seed in range(3)]
 ROUNDS = 5

@@ -9,7 +9,7 @@ from policies import evaluate_battery
 from storage_env import Scenario, Unit
 from storage_env.rendering.style import house_style
 from train.cli import main
-from train.reports.simulation_plot import simulation_figure
+from train.games.batteries.plot import simulation_figure
 
 TOML = """\
 format_version = 1

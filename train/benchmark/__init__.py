@@ -3,8 +3,8 @@
 The names in `__all__` are the public interface. The modules behind them are not.
 """
 
+from train.arena.results import Results, Score
 from train.benchmark.output.writing import print_results, write_results
-from train.benchmark.results import Results, Score
 from train.benchmark.runner import benchmark
 from train.benchmark.stored import read_results
 

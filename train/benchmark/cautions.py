@@ -1,7 +1,6 @@
 """What must be said beside a policy's figures: a short label, and sentences that start "It"."""
 
 import dataclasses
-import inspect
 import json
 import os
 from collections.abc import Collection, Mapping
@@ -10,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from storage_env.envs.players import Baseline
-from storage_env.envs.registry import game_named
-from train.benchmark.arena import Arena
+from train.arena.base import Arena, Options
+from train.arena.results import Results
 from train.benchmark.entries import Entry
-from train.benchmark.results import Results
 
 # A run brings its own observations and actions, and a scenario's data has checks of its own.
-NOT_RULES = (
+NOT_COMPARED = (
     *("observation", "action", "levels", "history", "horizon"),
     *("scenario", "data_folder", "split"),
 )
@@ -25,10 +23,10 @@ RARELY = 0.5
 TRADE = ("trade_share", "trade_where_possible")
 
 
-def stated(options: Mapping[str, Any]) -> dict[str, Any]:
+def stated(options: Options) -> dict[str, Any]:
     """`options` as JSON holds them. An object that it cannot hold is named by its type."""
 
-    def plain(value: Any) -> Any:
+    def plain(value: object) -> object:
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()
         return os.fspath(value) if isinstance(value, os.PathLike) else f"a {type(value).__name__}"
@@ -36,12 +34,12 @@ def stated(options: Mapping[str, Any]) -> dict[str, Any]:
     return json.loads(json.dumps(dict(options), default=plain))
 
 
-def spelled(options: Mapping[str, Any]) -> str:
+def spelled(options: Options) -> str:
     """Such as "pricing=uniform, asks=[10, 50]"."""
     return ", ".join(f"{name}={_spelled(value)}" for name, value in options.items())
 
 
-def _spelled(value: Any) -> str:
+def _spelled(value: object) -> str:
     if isinstance(value, dict):
         return f"{{{spelled(value)}}}"
     if isinstance(value, list):
@@ -52,8 +50,8 @@ def _spelled(value: Any) -> str:
 def cautions_of(arena: Arena, entry: Entry, changed: Collection[str]) -> dict[str, str]:
     found = _met_strangers(arena, entry)
     if entry.runs:
-        found |= _other_rules(arena, entry.runs[0].config, changed)
-        found |= arena.cautions(entry.runs) if hasattr(arena, "cautions") else {}
+        found |= _other_options(arena, entry.runs[0].config, changed)
+        found |= arena.cautions(entry.runs)
     return found
 
 
@@ -67,7 +65,7 @@ def explained(cautions: Mapping[str, Mapping[str, str]]) -> list[str]:
 
 
 def _met_strangers(arena: Arena, entry: Entry) -> dict[str, str]:
-    strangers = getattr(arena, "strangers", {})
+    strangers = arena.strangers
     if any(isinstance(policy, Baseline) and policy.name in strangers for policy in entry.policies):
         return {"one of the strangers": "It is itself one of this suite's opponents."}
     met = set[str]()
@@ -79,23 +77,14 @@ def _met_strangers(arena: Arena, entry: Entry) -> dict[str, str]:
     return {}
 
 
-def _other_rules(
-    arena: Arena, config: Mapping[str, Any], changed: Collection[str]
-) -> dict[str, str]:
-    if not hasattr(arena, "rules"):
-        return {}
-    parameters = inspect.signature(game_named(arena.game)).parameters.values()
-    defaults = {p.name: p.default for p in parameters if p.default not in (None, p.empty)}
-    under = getattr(arena, "trained_under", lambda config: defaults | config["env"])
-    trained = [stated(under({**config, "env": env})) for env in _environments(config)]
-    played = stated(defaults | arena.rules)
-    names = [*(name for rules in trained for name in rules), *(n for n in changed if n in played)]
+def _other_options(arena: Arena, config: Options, changed: Collection[str]) -> dict[str, str]:
+    trained = [stated(arena.trained_under(env)) for env in _environments(config)]
+    played = stated({**arena.defaults(), **arena.options})
+    names = [*(name for each in trained for name in each), *(n for n in changed if n in played)]
     differing = {
-        name: list(
-            {_spelled(rules[name]): None for rules in trained if rules.get(name) is not None}
-        )
+        name: list({_spelled(each[name]): None for each in trained if each.get(name) is not None})
         for name in names
-        if name not in NOT_RULES and all(rules.get(name) != played.get(name) for rules in trained)
+        if name not in NOT_COMPARED and all(each.get(name) != played.get(name) for each in trained)
     }
     if not differing:
         return {}
@@ -105,7 +94,7 @@ def _other_rules(
     return {"trained under other rules": text}
 
 
-def _environments(config: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _environments(config: Options) -> list[dict[str, Any]]:
     """A run's options: enough sets of them to hold each value that it draws."""
     draw = config.get("draw") or {}
     return [

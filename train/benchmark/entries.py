@@ -12,9 +12,9 @@ from policies import Policy
 from policies.learned.runs import Run, is_run, read_run, run_of
 from policies.loading import FIRST_NAMES, is_built_in, resolve
 from storage_env.envs.players import Baseline, baselines_named
-from storage_env.envs.registry import stored_name
+from storage_env.envs.registry import GAMES
 from storage_env.support.limits import require_at_most
-from train.benchmark.suites import TUNED
+from train.games.batteries.arena import TUNED
 from train.reports.terminal import printable
 
 MAX_ENTRIES, MAX_FOLDERS = 200, 20_000
@@ -37,10 +37,12 @@ class Entry:
 
     @property
     def games(self) -> set[str]:
-        """The games that it is known to be for, as results name them. Empty if that is unknown."""
-        rules = [policy.name for policy in self.policies if isinstance(policy, Baseline)]
-        named = [game for rule in rules for game in baselines_named(rule)]
-        return {*map(stored_name, named), *(run.game for run in self.runs)}
+        """The ids of the games that it is known to be for. Empty if that is unknown."""
+        named = {
+            g for p in self.policies if isinstance(p, Baseline) for g in baselines_named(p.name)
+        }
+        own = {game for game in named if GAMES[game].variant_of() not in named}
+        return own | {run.game_version for run in self.runs}
 
     @property
     def learned_from_solver(self) -> bool:

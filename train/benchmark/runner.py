@@ -6,8 +6,6 @@ import platform
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 from rich.markup import escape
@@ -16,15 +14,23 @@ from rich.progress import Progress
 from policies.learned.runs import Run
 from policies.scoring.played import PANELS
 from storage_env import __version__
-from storage_env.envs.registry import SHORT_NAMES, stored_name
-from storage_env.scenarios.builtin import load_scenario
-from storage_env.scenarios.scenario import Scenario
+from storage_env.envs.registry import GameName, game_named, stored_name
 from storage_env.support import checks
-from train.benchmark.arena import Arena, Request, digest_of
-from train.benchmark.bootstrap import RESAMPLES
+from train.arena.base import N_MARKETS, Arena, Options, Request, digest_of
+from train.arena.bootstrap import RESAMPLES
+from train.arena.results import (
+    PROBES,
+    STUDIES,
+    Example,
+    PolicyRecord,
+    Results,
+    RunRecord,
+    Study,
+    SuiteRecord,
+)
 from train.benchmark.cautions import cautions_of, explained, spelled, stated, with_trade_checked
+from train.benchmark.choosing import Suite, arenas_for, first_suite, games_for
 from train.benchmark.entries import Entry, entries_of, settings_of, unused
-from train.benchmark.results import Example, PolicyRecord, Results, RunRecord, Study, SuiteRecord
 from train.benchmark.studies import (
     Figures,
     admit,
@@ -33,11 +39,9 @@ from train.benchmark.studies import (
     matches_of,
     play_matches,
     scores_of,
-    strangers_of,
 )
-from train.benchmark.suites import N_MARKETS, PROBES, STUDIES
-from train.benchmark.variants import Variant, variants_of
-from train.games.arenas import arena_of, built_in_suites
+from train.benchmark.variants import variants_of
+from train.games.arenas import ARENAS
 from train.reports.terminal import progress_bar
 
 CURVE_POINTS = 200
@@ -46,16 +50,16 @@ EXAMPLE_STEPS, EXAMPLE_AGENTS, EXAMPLE_POLICIES = 168, 16, 4
 
 
 def benchmark(
-    policies: Any = (),
-    suites: Any = None,
+    policies: object = (),
+    suites: Suite | Sequence[Suite] | None = None,
     *,
-    game: str | None = None,
+    game: GameName | None = None,
     studies: str | Iterable[str] | None = None,
     markets: int = N_MARKETS,
     days: int | None = None,
     data_folder: str | os.PathLike[str] | None = None,
-    env: Mapping[str, Any] | None = None,
-    vary: Mapping[str, Iterable[Any]] | None = None,
+    env: Options | None = None,
+    vary: Mapping[str, Iterable[object]] | None = None,
     progress: bool = False,
 ) -> Results:
     """Score policies beside the reference policies, with intervals over markets and seeds.
@@ -81,14 +85,14 @@ def benchmark(
     markets = checks.whole_number("markets", markets, limit=N_MARKETS)
     days = None if days is None else checks.whole_number("days", days)
     entered, variants = entries_of(policies), variants_of(env, vary)
-    games = _games_of(entered) if game is None else [stored_name(game)]
+    games = games_for(entered) if game is None else [game_named(game).name]
     if suites is None and (any(variants) or set(PROBES).intersection(asked or ())):
-        suites = _first_suite(games, entered)
+        suites = first_suite(games, entered)
     requests = [Request(markets, days, variant) for variant in variants]
     # Made before anything is played, so that a bad option costs no time.
-    groups = list(zip(*(_arenas(suites, games, r, data_folder) for r in requests), strict=True))
+    groups = list(zip(*(arenas_for(suites, games, r, data_folder) for r in requests), strict=True))
     for group in groups:
-        _require_able(group[0], variants[0], asked or [], entered)
+        _require_able(group[0], asked or [], entered)
     # Now, so that a run that is still training is described as it was when its weights were read.
     described = {entry.name: _policy_record(entry) for entry in entered}
     found = Results(_versions(), RESAMPLES, [], [], [], [])
@@ -114,7 +118,7 @@ def _versions() -> dict[str, str]:
 def _play_suite(
     found: Results,
     arena: Arena,
-    env: Variant,
+    env: Options,
     entries: list[Entry],
     studies: Sequence[Study],
     first: tuple[SuiteRecord, Figures] | None,
@@ -128,7 +132,7 @@ def _play_suite(
     task = bar.add_task(escape(name), total=len(matches))
     figures, failed = play_matches(arena, matches, partial(bar.advance, task))
     record = _suite_record(arena, name, env, entries, admitted)
-    if all(suite.game != arena.game for suite in found.suites):
+    if all(suite.game != record.game for suite in found.suites):
         record.examples.extend(_examples(arena, admitted, figures))
     found.scores.extend(scores_of(name, figures))
     if first and first[0].cases == record.cases:
@@ -146,61 +150,18 @@ def _studies(studies: str | Iterable[str]) -> list[Study]:
     return [study for study in STUDIES + PROBES if study in listed]
 
 
-def _first_suite(games: list[str], entries: list[Entry]) -> str:
-    """That of the first game which all the entries may play."""
-    suited = [game for game in games if all(game in e.games for e in entries if e.games)]
-    return next(s for game in suited or games for s, of in built_in_suites().items() if of == game)
-
-
-def _require_able(arena: Arena, env: Variant, studies: list[Study], entries: list[Entry]) -> None:
-    if env and not hasattr(arena, "rules"):
-        raise ValueError(f"The options of {arena.name} cannot be changed. Leave out env and vary.")
+def _require_able(arena: Arena, studies: list[Study], entries: list[Entry]) -> None:
     for study in studies:
-        if study in PROBES and study not in arena_of(arena.game).layout.probes:
-            raise ValueError(f"{arena.name} has no study {study!r}. Use a suite of market_v0.")
+        if study in PROBES and study not in arena.layout.probes:
+            able = " or ".join(game for game, a in ARENAS.items() if study in a.layout.probes)
+            raise ValueError(f"{arena.name} has no study {study!r}. Use a suite of {able}.")
     for entry in entries:
         if entry.name in arena.references and not entry.built_in:
             raise ValueError(f"{entry.name!r} is a reference of {arena.name}. Rename yours.")
 
 
-def _games_of(entries: list[Entry]) -> list[str]:
-    """The games to play where none is named: the first two, unless entries are of later ones."""
-    first = list(SHORT_NAMES.values())
-    later = [entry.games for entry in entries if entry.games and entry.games.isdisjoint(first)]
-    only_later = entries and len(later) == len(entries)
-    return ([] if only_later else first) + sorted(set().union(*later))
-
-
-def _arenas(suites: Any, games: list[str], request: Request, data_folder: Any) -> list[Arena]:
-    known = built_in_suites()
-    if suites is None:
-        suites = [suite for game in games for suite in known if known[suite] == game]
-    listed = list(suites) if isinstance(suites, list | tuple) else [suites]
-    if not listed:
-        raise ValueError(f"The list of suites is empty. Give some of {', '.join(known)}.")
-    arenas: list[Arena] = []
-    for suite in (suite for at, suite in enumerate(listed) if suite not in listed[:at]):
-        is_file = isinstance(suite, str | os.PathLike) and Path(suite).suffix.lower() == ".toml"
-        if is_file or isinstance(suite, Scenario):
-            scenario = load_scenario(suite, data_folder)
-            if not (batteries := [game for game in games if game.startswith("battery")]):
-                raise ValueError(f"{games[0]} plays no scenario. Name a battery game.")
-            for game in batteries:
-                # A user's scenario must not pass for a fixed suite.
-                name = unused(scenario.name, {*known, *(arena.name for arena in arenas)})
-                arenas.append(arena_of(game)(name, request, scenario))
-        elif isinstance(suite, str) and suite in known:
-            arenas.append(arena_of(known[suite])(suite, request))
-        else:
-            raise ValueError(
-                f"Unknown suite {suite!r:.60}. Use one of {', '.join(known)}, or a battery "
-                "scenario's .toml file."
-            )
-    return arenas
-
-
 def _suite_record(
-    arena: Arena, name: str, env: Variant, entries: list[Entry], admitted: list[Entry]
+    arena: Arena, name: str, env: Options, entries: list[Entry], admitted: list[Entry]
 ) -> SuiteRecord:
     knowledge = {entry.name: arena.knowledge(entry.policies[0]) for entry in admitted}
     uncertified, equilibria = arena.uncertified()
@@ -211,7 +172,7 @@ def _suite_record(
         digest = digest_of(np.frombuffer(f"{digest} {sorted(stated(env).items())}".encode(), "u1"))
     return SuiteRecord(
         name=name,
-        game=arena.game,
+        game=stored_name(arena.game),
         description=description,
         cases=arena.n_cases,
         full_size=arena.full_size,
@@ -220,20 +181,17 @@ def _suite_record(
         references={name: known for name, known in knowledge.items() if known is not None},
         uncertified=uncertified,
         equilibria=equilibria,
-        notes=arena.notes({e.name: e.runs[0].config for e in admitted if e.runs})
-        + explained(cautions),
-        rules=stated(getattr(arena, "rules", {})),
+        notes=arena.notes() + explained(cautions),
+        rules=stated(arena.options),
         changes=stated(env),
-        units=dict(getattr(arena, "units", {})),
+        units=dict(arena.units),
         cautions=cautions,
-        strangers={name: settles for name, (_, settles) in strangers_of(arena).items()},
+        strangers=dict(arena.strangers),
     )
 
 
 def _examples(arena: Arena, entries: list[Entry], figures: Figures) -> list[Example]:
     """Of the first reference, and of the first seed of those who came through self-play."""
-    if not hasattr(arena, "example"):
-        return []
     played = {key[1] for key in figures if key[0] == "self-play"}
     shown = entries[:1] + [e for e in entries if e.name in played - arena.references.keys()]
     examples = []

@@ -10,8 +10,8 @@ from types import NoneType, UnionType
 from typing import Any, Literal
 
 from storage_env.support.limits import MAX_FILE_BYTES, require_at_most
+from train.arena.results import CHANGE, Results
 from train.benchmark.cautions import with_trade_checked
-from train.benchmark.results import CHANGE, Results
 
 FORMAT, FORMAT_VERSION = "storage-env benchmark", 2
 _KINDS = {str: "text", int: "a whole number", float: "a finite number", bool: "true or false"}

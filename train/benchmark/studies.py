@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from policies import Policy
+from storage_env.envs.players import Baseline
 from storage_env.support.compiled import Floats, Integers
-from train.benchmark.arena import Arena, Columns, Means
-from train.benchmark.bootstrap import Bootstrap, Mean, across, rank
+from train.arena.base import Arena, Columns, Means
+from train.arena.bootstrap import Bootstrap, Mean, across, rank
+from train.arena.results import CHANGE, PROBES, Absence, Score, Study, Window
 from train.benchmark.entries import Entry
-from train.benchmark.results import CHANGE, Absence, Score, Study, Window
-from train.benchmark.suites import PROBES
 from train.reports.terminal import printable
 
 LONGEST_REASON = 400
@@ -51,8 +51,8 @@ def admit(arena: Arena, entries: Iterable[Entry]) -> tuple[list[Entry], list[Abs
 
 def matches_of(arena: Arena, entries: Sequence[Entry], studies: Sequence[Study]) -> list[Match]:
     """Every cell of `studies`."""
-    mixing = [entry for entry in entries if entry.name not in getattr(arena, "alone", ())]
-    strangers = [Entry(name, [policy]) for name, (policy, _) in strangers_of(arena).items()]
+    mixing = [entry for entry in entries if entry.name not in arena.alone]
+    strangers = [Entry(name, [Baseline(name)]) for name in arena.strangers]
     rivals = [entry for name in arena.opponents for entry in entries if entry.name == name]
     among: dict[Study, Sequence[Entry]] = {"seats": strangers or rivals, "cross-play": mixing}
     matches = []
@@ -62,10 +62,6 @@ def matches_of(arena: Arena, entries: Sequence[Entry], studies: Sequence[Study])
         else:
             matches += [Match(study, entry) for entry in (mixing if study in PROBES else entries)]
     return matches
-
-
-def strangers_of(arena: Arena) -> Mapping[str, tuple[Policy, bool]]:
-    return getattr(arena, "strangers", {})
 
 
 def play_matches(
@@ -79,7 +75,7 @@ def play_matches(
         try:
             seeds = [_play(arena, match.study, *pair) for pair in pairs]
         except Exception as error:
-            known = ("", *arena.references, *strangers_of(arena))
+            known = ("", *arena.references, *arena.strangers)
             if name in arena.references and match.among in known:
                 raise
             absences.append(Absence(arena.name, name, _reason(error), match.study, match.among))
@@ -91,7 +87,7 @@ def play_matches(
                 }
         advance()
     figures = dict(f for place, peers in places.items() for f in _figures(arena, *place, peers))
-    return figures | _summaries(figures, strangers_of(arena)), absences
+    return figures | _summaries(figures, arena.strangers), absences
 
 
 def changes(figures: Figures, before: Figures, baseline: str) -> Figures:
@@ -129,7 +125,7 @@ def _play(arena: Arena, study: Study, policy: Policy, opponents: Policy | None) 
     cases = np.arange(arena.n_cases)
     if opponents is None:
         if study in PROBES:
-            found = arena.probe(study, policy)  # type: ignore[attr-defined]
+            found = arena.probe(study, policy)
         else:
             found = arena.play(policy, cases, np.arange(arena.n_seats))
         return {
@@ -168,9 +164,9 @@ def _figures(
                 yield (*place, "difference", baseline), own["utility"] - other["utility"]
 
 
-def _summaries(figures: Figures, strangers: Mapping[str, tuple[Policy, bool]]) -> Figures:
+def _summaries(figures: Figures, strangers: Mapping[str, bool]) -> Figures:
     """The mean, the worst case and the rank of each policy that could play among all strangers."""
-    settling = [name for name, (_, settles) in strangers.items() if settles]
+    settling = [name for name, settles in strangers.items() if settles]
     wanted: list[tuple[str, str, Iterable[str], Callable[..., Floats]]] = [
         ("mean_utility", "utility", strangers, np.mean),
         ("worst_utility", "utility", strangers, np.min),

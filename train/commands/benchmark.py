@@ -4,15 +4,16 @@ import argparse
 import os
 import sys
 from pathlib import Path
-from typing import Any
 
-from storage_env.envs.registry import game_names
+from storage_env.envs.registry import GAMES
+from train.arena.base import N_MARKETS, Options
+from train.arena.results import PROBES, STUDIES
 from train.benchmark import Results, benchmark, print_results, read_results, write_results
-from train.benchmark.output.writing import FILES, require_room
-from train.benchmark.suites import N_MARKETS, PROBES, STUDIES
+from train.benchmark.output.writing import FILES
 from train.games.arenas import built_in_suites
+from train.reports.folders import require_room
 from train.reports.terminal import printable
-from train.training.flags import value_of
+from train.training.flags import options_of, value_of
 
 PLAY_OPTIONS = ("suites", "game", "studies", "markets", "days", "data_folder", "env", "vary")
 
@@ -34,9 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--game",
-        choices=game_names(),
-        help="whose suites are the default, and what plays scenario files (default: market_v0 and "
-        "battery_v0, unless the policies are of a later game)",
+        metavar="GAME",
+        help=f"one of {', '.join(GAMES)}, or file.py:Class: whose suites are the default, and what "
+        "plays scenario files (default: market_v0 and battery_v0, or else the policies' own)",
     )
     add(
         "--studies",
@@ -75,7 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
-        require_room(arguments.out, overwrite=arguments.overwrite)
+        require_room(arguments.out, FILES, overwrite=arguments.overwrite)
     options = {name: vars(arguments)[name] for name in PLAY_OPTIONS}
     options = {name: value for name, value in options.items() if value is not None}
     if arguments.source is None:
@@ -99,19 +100,14 @@ def run(arguments: argparse.Namespace) -> None:
         _require_all_played(results)
 
 
-def _changes(arguments: argparse.Namespace) -> dict[str, Any]:
+def _changes(arguments: argparse.Namespace) -> dict[str, Options]:
     """`env` and `vary`, read as `train` and `sweep` read them."""
-    env, vary = {}, {}
-    for setting in arguments.env or ():
-        name, equals, text = setting.partition("=")
-        if not equals:
-            raise ValueError(f"--env {setting} has no value. Write it as NAME=VALUE.")
-        env[name.strip()] = value_of(text)
+    vary = {}
     for name, *values in arguments.vary or ():
         if name in vary:
             raise ValueError(f"--vary {name} is given twice. List all its values after one.")
         vary[name] = [value_of(value) for value in values]
-    return {"env": env, "vary": vary}
+    return {"env": options_of("env", arguments.env or ()), "vary": vary}
 
 
 def _player(word: str) -> str | dict[str, str]:

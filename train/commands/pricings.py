@@ -6,8 +6,7 @@ from pathlib import Path
 from storage_env.auction.rules import ORDER_PRICINGS
 from storage_env.support import checks
 from train import TrainConfig
-from train.benchmark.arena import Request
-from train.benchmark.suites import N_MARKETS
+from train.arena.base import N_MARKETS, Request
 from train.commands.sweep import report_failures
 from train.games.bidding_v0.arena import BiddingV0Arena
 from train.games.bidding_v0.pricings import Comparison

@@ -2,32 +2,28 @@
 
 import argparse
 import json
-import os
 import sys
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import cast
 
 from policies import evaluate
-from policies.battery_v1.scoring import BatteryV1Evaluation
-from policies.learned.runs import run_of
 from policies.loading import resolve
-from storage_env import Scenario, __version__, load_scenario
+from storage_env import __version__, load_scenario
 from storage_env.auction.rules import PRICINGS
 from storage_env.batteries.episodes import Episodes
 from storage_env.battery_v0.actions import ACTIONS
-from storage_env.battery_v0.game import unused_in
-from storage_env.envs.players import Baseline, baselines_named
-from storage_env.envs.registry import game_named
+from storage_env.envs.registry import game_named, stored_name
 from storage_env.files.atomic import write_atomically
 from storage_env.rendering.style import house_style, save_figure
 from storage_env.scenarios.builtin import BUILT_IN
 from storage_env.scenarios.scenario import SPLITS
 from storage_env.support.limits import require_at_most
-from train.reports.simulation_plot import simulation_figure
-from train.reports.simulation_steps import span_of, steps_table, valuations_of
-from train.reports.terminal import print_table, print_text, printable
+from train.benchmark.entries import Entry
+from train.games.batteries.plot import simulation_figure
+from train.games.batteries.simulation import Simulated
+from train.games.simulations import SIMULATIONS, game_for
+from train.reports.folders import require_room
+from train.reports.terminal import printable
 
 FORMAT_VERSION = 1
 FILES = ("steps.csv", "about.json", "plot.png")
@@ -39,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("scenario", metavar="SCENARIO", help=f"{', '.join(BUILT_IN)}, or a TOML file")
     add(
         "--game",
-        choices=("battery_v1", "battery_v0", "battery"),
+        choices=dict.fromkeys([*SIMULATIONS, *map(stored_name, SIMULATIONS)]),
         help="battery_v1: a wholesale market, in cash. battery_v0: a local auction. Default: "
         "battery_v0, unless the policy or the scenario is made for battery_v1",
     )
@@ -75,111 +71,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    _require_room(arguments.out, arguments.overwrite)
+    require_room(arguments.out, FILES, overwrite=arguments.overwrite)
     scenario = load_scenario(arguments.scenario, arguments.data_folder)
-    hours = arguments.hours
-    if hours is None and arguments.day is None:
-        hours = "all"
+    hours = "all" if arguments.hours is None and arguments.day is None else arguments.hours
     rows = Episodes(scenario, arguments.split, hours, None).length * len(scenario.units)
     require_at_most(rows, MAX_ROWS, "The number of rows (steps × units)", "Give fewer --hours.")
     names = arguments.policy
-    settings = {name: getattr(arguments, name) for name in ("split", "pricing", "action", "seed")}
     players = {name: resolve(name) for name in names}
-    game = game_named(arguments.game).name if arguments.game else _game_for(scenario, players)
-    episode: dict[str, Any] = {"days": 1 if arguments.day is None else [arguments.day]}
-    if game == "battery_v1":
-        episode = {"day": arguments.day}
-        if settings.pop("pricing") != "midpoint":
-            raise ValueError("battery_v1 has one price and no auction. Leave out --pricing.")
+    known = (Entry(name, [player]).games for name, player in players.items())
+    game = game_named(arguments.game or game_for([scenario], known)).name
+    kind = SIMULATIONS[game]
+    if "pricing" not in kind.takes and arguments.pricing != "midpoint":
+        raise ValueError(f"{game} has one price and no auction. Leave out --pricing.")
+    settings = {name: getattr(arguments, name) for name in ("split", *kind.takes, "seed")}
     lineup = players[names[0]] if len(names) == 1 else [players[name] for name in names]
-    played: Any = evaluate(lineup, game=game, scenario=scenario, hours=hours, **episode, **settings)
-    settings["game"] = game
-    table, about, plot = (arguments.out / name for name in FILES)
-    write_atomically(table, steps_table(played).to_csv(index=False, lineterminator="\n"))
-    write_atomically(about, _about(played, {"policy": names} | settings))
+    episode = {"scenario": scenario, "hours": hours, **kind.starting(arguments.day)}
+    shown = kind(played := cast(Simulated, evaluate(lineup, game=game, **episode, **settings)))
+    about = {"format_version": FORMAT_VERSION, "storage_env": __version__, **shown.about()}
+    about |= {"steps": len(shown.span), "uncertified_steps": played.uncertified}
+    about |= {"policy": names, **settings, "game": game}
+    table, description, plot = (arguments.out / name for name in FILES)
+    write_atomically(table, shown.table().to_csv(index=False, lineterminator="\n"))
+    write_atomically(description, json.dumps(about, indent=2) + "\n")
     with house_style():
         save_figure(simulation_figure(played, ", ".join(dict.fromkeys(names))), plot)
-    _print_totals(played, arguments.regret)
+    shown.print_totals(arguments.regret)
     print(printable(f"Wrote {', '.join(FILES)} to {arguments.out}"), file=sys.stderr)
-
-
-def _require_room(folder: Path, overwrite: bool) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"{folder} is a file. Give --out a folder.")
-    taken = [name for name in FILES if os.path.lexists(folder / name)]
-    if taken and not overwrite:
-        raise ValueError(
-            f"{folder} already holds {', '.join(taken)}. Give another --out, or add --overwrite."
-        )
-
-
-def _about(played: Any, settings: dict[str, Any]) -> str:
-    scenario, span = played.scenario, span_of(played)
-    described = ("name", "credit", "energy_unit", "currency", "step_minutes")
-    about = {
-        "format_version": FORMAT_VERSION,
-        "storage_env": __version__,
-        "scenario": {name: getattr(scenario, name) for name in described},
-        "start": scenario.clock.time_of(span.start).isoformat(),
-        "steps": len(span),
-        "uncertified_steps": played.uncertified,
-    }
-    if isinstance(played, BatteryV1Evaluation):
-        about["forecasts"] = played.forecasts
-    return json.dumps(about | settings, indent=2) + "\n"
-
-
-def _game_for(scenario: Scenario, players: dict[str, Any]) -> str:
-    """battery_v0, as in the first release, unless something given is not made for it."""
-    for player in players.values():
-        games = {stored.game_version} if (stored := run_of(player)) else set()
-        games |= baselines_named(player.name).keys() if isinstance(player, Baseline) else set()
-        if "battery_v1" in games and "battery_v0" not in games:
-            return "battery_v1"
-    return "battery_v1" if unused_in(scenario) else "battery_v0"
-
-
-def _print_totals(played: Any, regret: bool) -> None:
-    """The money adds up: cash, less the costs, plus any valuation, is the total."""
-    scenario, span, traded = played.scenario, span_of(played), played.steps["traded"][0]
-    energy, money = scenario.energy_unit, printable(scenario.currency)
-    sums = {name: values[0].sum(axis=0) for name, values in played.steps.items()}
-    totals = {
-        f"Sold ({energy})": np.maximum(traded, 0.0).sum(axis=0),
-        f"Bought ({energy})": np.maximum(-traded, 0.0).sum(axis=0),
-    }
-    amounts = {"Cash": sums["cash"], "Wear": sums["wear"]}
-    if in_cash := isinstance(played, BatteryV1Evaluation):
-        amounts |= {"Ageing": sums["ageing"], "Profit": sums["reward"]}
-        if regret:
-            amounts |= {"Regret from": played.regrets, "Regret up to": played.regret_bounds}
-    else:
-        amounts |= {"Valuation": valuations_of(sums), "Reward": sums["reward"]}
-        if regret:
-            amounts |= {"Foresight": played.foresight[0], "Regret": played.regrets[0]}
-    totals |= {f"{name} ({money})": column for name, column in amounts.items()}
-    rows = [
-        [name, *(f"{column[seat]:z,.2f}" for column in totals.values())]
-        for seat, name in enumerate(scenario.unit_names)
-    ]
-    title = (
-        f"{scenario.name}: {len(span):,} steps of {scenario.step_minutes} minutes from "
-        f"{scenario.clock.time_of(span.start):%Y-%m-%d %H:%M}"
-    )
-    print_table(["Unit", *totals], rows, title=title)
-    if in_cash:
-        print_text(
-            f"battery_v1: profit is cash less wear and ageing. Forecasts: {played.forecasts}."
-        )
-    else:
-        print_text(
-            "battery_v0: the reward is cash less wear, plus a valuation of the change in charge."
-            + " The plan shares the action's price limit." * regret
-            + " For scores in cash, add --game battery_v1."
-        )
-    if played.uncertified and in_cash:
-        print("UNCERTIFIED: the schedules played are not proved to be an equilibrium.")
-    elif played.uncertified:
-        print(f"UNCERTIFIED: no myopic equilibrium was found in {played.uncertified:,} steps.")
-    if scenario.credit:
-        print(printable(scenario.credit))

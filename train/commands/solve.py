@@ -7,7 +7,6 @@ import re
 import shlex
 import sys
 import warnings
-from functools import partial
 from pathlib import Path
 
 from storage_env import Market, NoTradeWarning, load_scenario, read_market
@@ -18,7 +17,7 @@ from storage_env.scenarios.scenario import SPLITS
 from storage_env.support import checks
 from train.commands.examples import EXAMPLES
 from train.games.battery_v1.schedules import Schedules, solve_scenario
-from train.games.market_v0.solution import Solution, print_solution, save_plot, solve
+from train.games.market_v0.solution import Solution, solve
 
 READER_OPTIONS = ("format", "hour", "wear", "sheet", "encoding", "separator", "decimal")
 MARKET_OPTIONS = ("offer_all", "pricing", "seed", "where", *READER_OPTIONS)
@@ -86,20 +85,18 @@ def run(arguments: argparse.Namespace) -> None:
         scenario = load_scenario(str(file), arguments.data_folder)
         span = (arguments.split, arguments.conduct, arguments.day, arguments.hours)
         solution = solve_scenario(scenario, *span)
-        show, save = solution.show, solution.save_plot
     else:
         _require_unused(arguments, SCENARIO_OPTIONS, "a scenario")
         seed = None if arguments.offer_all else arguments.seed
         solution = solve(_read(arguments), arguments.pricing, seed, CREDITS.get(arguments.format))
-        show, save = partial(print_solution, solution), partial(save_plot, solution)
     if arguments.json:
         print(json.dumps(solution.to_dict(), indent=2, allow_nan=False))
         if solution.status == "uncertified":
             warnings.warn(solution.verdict, stacklevel=1)
     else:
-        show()
+        solution.show()
     if image:
-        save(image)
+        solution.save_plot(image)
         if not arguments.json:
             print(f"Saved {image}")
 

@@ -8,11 +8,11 @@ from matplotlib.lines import Line2D
 from policies import BatteryEvaluation, evaluate_battery
 from storage_env.rendering.style import COLOURS
 from storage_env.scenarios.builtin import PAPER_OWN_USE, paper_scenario
+from train.games.batteries.simulation import charges_of
 from train.paper.estimates import percent
 from train.paper.plots import COLUMN
 from train.paper.study import Study
 from train.paper.tables import Dataset, Row
-from train.reports.simulation_steps import charges_of
 
 TRADES = {"sold": (1.0, "v"), "bought": (-1.0, "^")}
 

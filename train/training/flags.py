@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+from collections.abc import Iterable
 from typing import Any
 
 from storage_env.files.toml import parse_toml
@@ -41,15 +42,21 @@ def config_from(arguments: argparse.Namespace, base: TrainConfig | None = None) 
     start = TrainConfig.from_file(arguments.config) if arguments.config else base or TrainConfig()
     given = {field.name: getattr(arguments, field.name) for field in FIELDS}
     for table in TABLES:
-        given[table] = dict(getattr(start, table))
-        for setting in getattr(arguments, table):
-            name, equals, text = setting.partition("=")
-            if not equals:
-                raise ValueError(f"--{table} {setting} has no value. Write it as NAME=VALUE.")
-            given[table][name.strip()] = value_of(text)
+        given[table] = dict(getattr(start, table)) | options_of(table, getattr(arguments, table))
     return dataclasses.replace(
         start, **{n: value for n, value in given.items() if value is not None}
     )
+
+
+def options_of(flag: str, settings: Iterable[str]) -> dict[str, Any]:
+    """The options that follow a flag as NAME=VALUE."""
+    options = {}
+    for setting in settings:
+        name, equals, text = setting.partition("=")
+        if not equals:
+            raise ValueError(f"--{flag} {setting} has no value. Write it as NAME=VALUE.")
+        options[name.strip()] = value_of(text)
+    return options
 
 
 def value_of(text: str) -> Any:

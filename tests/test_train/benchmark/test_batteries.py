@@ -12,8 +12,8 @@ from storage_env.battery_v0.game import BatteryV0
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.unit import Unit
+from train.arena.base import Request
 from train.benchmark import benchmark, print_results, write_results
-from train.benchmark.arena import Request
 from train.games.battery_v0.arena import BatteryV0Arena
 
 PRICES = (
@@ -38,7 +38,7 @@ def results():
 
 
 def test_the_built_in_suite_never_changes():
-    arena = BatteryV0Arena("battery-v1", Request(1, None), load_scenario("solar"))
+    arena = BatteryV0Arena("battery-v1", Request(1, None, scenario=load_scenario("solar")))
     assert (arena.n_cases, arena.digest) == (153, "5cc8836708b26b93")
 
 
@@ -47,7 +47,7 @@ def test_the_digest_follows_the_scenario():
     for option in ({"wear": 0.3}, {"initial_charge": 0.0}, {"reservation_price": 0.0}):
         changes.append({"units": [dataclasses.replace(unit, **option) for unit in SMALL.units]})
     digests = {
-        BatteryV0Arena("", Request(1, None), dataclasses.replace(SMALL, **c)).digest
+        BatteryV0Arena("", Request(1, None, scenario=dataclasses.replace(SMALL, **c))).digest
         for c in changes
     }
     assert len(digests) == len(changes)
@@ -61,7 +61,7 @@ def test_training_episodes_end_before_the_suites_first_day():
             played.append(game.world.starts.min())
             return np.zeros((game.n_markets, len(seats)))
 
-    BatteryV0Arena("", Request(1, None), load_scenario("solar")).play(
+    BatteryV0Arena("", Request(1, None, scenario=load_scenario("solar"))).play(
         Watching(), np.arange(153), np.arange(0)
     )
     training = BatteryV0()

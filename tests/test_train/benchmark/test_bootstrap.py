@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from train.benchmark.bootstrap import Bootstrap
+from train.arena.bootstrap import Bootstrap
 
 
 def scipy_interval(samples, statistic):

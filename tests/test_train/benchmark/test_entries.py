@@ -7,7 +7,7 @@ from policies.learned.runs import read_run
 from train.benchmark import benchmark
 from train.benchmark.entries import entries_of
 from train.benchmark.output.report import to_html
-from train.benchmark.suites import MARKET_SUITES
+from train.games.market_v0.suites import MARKET_SUITES
 
 
 def seeds_of(players):

@@ -5,7 +5,7 @@ import policies
 from policies.learned.runs import read_run
 from policies.loading import SHIPPED, SHIPPED_FOLDER
 from train.benchmark import benchmark, print_results, read_results, write_results
-from train.benchmark.suites import MARKET_SUITES
+from train.games.market_v0.suites import MARKET_SUITES
 
 COUNT, SUITE = 8, MARKET_SUITES["strangers-v1"]
 MARKETS, STRANGERS = SUITE.markets(COUNT), SUITE.settling + SUITE.restless

@@ -8,8 +8,8 @@ from storage_env import clear, deviation_gains, nash_equilibrium
 from storage_env.theory.optima import joint_profit_offers
 from train.benchmark import benchmark
 from train.benchmark.output.latex import to_latex
-from train.benchmark.suites import MARKET_SUITES
 from train.games.market_v0 import arena as markets
+from train.games.market_v0.suites import MARKET_SUITES
 
 COUNT = 14
 MARKETS = MARKET_SUITES["paper-v1"].markets(COUNT)

@@ -3,9 +3,9 @@ import pytest
 
 import policies
 from storage_env import Market, parallel_env, vector_env
-from train.benchmark.arena import Request
-from train.benchmark.suites import MARKET_SUITES, SUITE_STREAM
+from train.arena.base import SUITE_STREAM, Request
 from train.games.market_v0.arena import MarketV0Arena
+from train.games.market_v0.suites import MARKET_SUITES
 
 # Published figures rest on these. If one changes, give the suite a new version instead.
 DIGESTS = {

@@ -13,8 +13,8 @@ from policies.learned.runs import read_run, write_description
 from storage_env import MarketDistribution, read_market
 from tests.test_train.benchmark.test_batteries import SMALL
 from train.benchmark import benchmark, print_results, read_results, write_results
-from train.benchmark.suites import MARKET_SUITES
 from train.cli import main
+from train.games.market_v0.suites import MARKET_SUITES
 
 PAPER = MARKET_SUITES["paper-v1"]
 MIDPOINT, UNIFORM = "paper-v1[pricing=midpoint]", "paper-v1[pricing=uniform]"

@@ -2,6 +2,7 @@
 
 import re
 
+from train.arena.results import Results
 from train.benchmark.cautions import explained
 from train.benchmark.output.tables import (
     ABSENT,
@@ -13,7 +14,6 @@ from train.benchmark.output.tables import (
     size_of,
     tables_of,
 )
-from train.benchmark.results import Results
 from train.reports.terminal import printable
 
 PREAMBLE = (

@@ -16,9 +16,9 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from policies.scoring.plot import draw_panel, panels_of
 from storage_env.rendering.style import COLOURS, house_style
-from train.benchmark.metrics import MONEY, Metric
-from train.benchmark.output.tables import Listing, Row, metric_named, unit_of
-from train.benchmark.results import Example, PolicyRecord, Score, SuiteRecord
+from train.arena.metrics import MONEY, Metric
+from train.arena.results import Example, PolicyRecord, Score, SuiteRecord
+from train.benchmark.output.tables import Listing, Row, metric_of, unit_of
 from train.reports.terminal import printable
 
 WIDTH, LABEL_WIDTH, MOST_PLOTTED = 3.5, 26, 3
@@ -59,7 +59,7 @@ def _uri(axes: Axes) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def interval_plots(table: Listing) -> list[str]:
+def interval_plots(suite: SuiteRecord, table: Listing) -> list[str]:
     """For each of the first columns: each policy's figure, its interval, and its single seeds."""
     rows = [row for row in table.rows if row.cells]
     labels = [_label(row) for row in rows]
@@ -71,7 +71,7 @@ def interval_plots(table: Listing) -> list[str]:
             for place, row in enumerate(rows):
                 if score := row.cells[column].score:
                     reference = any(tag.startswith("reference") for tag in row.tags)
-                    _mark(axes, place, score, "#666666" if reference else COLOURS[0])
+                    _mark(axes, suite, place, score, "#666666" if reference else COLOURS[0])
             axes.set(xlabel=printable(title), ylim=(len(rows) - 0.5, -0.5))
             axes.set_yticks(range(len(rows)), labels)
             axes.xaxis.set_major_locator(MaxNLocator(4))
@@ -92,8 +92,8 @@ def _label(row: Row) -> str:
     return "\n".join([name, *textwrap.wrap(printable("; ".join(row.tags)), LABEL_WIDTH)])
 
 
-def _mark(axes: Axes, place: int, score: Score, colour: str) -> None:
-    scale = 100 if metric_named(score.metric).percent else 1
+def _mark(axes: Axes, suite: SuiteRecord, place: int, score: Score, colour: str) -> None:
+    scale = 100 if metric_of(suite, score.metric).percent else 1
     value, low, high, *seeds = scale * np.array(
         [score.value, score.low, score.high, *score.per_seed], dtype=float
     )

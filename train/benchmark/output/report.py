@@ -5,9 +5,9 @@ from importlib.resources import files
 
 import jinja2
 
+from train.arena.results import Results
 from train.benchmark.output import plots, summary, tables
-from train.benchmark.results import Results
-from train.games.arenas import METRICS, layout_of
+from train.games.arenas import layout_of
 from train.reports.terminal import printable
 
 
@@ -22,10 +22,9 @@ def to_html(results: Results) -> str:
     environment.filters["json"] = lambda value: json.dumps(value, ensure_ascii=False)
     environment.filters["shade"] = _shade
     page = environment.from_string((files(__package__) / "report.html").read_text("utf-8"))
-    every = (table for suite in results.suites for table in tables.tables_of(results, suite))
-    cells = (cell for table in every for row in table.rows for cell in row.cells)
-    used = {cell.score.metric for cell in cells if cell.score}
-    metrics = [metric for name, metric in METRICS.items() if name in used]
+    rows = [(s, r) for s in results.suites for t in tables.tables_of(results, s) for r in t.rows]
+    used = [(s, cell.score.metric) for s, row in rows for cell in row.cells if cell.score]
+    metrics = dict.fromkeys(tables.metric_of(*each) for each in used)
     helpers = {"tables": tables, "plots": plots, "summary": summary, "layout_of": layout_of}
     return page.render(results=results, metrics=metrics, **helpers)
 

@@ -4,22 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from storage_env.envs.registry import GAMES, stored_name
-from train.benchmark.output.tables import metric_named, unit_of
-from train.benchmark.results import Results, Score, SuiteRecord
+from train.arena.results import Results, Score, SuiteRecord
+from train.benchmark.output.tables import metric_of, unit_of
 from train.games.arenas import layout_of
-
-# What a figure adds to the summary, by its study and its metric, where the game has it.
-SENTENCES = {
-    ("self-play", "regret_to_nash"): "Its regret there is {} of Nash utility.",
-    ("self-play", "equilibrium_share"): "It ends at an equilibrium with trade in {} of markets.",
-    ("self-play", "utility_to_plan"): "That is {} of what its perfect-foresight plan earns.",
-    ("self-play", "least_regret"): "Its regret there is at least {} of Nash utility.",
-    ("exploit", "learner_gain_to_nash"): "A learner trained against it gains {} of Nash utility.",
-    ("seats", "mean_utility"): "In one seat among strangers it earns {} on average.",
-    ("seats", "worst_utility"): "Among the kind that suits it worst, it earns {}.",
-    ("seats", "rank"): "Its rank there is {}.",
-    ("exploit", "exploit_to_nash"): "A lone deviator gains at least {} of Nash utility a round.",
-}
 
 
 def summary_of(results: Results) -> Iterator[tuple[str, list[tuple[SuiteRecord, str]]]]:
@@ -39,15 +26,15 @@ def summary_of(results: Results) -> Iterator[tuple[str, list[tuple[SuiteRecord, 
 
 def references_of(results: Results) -> Iterator[tuple[str, str, str]]:
     """Each game's references and held-out opponents: the game, the name, and what it does."""
-    listed = {(s.game, n): None for s in results.suites for n in (*s.references, *s.strangers)}
+    listed = {(s.game, n): s for s in results.suites for n in (*s.references, *s.strangers)}
     rules = {stored_name(name): game.baselines for name, game in GAMES.items()}
-    for game, name in listed:
+    for (game, name), suite in listed.items():
         rule = rules.get(game, {}).get(name)
         written = (rule and rule.__doc__) or ""
         # A dataclass without a docstring has its signature for one.
         written = written if written.strip().endswith(".") else "A built-in rule."
         usual = " ".join(written.split("\n\n")[0].replace("`", "").split())
-        yield game, name, layout_of(game).references.get(name, usual)
+        yield game, name, layout_of(suite).references.get(name, usual)
 
 
 def _own(suite: SuiteRecord, name: str) -> bool:
@@ -62,12 +49,13 @@ class _Reader:
 
     def sentences(self, *, brief: bool) -> Iterator[str]:
         """`brief` leaves out all but the earnings of self-play, which an earlier suite has told."""
-        per = layout_of(self.suite.game).utility
+        per = layout_of(self.suite).utility
         if earned := self._earned("self-play", "", "" if brief else per):
             yield f"In self-play it earns {earned}."
-        for (study, metric), sentence in SENTENCES.items():
+        for (study, metric), sentence in layout_of(self.suite).sentences.items():
             if not (brief and study == "self-play") and (score := self._score(study, "", metric)):
-                yield f"{sentence.format(self._amount(score))} {metric_named(metric).note}".strip()
+                note = metric_of(self.suite, metric).note
+                yield f"{sentence.format(self._amount(score))} {note}".strip()
         for among in self.suite.references:
             if earned := self._earned("seats", among):
                 yield f"In one seat among {among} opponents it earns {earned}."
@@ -96,14 +84,14 @@ class _Reader:
         self, study: str, among: str, metric: str, policy: str = "", baseline: str = ""
     ) -> Score | None:
         """In the first window that has it."""
-        for window in layout_of(self.suite.game).windows:
+        for window in layout_of(self.suite).windows:
             key = (self.suite.name, study, policy or self.policy, among, window, metric, baseline)
             if (score := self.results.index.get(key)) and score.value is not None:
                 return score
         return None
 
     def _amount(self, score: Score) -> str:
-        metric = metric_named(score.metric)
+        metric = metric_of(self.suite, score.metric)
         number, unit = metric.format(score.value or 0.0), unit_of(self.suite, metric)
         if unit in ("$", "€", "£"):
             return f"-{unit}{number[1:]}" if number.startswith("-") else unit + number

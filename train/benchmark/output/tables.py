@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from train.benchmark.cautions import NOT_RULES, explained, spelled
-from train.benchmark.metrics import Column, Metric
-from train.benchmark.results import CHANGE, Results, Score, SuiteRecord, Window
-from train.games.arenas import METRICS, layout_of
+from train.arena.metrics import Column, Metric
+from train.arena.results import CHANGE, Results, Score, SuiteRecord, Window
+from train.benchmark.cautions import NOT_COMPARED, explained, spelled
+from train.games.arenas import layout_of
 
 UNDEFINED, ABSENT = "n/a", "cannot play"
 ROTATION = (
@@ -54,9 +54,8 @@ class Place(NamedTuple):
     heading: str = ""
 
 
-def metric_named(name: str) -> Metric:
-    """A later release's metric, or a stored game's, is shown under its bare name."""
-    return METRICS.get(name.removesuffix(CHANGE), Metric(name, "", digits=2))
+def metric_of(suite: SuiteRecord, name: str) -> Metric:
+    return layout_of(suite).metric(name)
 
 
 def tags_of(results: Results, suite: SuiteRecord | None, name: str) -> list[str]:
@@ -77,7 +76,7 @@ def tags_of(results: Results, suite: SuiteRecord | None, name: str) -> list[str]
 def size_of(suite: SuiteRecord) -> str:
     """Such as "1,000 markets". A part of a suite is not the suite, and says so."""
     part = f"only {suite.cases:,} of its " if suite.cases < suite.full_size else ""
-    cases = layout_of(suite.game).cases
+    cases = layout_of(suite).cases
     return f"{part}{suite.full_size:,} {cases.removesuffix('s') if suite.full_size == 1 else cases}"
 
 
@@ -88,10 +87,10 @@ def unit_of(suite: SuiteRecord, metric: Metric) -> str:
 
 
 def notes_of(suite: SuiteRecord) -> list[str]:
-    layout, notes = layout_of(suite.game), []
+    layout, notes = layout_of(suite), []
     if suite.changes:
         notes.append(f"This is a changed suite: {spelled(suite.changes)}.")
-    if shown := {n: v for n, v in suite.rules.items() if n not in NOT_RULES[2:]}:
+    if shown := {n: v for n, v in suite.rules.items() if n not in NOT_COMPARED[2:]}:
         notes.append(f"Rules: {spelled(shown)}.")
     if layout.equilibrium:
         reference, solved = layout.equilibrium
@@ -115,7 +114,7 @@ def tables_of(results: Results, suite: SuiteRecord) -> Iterator[Listing]:
     played = {
         (s.study, s.opponents, s.window): None for s in results.scores if s.suite == suite.name
     }
-    layout = layout_of(suite.game)
+    layout = layout_of(suite)
     for later, (window, when) in enumerate(layout.windows.items()):
         grid = _Grid(results, window)
         if summed_up := ("seats", "", window) in played:
@@ -130,7 +129,7 @@ def tables_of(results: Results, suite: SuiteRecord) -> Iterator[Listing]:
                 places = [Place(suite, "seats", name, column) for column in layout.seats]
                 yield from grid.table(title, places, not later)
         if rivals := [among for study, among, w in played if (study, w) == ("cross-play", window)]:
-            unit = unit_of(suite, METRICS["utility"])
+            unit = unit_of(suite, metric_of(suite, "utility"))
             title = f"Cross-play: the row's utility ({unit}) in one seat among the column's, {when}"
             places = [
                 Place(suite, "cross-play", name, Column("utility"), _rival(results, name))
@@ -152,7 +151,7 @@ def comparisons_of(results: Results) -> Iterator[tuple[SuiteRecord, list[Listing
 def _side_by_side(
     results: Results, first: SuiteRecord, others: list[SuiteRecord]
 ) -> Iterator[Listing]:
-    layout = layout_of(first.game)
+    layout = layout_of(first)
     window, when = next(iter(layout.windows.items()))
     usual = [c.metric for c in next(iter(layout.self_play.values())) if not c.baseline]
     wanted = [("self-play", "", metric, "in self-play") for metric in layout.compared or usual]
@@ -179,7 +178,7 @@ def _stranger_tables(grid: "_Grid", suite: SuiteRecord, when: str, top: bool) ->
     def alone(metric: str, heading: str = "") -> Place:
         return Place(suite, "self-play", "", Column(metric), heading)
 
-    money = unit_of(suite, METRICS["utility"])
+    money = unit_of(suite, metric_of(suite, "utility"))
     places = [
         alone("utility", f"In self-play ({money})"),
         *summaries("mean_utility", "worst_utility", "rank"),
@@ -211,7 +210,7 @@ class _Grid:
             return
         header = [place.heading or _heading(place.suite, place.column) for place in places]
         rows, suites = [], {place.suite.name: place.suite for place in places}.values()
-        said = [*notes, *(metric_named(place.column.metric).note for place in places)]
+        said = [*notes, *(metric_of(place.suite, place.column.metric).note for place in places)]
         for name in places[0].suite.policies:
             tags = list({t: None for suite in suites for t in tags_of(self.results, suite, name)})
             why = [self.results.reason(p.suite.name, name, p.study, p.opponents) for p in places]
@@ -247,7 +246,7 @@ class _Grid:
             return Cell("")
         if score.value is None:
             return Cell(UNDEFINED)
-        metric, signed = metric_named(score.metric), score.metric.endswith(CHANGE)
+        metric, signed = metric_of(place.suite, score.metric), score.metric.endswith(CHANGE)
         value, *ends = (
             metric.format(figure, signed=signed)
             for figure in (score.value, score.low, score.high)
@@ -261,7 +260,7 @@ def _among(opponents: str) -> str:
 
 
 def _heading(suite: SuiteRecord, column: Column) -> str:
-    unit = unit_of(suite, metric := metric_named(column.metric))
+    unit = unit_of(suite, metric := metric_of(suite, column.metric))
     return f"{metric.label} {column.baseline}".strip() + (f" ({unit})" if unit else "")
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from storage_env.files.atomic import write_atomically
+from train.arena.results import KEY, Results
 from train.benchmark.cautions import spelled
 from train.benchmark.output.latex import to_latex
 from train.benchmark.output.tables import (
@@ -15,14 +16,14 @@ from train.benchmark.output.tables import (
     Listing,
     comparisons_of,
     method_of,
-    metric_named,
+    metric_of,
     notes_of,
     size_of,
     tables_of,
     unit_of,
 )
-from train.benchmark.results import KEY, Results
 from train.benchmark.stored import to_json
+from train.reports.folders import require_room
 from train.reports.spreadsheets import inert
 from train.reports.terminal import Cell, print_table, print_text, printable
 
@@ -77,7 +78,7 @@ def to_csv(results: Results) -> str:
     writer.writeheader()
     for record in [*map(vars, results.scores), *map(vars, results.absences)]:
         suite, policy = suites[record["suite"]], policies[record["policy"]]
-        metric = metric_named(record.get("metric", ""))
+        metric = metric_of(suite, record.get("metric", ""))
         row = record | {
             "cases": suite.cases,
             "seeds": policy.seeds,
@@ -117,23 +118,10 @@ FILES: dict[str, Callable[[Results], str]] = {
 }
 
 
-def require_room(folder: Path, *, overwrite: bool) -> None:
-    """Refuse a folder that cannot take the files. Worth asking before the work, too."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise ValueError(f"{existing} is not a folder that you can write to. Choose another.")
-    taken = [name for name in FILES if os.path.lexists(folder / name)]
-    if taken and not overwrite:
-        raise ValueError(
-            f"{folder} already holds {', '.join(taken)}. Choose another folder, or replace them "
-            "with --overwrite (in Python, overwrite=True)."
-        )
-
-
 def write_results(
     results: Results, folder: str | os.PathLike[str], *, overwrite: bool = False
 ) -> None:
     """Write results.json, results.csv, results.tex and report.html, each whole or not at all."""
-    require_room(Path(folder), overwrite=overwrite)
+    require_room(Path(folder), FILES, overwrite=overwrite)
     for name, render in FILES.items():
         write_atomically(Path(folder) / name, render(results))

@@ -1,7 +1,6 @@
 """A scenario's equilibrium over time: as data, as a table and as a plot."""
 
 import warnings
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -11,18 +10,20 @@ from policies.battery_v1.scoring import BatteryV1Evaluation
 from storage_env import BatteryEquilibrium, Scenario, battery_equilibrium
 from storage_env.battery_v1.baselines import Following
 from storage_env.battery_v1.solving import verdict_on
+from train.games.batteries.simulation import Simulation
+from train.games.battery_v1.simulation import BatteryV1Simulation
 from train.reports.terminal import print_table, print_text
 
 FORMAT_VERSION = 1
 MOST_ROWS = 30
 
 
-@dataclass(frozen=True, eq=False)
-class Schedules:
+class Schedules(BatteryV1Simulation):
     """`played` is the replay of `found` in the environment."""
 
-    found: BatteryEquilibrium
-    played: BatteryV1Evaluation
+    def __init__(self, found: BatteryEquilibrium, played: BatteryV1Evaluation) -> None:
+        super().__init__(played)
+        self.found = found
 
     @property
     def status(self) -> str:
@@ -32,35 +33,29 @@ class Schedules:
     def verdict(self) -> str:
         return verdict_on(self.found)
 
-    def to_dict(self) -> dict[str, Any]:
-        found, scenario = self.found, self.played.scenario
-        described = ("name", "credit", "energy_unit", "currency", "step_minutes")
+    def to_dict(self) -> dict[str, object]:
+        found, scenario = self.found, self.scenario
         series = ("profits", "gains", "tolerances", "prices", "trades", "stored")
         return {
             "format_version": FORMAT_VERSION,
             "game": "battery_v1",
             "status": self.status,
             **{name: getattr(found, name) for name in ("conduct", "certified", "max_gain")},
-            "scenario": {name: getattr(scenario, name) for name in described},
-            "start": scenario.clock.time_of(self.played.starts[0]).isoformat(),
+            **Simulation.about(self),  # Without forecasts: an equilibrium knows every price.
             "units": scenario.unit_names,
             **{name: getattr(found, name).tolist() for name in series},
         }
 
     def show(self) -> None:
-        found, scenario = self.found, self.played.scenario
+        found, scenario = self.found, self.scenario
         days, money = len(found.prices) / scenario.clock.steps_a_day, scenario.currency
         columns = (found.profits, self.played.cycles.sum(axis=0) / days, found.gains)
         rows = [
             [name, *(f"{column[seat]:z,.2f}" for column in columns)]
             for seat, name in enumerate(scenario.unit_names[:MOST_ROWS])
         ]
-        title = (
-            f"{scenario.name}: {len(found.prices):,} steps of {scenario.step_minutes} minutes from "
-            f"{scenario.clock.time_of(self.played.starts[0]):%Y-%m-%d %H:%M}"
-        )
         header = ["Unit", f"Profit ({money})", "Cycles a day", f"Gain at most ({money})"]
-        print_table(header, rows, title=title)
+        print_table(header, rows, title=self.title)
         if len(scenario.units) > MOST_ROWS:
             print(f"These are {MOST_ROWS} of {len(scenario.units):,} units; --json lists all.")
         print_text(
@@ -71,7 +66,7 @@ class Schedules:
 
     def save_plot(self, path: Path) -> None:
         from storage_env.rendering.style import house_style, save_figure
-        from train.reports.simulation_plot import simulation_figure
+        from train.games.batteries.plot import simulation_figure
 
         status = "certified" if self.found.certified else "UNCERTIFIED"
         with house_style():

@@ -1,9 +1,9 @@
 """The suites of `bidding_v0`, ready to play."""
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,17 +14,14 @@ from storage_env.auction.market import books_of
 from storage_env.bidding_v0.baselines import BASELINES
 from storage_env.bidding_v0.game import BiddingV0
 from storage_env.envs.players import Baseline, is_baseline
-from storage_env.support import checks
 from storage_env.support.compiled import Integers
 from storage_env.theory.orders import require_answerable
-from train.benchmark.arena import Columns, Means, Request, digest_of
-from train.benchmark.metrics import MONEY, Layout, Metric, columns
-from train.benchmark.results import Study
-from train.benchmark.suites import N_MARKETS, PAPER_RANGES, STUDIES, SUITE_STREAM
-from train.games.auction_task import market_options
+from train.arena.base import Arena, Columns, Means, Options, Players, Request, digest_of
+from train.arena.metrics import MONEY, Layout, Metric, columns
+from train.arena.results import STUDIES, Study
 from train.games.market_v0.private import Blindfolded
+from train.games.market_v0.suites import DRAWN, PAPER_RANGES, changed, markets_of
 
-SIZES = ("n_sellers", "n_buyers")
 # Spelled out, so that a change to the library's defaults cannot change a suite.
 PAPER: dict[str, Any] = PAPER_RANGES | {
     **{"n_sellers": 6, "n_buyers": 5, "rounds": 32, "pricing": "pay_as_clear"},
@@ -73,9 +70,7 @@ METRICS = {
 }
 
 
-class BiddingV0Arena:
-    """See `Arena`."""
-
+class BiddingV0Arena(Arena):
     game, suites = "bidding_v0", tuple(SUITES)
     layout = Layout(
         cases="markets",
@@ -93,34 +88,31 @@ class BiddingV0Arena:
         utility="for one agent in one round",
         compared=("price", "seller_surplus", "buyer_surplus", "efficiency", "regret_to_utility"),
     )
-    block = 1
-    opponents: Sequence[str] = ("truthful", "inertia")
+    opponents = ("truthful", "inertia")
     references: Mapping[str, Policy] = {name: Baseline(name) for name in BASELINES}
 
     def __init__(self, name: str, request: Request) -> None:
-        self.name, (self.description, own) = name, SUITES[name]
+        super().__init__(name, request)
+        self.description, own = SUITES[name]
         self.studies = STUDIES[:2] if own is PAPER else STUDIES[:1]
-        self.rules = _changed(own, request.env)
-        self._options = market_options(self.rules)
-        drawn = {
-            key: self._options.pop(key) for key in (*SIZES, *PAPER_RANGES) if key in self.rules
-        }
-        if "market" in self._options:
-            self._markets, self.full_size = [self._options.pop("market")], 1
+        self.options = changed(own, request.env)
+        self._options = {k: v for k, v in self.options.items() if k not in (*DRAWN, "market")}
+        self._markets = markets_of(self.options, request.markets)
+        if "market" in self.options:
+            self.full_size, self.takes = 1, ()
         else:
-            self._options["distribution"] = source = MarketDistribution(**drawn)
-            stream = np.random.SeedSequence([drawn[n] for n in SIZES], spawn_key=SUITE_STREAM)
-            self._markets, self.full_size = source.sample(request.markets, stream), N_MARKETS
-        in_dollars = "market" not in self.rules and own is not BILATERAL
-        self.units = {"money": "$", "energy": "MWh"} if in_dollars else {}
+            self._options["distribution"] = MarketDistribution(
+                **{n: self.options[n] for n in DRAWN}
+            )
+            self.units = {} if own is BILATERAL else {"money": "$", "energy": "MWh"}
         game, books = BiddingV0(markets=self._markets, **self._options), books_of(self._markets)
         self.n_cases, self.n_seats, self._rounds = game.n_markets, len(game.agents), game.length
         require_answerable(books)
         self.digest = digest_of(books.sellers[:, :3], books.buyers[:, :2])
         self._private = self._options["observation"] == "private"
 
-    def trained_under(self, config: Mapping[str, Any]) -> dict[str, Any]:
-        return _changed(PAPER, config.get("env", {}))
+    def trained_under(self, env: Options) -> Options:
+        return changed(PAPER, env)
 
     def knowledge(self, policy: Policy) -> str | None:
         if not is_baseline(policy):
@@ -128,12 +120,9 @@ class BiddingV0Arena:
         sighted = policy.name in ("truthful", "inertia")
         return "knows the whole book" if self._private and sighted else ""
 
-    def play(self, players: Policy | list[Policy], cases: Integers, judged: Integers) -> Columns:
-        found = self._played(players, cases)
+    def play(self, players: Players, cases: Integers, judged: Integers) -> Columns:
+        found = self.played(players, cases)
         return {"last": found.last, "episode": found.episode}
-
-    def example(self, policy: Policy) -> BiddingV0Evaluation:
-        return self._played(policy, np.arange(1))
 
     def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
         if study != "self-play":
@@ -143,10 +132,7 @@ class BiddingV0Arena:
             found[name] = replace(found[name], resampled=np.minimum(found[name].resampled, 1.0))
         return found
 
-    def uncertified(self) -> tuple[int, int]:
-        return 0, 0
-
-    def notes(self, runs: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    def notes(self) -> list[str]:
         notes = [
             "No reference is an equilibrium, except in the markets that are counted as certified.",
             f"roth_erev needs hundreds of rounds to learn, and an episode has {self._rounds}.",
@@ -157,26 +143,12 @@ class BiddingV0Arena:
         )
         return notes + [hindsight] * self._private
 
-    def _played(self, players: Policy | list[Policy], cases: Integers) -> BiddingV0Evaluation:
+    def played(self, players: Players, cases: Integers) -> BiddingV0Evaluation:
         listed = players if isinstance(players, list) else [players] * self.n_seats
         hidden = {
             id(p): Blindfolded(p) for p in listed if self._private and self.knowledge(p) is None
         }
         lineup, markets = [hidden.get(id(p), p) for p in listed], [self._markets[c] for c in cases]
         # The seed differs between slices, so that random policies do not repeat their choices.
-        return evaluate(lineup, markets, game=BiddingV0, seed=int(cases[0]), **self._options)
-
-
-def _changed(rules: Mapping[str, Any], env: Mapping[str, Any]) -> dict[str, Any]:
-    """`rules` under `env`, with either a "market" or the fields of a distribution."""
-    given = {("rounds" if name == "max_cycles" else name): value for name, value in env.items()}
-    ranges = given.pop("distribution", {})
-    if not isinstance(ranges, Mapping) or "markets" in given:
-        raise ValueError(
-            "A suite takes one market, or a distribution's ranges, such as {asks=[10, 40]}."
-        )
-    given = {checks.one_of("range", n, (*SIZES, *PAPER_RANGES)): ranges[n] for n in ranges} | given
-    drawn = (*SIZES, *PAPER_RANGES) if "market" in given else ()
-    if clash := [name for name in drawn if name in given]:
-        raise ValueError(f"A market has its own {clash[0]}. Leave one of them out.")
-    return {name: value for name, value in rules.items() if name not in drawn} | given
+        found = evaluate(lineup, markets, game=self.game, seed=int(cases[0]), **self._options)
+        return cast(BiddingV0Evaluation, found)

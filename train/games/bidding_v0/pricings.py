@@ -9,13 +9,13 @@ import numpy as np
 
 from policies import Run
 from storage_env.files.atomic import write_atomically
-from train.benchmark.arena import Means
-from train.benchmark.bootstrap import Bootstrap, Mean
-from train.games.arenas import METRICS
+from train.arena.base import Means
+from train.arena.bootstrap import Bootstrap, Mean
 from train.games.bidding_v0.arena import BiddingV0Arena
 from train.reports.terminal import Cell, print_table, print_text
 
 FORMAT_VERSION = 1
+metric_of = BiddingV0Arena.layout.metric
 SHOWN = (
     *("price", "markup", "efficiency", "regret_to_utility"),
     *("seller_surplus", "buyer_surplus", "auctioneer_surplus", "trade_where_possible"),
@@ -27,7 +27,7 @@ class Comparison:
 
     def __init__(self, arenas: Mapping[str, BiddingV0Arena], runs: Sequence[Run]) -> None:
         self._first, arena = next(iter(arenas.items()))
-        self._units = {"money": "money", "energy": "energy"} | arena.units
+        self._units = {"money": "money", "energy": "energy"} | dict(arena.units)
         self._n_markets, self._n_seeds = arena.n_cases, len(runs) // len(arenas)
         bootstrap, cases = Bootstrap(arena.n_cases), np.arange(arena.n_cases)
         self.figures: dict[str, Means] = {}
@@ -76,7 +76,7 @@ class Comparison:
         return table, image
 
     def _heading(self, name: str) -> str:
-        metric = METRICS[name]
+        metric = metric_of(name)
         return f"{metric.label} ({'%' if metric.percent else metric.unit.format(**self._units)})"
 
     def _draw(self, path: Path) -> None:
@@ -89,7 +89,7 @@ class Comparison:
             figure = Figure(figsize=(7.2, 1.5 + 0.4 * len(self.figures)))
             panels = figure.subplots(2, len(SHOWN) // 2, sharey=True).ravel()
             for axes, name in zip(panels, SHOWN, strict=True):
-                scale = 100 if METRICS[name].percent else 1
+                scale = 100 if metric_of(name).percent else 1
                 for place, mean in enumerate(own[name] for own in self.figures.values()):
                     axes.plot(scale * np.array(mean.interval()), [place] * 2, color=COLOURS[0])
                     axes.plot(scale * mean.value, place, "o", color=COLOURS[0], markersize=3.5)
@@ -118,7 +118,7 @@ class Comparison:
 
 def _cell(name: str, mean: Mean, signed: bool = False) -> Cell:
     value, low, high = (
-        METRICS[name].format(number, signed=signed) if np.isfinite(number) else "–"
+        metric_of(name).format(number, signed=signed) if np.isfinite(number) else "–"
         for number in (mean.value, *mean.interval())
     )
     return value, f"[{low}, {high}]"

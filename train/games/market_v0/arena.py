@@ -1,10 +1,8 @@
 """A suite of `market_v0`, ready to play."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +10,6 @@ from policies import Evaluation, Policy, Run, Scores, deviation_test, evaluate, 
 from policies.learned.provenance import data_of
 from policies.market_v0.scoring import NO_REGRET
 from policies.scoring.played import start
-from storage_env import Market, MarketDistribution, read_market
 from storage_env.auction.clearing import clear_books
 from storage_env.auction.rules import pricing_code
 from storage_env.envs.game import Game
@@ -26,53 +23,17 @@ from storage_env.market_v0.baselines import (
     SequentialInertia,
 )
 from storage_env.market_v0.game import MarketV0
-from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
 from storage_env.theory.equilibrium import Equilibria, solve_books
 from storage_env.theory.optima import collusive_offers
 from storage_env.theory.response import precision
-from train.benchmark.arena import Columns, Means, Request, digest_of
-from train.benchmark.metrics import MONEY, Layout, Metric, columns
-from train.benchmark.results import Study
-from train.benchmark.suites import MARKET_SUITES, N_MARKETS, PAPER_OPTIONS, MarketSuite
+from train.arena.base import Arena, Columns, Means, Options, Players, Request, digest_of
+from train.arena.results import Study
 from train.games.market_v0.private import BLIND_BASELINES, Blindfolded
+from train.games.market_v0.suites import DRAWN, MARKET_SUITES, changed, markets_of
+from train.games.market_v0.tables import LAYOUT
 
 NASH = Nash(seed=0)
-DRAWN = ("n_sellers", "n_buyers", "asks", "capacities", "bids", "demands", "wear")
-DEVIATION_METRICS = {
-    "exploit_gain": Metric(
-        "Deviator's gain", "A lower bound, for one round.", digits=2, unit=MONEY
-    ),
-    "exploit_to_nash": Metric(
-        "Deviator's gain / Nash",
-        "What one seller gains in a round, over a whole episode in which the others react to it, "
-        "over the mean Nash utility.",
-        percent=True,
-        note="The deviator's gain is a lower bound: a better search may find more.",
-    ),
-    "tempted_share": Metric(
-        "Tempted", "The share of sellers whose best response pays in its round.", percent=True
-    ),
-    "deviation_gain": Metric(
-        "Gain in that round", "A tempted seller's, in the mean.", digits=2, signed=True, unit=MONEY
-    ),
-    "deviation_later": Metric(
-        "Change afterwards",
-        "What that deviation adds to its utility over all later rounds.",
-        digits=2,
-        signed=True,
-        unit=MONEY,
-        note="Collusion shows as a loss afterwards that outweighs the gain, and that does not "
-        "follow a deviation in the other direction.",
-    ),
-    "deviation_later_opposite": Metric(
-        "After the other direction",
-        "The same, after a deviation as large in the other direction.",
-        digits=2,
-        signed=True,
-        unit=MONEY,
-    ),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,53 +46,10 @@ class Solved:
         return self.offers[:, seats]
 
 
-class MarketV0Arena:
-    """See `Arena`."""
-
-    game, suites = "market", tuple(MARKET_SUITES)
-    layout = Layout(
-        cases="markets",
-        windows={"last": "last round", "episode": "mean over the episode"},
-        self_play={
-            "Self-play": columns(
-                *("utility", "utility_to_nash", "regret_to_nash", "trade_share"),
-                *("equilibrium_share", "difference greedy"),
-            ),
-            "Equilibrium and collusion": columns(
-                "utility_to_greedy", "difference nash", "collusion_index"
-            ),
-            "The market": columns("price", "volume", "buyer_surplus", "welfare"),
-        },
-        seats=columns("utility", "utility_to_nash", "regret_to_nash", "difference greedy"),
-        equilibrium=("Nash reference", "markets"),
-        utility="for one seller in one round",
-        references={
-            "nash": "Plays one of the market's Nash equilibria, where no seller gains by changing "
-            "its offer. Most markets have several, so a policy can earn more without any regret.",
-            "inertia": "The paper's update, with all sellers moving at once: each goes halfway "
-            "from its last offer to its best response.",
-            "sequential_inertia": "The same update with sellers moving in turn, the form that "
-            "the paper leads with. It plays only in self-play: in a single seat it is inertia.",
-            "greedy": "The paper's baseline. In self-play, sellers and buyers trade in pairs "
-            "outside the auction. Among others, it offers those quantities in the auction.",
-        },
-        compared=("utility", "regret_to_nash", "trade_share", "price", "welfare"),
-        metrics=DEVIATION_METRICS,
-        probes={
-            "exploit": (
-                "One deviator, in the auction, as means over the episode",
-                columns("utility", "regret_to_nash", "exploit_to_nash"),
-            ),
-            "collusion": (
-                "One seller forced to its best response for one round, in mid-episode",
-                columns(
-                    "tempted_share", "deviation_gain", "deviation_later", "deviation_later_opposite"
-                ),
-            ),
-        },
-    )
-    block, alone = 1, ("sequential_inertia",)
-    opponents: Sequence[str] = ("nash", "inertia", "greedy")
+class MarketV0Arena(Arena):
+    game, suites, layout, by_default = "market_v0", tuple(MARKET_SUITES), LAYOUT, True
+    alone, opponents = ("sequential_inertia",), ("nash", "inertia", "greedy")
+    units: Mapping[str, str] = {"money": "$", "energy": "MWh"}
     references: Mapping[str, Policy] = {
         "nash": NASH,
         "inertia": Inertia(0.5),
@@ -140,43 +58,32 @@ class MarketV0Arena:
     }
 
     def __init__(self, name: str, request: Request) -> None:
+        super().__init__(name, request)
         suite = MARKET_SUITES[name]
-        self.name, self.description, self.studies = name, suite.description, suite.studies
-        self.rules = _rules(suite, request.env)
-        drawn = {key: value for key, value in self.rules.items() if key in DRAWN}
-        self._options = {k: v for k, v in self.rules.items() if k not in (*DRAWN, "market")}
-        if "market" in self.rules:
-            if drawn:
-                raise ValueError(
-                    f"A market has its own {next(iter(drawn))}. Leave one of them out."
-                )
-            given = self.rules["market"]
-            self._markets = [read_market(given) if isinstance(given, str | os.PathLike) else given]
-            self.full_size, self.units = 1, {"money": "money", "energy": "energy"}
-        else:
-            self._markets = suite.markets(request.markets, **drawn)
-            self.full_size, self.units = N_MARKETS, {"money": "$", "energy": "MWh"}
+        self.description, self.studies = suite.description, suite.studies
+        self.options = changed(suite.options, request.env)
+        self._options = {k: v for k, v in self.options.items() if k not in (*DRAWN, "market")}
+        self._markets = markets_of(self.options, request.markets)
+        if "market" in self.options:
+            self.full_size, self.takes, self.units = 1, (), {"money": "money", "energy": "energy"}
         self._game = MarketV0(markets=self._markets, **self._options)
         self._game.reset(np.random.default_rng(0))
         self._books, self._pricing = self._game.books, pricing_code(self._game.pricing)
         self.n_cases, self.n_seats = len(self._markets), len(self._game.agents)
         self.digest = digest_of(self._books.sellers[:, :3], self._books.buyers[:, :2])
-        self.strangers = {
-            rule: (Baseline(rule), rule in suite.settling)
-            for rule in suite.settling + suite.restless
-        }
+        self.strangers = {rule: rule in suite.settling for rule in suite.settling + suite.restless}
         # Ten cents means nothing in other units, where the solver's own tolerance takes its place.
         self._usual_units = all(
-            np.array_equal(drawn.get(key, ()), suite.distribution[key]) for key in DRAWN[2:6]
+            np.array_equal(self.options.get(key, ()), suite.distribution[key]) for key in DRAWN[2:6]
         )
         self._no_regret = NO_REGRET if self._usual_units else precision(self._books)[1]
 
-    def trained_under(self, config: Mapping[str, Any]) -> dict[str, Any]:
-        return _rules(MARKET_SUITES["paper-v1"], config.get("env", {}))
+    def trained_under(self, env: Options) -> Options:
+        return changed(MARKET_SUITES["paper-v1"].options, env)
 
     def cautions(self, runs: Sequence[Run]) -> dict[str, str]:
         """A market's file can change under its name."""
-        if "market" not in self.rules:
+        if "market" not in self.options:
             return {}
         digest = data_of(self._markets[0])["digest"]
         if all(run.data.get("digest", digest) == digest or "drawn" in run.data for run in runs):
@@ -190,10 +97,16 @@ class MarketV0Arena:
         private = self._options["observation"] == "private"
         return "knows the whole book" if private and not blind else ""
 
-    def play(self, players: Policy | list[Policy], cases: Integers, judged: Integers) -> Columns:
+    def played(self, players: Players, cases: Integers) -> Evaluation:
+        markets = [self._markets[case] for case in cases]
+        seated = players if isinstance(players, list) else self._seated(players, cases)
+        # The seed differs between slices, so that random policies do not repeat their choices.
+        return evaluate(seated, markets, seed=int(cases[0]), **self._options)
+
+    def play(self, players: Players, cases: Integers, judged: Integers) -> Columns:
         if isinstance(players, list):
             return self._mixed(players, cases)
-        found = self._self_play(players, cases)
+        found = self.played(players, cases)
         windows: Columns = {"last": _columns(found), "episode": _columns(found.episode)}
         no_regret = np.broadcast_to(self._no_regret, self.n_cases)[cases]
         windows["last"]["equilibrium_share"] = found.at_equilibrium(no_regret)
@@ -212,9 +125,6 @@ class MarketV0Arena:
         measured = {"utility": usual.utilities, "regret": usual.regrets}
         gains = exploit(*played, **self._options).gains
         return {"episode": measured | {"gain": gains, "nash_utility": self._nash_utilities}}
-
-    def example(self, policy: Policy) -> Evaluation:
-        return self._self_play(policy, np.arange(1))
 
     def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
         if study == "collusion":
@@ -243,7 +153,7 @@ class MarketV0Arena:
     def uncertified(self) -> tuple[int, int]:
         return int((~self._equilibria.certified).sum()), self.n_cases
 
-    def notes(self, runs: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    def notes(self) -> list[str]:
         possible = int(self._equilibria.trade_possible.sum())
         notes = [
             f"Some offers would trade in the auction in {possible:,} of the markets.",
@@ -267,11 +177,6 @@ class MarketV0Arena:
         offers = collusive_offers(self._books, self._pricing)
         return clear_books(self._books, offers, self._pricing).utilities
 
-    def _self_play(self, policy: Policy, cases: Integers) -> Evaluation:
-        markets = [self._markets[case] for case in cases]
-        # The seed differs between slices, so that random policies do not repeat their choices.
-        return evaluate(self._seated(policy, cases), markets, seed=int(cases[0]), **self._options)
-
     def _mixed(self, players: list[Policy], cases: Integers) -> Columns:
         """Only what belongs to one seat. Among strangers, regret is found in the last round."""
         seated = {id(player): self._in_auction(player, cases) for player in players}
@@ -279,7 +184,7 @@ class MarketV0Arena:
         if len(cases) < self.n_cases:
             game = MarketV0(markets=[self._markets[case] for case in cases], **self._options)
         lineup = start(game, [seated[id(player)] for player in players], int(cases[0]))
-        sums: dict[str, Any] = {}
+        sums: dict[str, Floats] = {}
         while not game.done:
             last = {"utility": game.play(lineup.decide(game, game.seats))[0]}
             last |= game.measures() if game.done or not self.strangers else {}
@@ -299,28 +204,6 @@ class MarketV0Arena:
             return Solved(self._equilibria.offers[cases])
         hidden = self._options["observation"] == "private" and self.knowledge(policy) is None
         return Blindfolded(policy) if hidden else policy
-
-
-def _rules(suite: MarketSuite, env: Mapping[str, Any]) -> dict[str, Any]:
-    """The suite's options under `env`, with either a "market" or the fields of a distribution."""
-    given = {("rounds" if name == "max_cycles" else name): value for name, value in env.items()}
-    ranges = given.pop("distribution", {})
-    if isinstance(ranges, MarketDistribution) and ranges.cost is None:
-        ranges = {name: value for name in DRAWN if (value := getattr(ranges, name)) is not None}
-    if not isinstance(ranges, Mapping):
-        raise ValueError(
-            f"distribution is {ranges!r:.40}. Give ranges, such as {{asks=[10, 40], wear=0.2}}."
-        )
-    for name in ranges:
-        checks.one_of("range", name, DRAWN)
-    given, rules = {**ranges, **given}, PAPER_OPTIONS | {"observation": suite.observation}
-    if "markets" in given:
-        raise ValueError("A suite has its own markets. Give one market, or a distribution.")
-    if "market" not in given:
-        return rules | suite.distribution | given
-    if not isinstance(given["market"], str | os.PathLike | Market):
-        raise ValueError(f"market is {given['market']!r:.40}. Give a market's file, or a Market.")
-    return rules | given
 
 
 def _columns(scores: Scores) -> dict[str, Floats]:

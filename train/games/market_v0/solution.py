@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from storage_env import Equilibrium, Market, Outcome, clear, deviation_gains, nash_equilibrium
-from storage_env.rendering.curves import Curves
+from storage_env.rendering.curves import Curves, draw_curves
 from storage_env.support.compiled import Floats
 from train.reports.terminal import print_table
 
@@ -93,47 +93,44 @@ class Solution:
             "buyers": _records(self.buyers()),
         }
 
+    def show(self) -> None:
+        """The verdict comes last, so that it stays on the screen."""
+        market, outcome = self.market, self.outcome
+        bid = outcome.marginal_bid
+        _print_side("seller", self.sellers(), market.asks, outcome.marginal_ask)
+        _print_side("buyer", self.buyers(), -market.bids, None if bid is None else -bid)
+        print(f"Auction ({self.pricing} pricing): {self.curves('').summary}.")
+        print(self.verdict)
+        if self.status == "uncertified":
+            print("Another --seed may find one. Check too that the wear suits the file's units.")
+        if self.credit:
+            print(self.credit)
+
+    def save_plot(self, path: Path) -> None:
+        # Matplotlib takes longer to import than most markets take to solve.
+        from matplotlib.figure import Figure
+
+        from storage_env.rendering.renderer import SIZE
+        from storage_env.rendering.style import house_style, save_figure
+
+        titles = {
+            "cleared": "Everything offered",
+            "certified": "Certified equilibrium",
+            "uncertified": "UNCERTIFIED: the best offers seen",
+        }
+        with house_style():
+            figure = Figure(figsize=SIZE)
+            draw_curves(figure.add_subplot(), self.curves(titles[self.status]))
+            if self.credit:
+                figure.supxlabel(self.credit, x=0.99, ha="right", fontsize=6)
+            save_figure(figure, path)
+
 
 def solve(market: Market, pricing: str, seed: int | None, credit: str | None = None) -> Solution:
     """Search for an equilibrium with `seed`; with None, offer everything."""
     found = None if seed is None else nash_equilibrium(market, seed, pricing)
     offers = market.capacities if found is None else found.offers
     return Solution(market, pricing, seed, found, offers, clear(market, offers, pricing), credit)
-
-
-def print_solution(solution: Solution) -> None:
-    """The verdict comes last, so that it stays on the screen."""
-    market, outcome = solution.market, solution.outcome
-    bid = outcome.marginal_bid
-    _print_side("seller", solution.sellers(), market.asks, outcome.marginal_ask)
-    _print_side("buyer", solution.buyers(), -market.bids, None if bid is None else -bid)
-    print(f"Auction ({solution.pricing} pricing): {solution.curves('').summary}.")
-    print(solution.verdict)
-    if solution.status == "uncertified":
-        print("Another --seed may find one. Check too that the wear suits the file's units.")
-    if solution.credit:
-        print(solution.credit)
-
-
-def save_plot(solution: Solution, path: Path) -> None:
-    # Matplotlib takes longer to import than most markets take to solve.
-    from matplotlib.figure import Figure
-
-    from storage_env.rendering.curves import draw_curves
-    from storage_env.rendering.renderer import SIZE
-    from storage_env.rendering.style import house_style, save_figure
-
-    titles = {
-        "cleared": "Everything offered",
-        "certified": "Certified equilibrium",
-        "uncertified": "UNCERTIFIED: the best offers seen",
-    }
-    with house_style():
-        figure = Figure(figsize=SIZE)
-        draw_curves(figure.add_subplot(), solution.curves(titles[solution.status]))
-        if solution.credit:
-            figure.supxlabel(solution.credit, x=0.99, ha="right", fontsize=6)
-        save_figure(figure, path)
 
 
 def _print_side(side: str, columns: dict[str, Any], ranks: Floats, margin: float | None) -> None:

@@ -8,7 +8,12 @@ from storage_env.support import checks
 
 Study = Literal["self-play", "seats", "cross-play", "exploit", "collusion"]
 Window = Literal["last", "episode"]
+STUDIES: tuple[Study, ...] = ("self-play", "seats", "cross-play")
+# Studies that make one seat deviate. They are slower, and run only when asked for.
+PROBES: tuple[Study, ...] = ("exploit", "collusion")
 KEY = ("suite", "study", "policy", "opponents", "window", "metric", "baseline")
+# What a reference knows that no policy can.
+FORESIGHT = "knows the future"
 # Ends the name of a metric that is the difference between two suites.
 CHANGE = "_change"
 

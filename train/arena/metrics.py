@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from train.benchmark.results import Study, Window
+from train.arena.results import CHANGE, Study, Window
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,6 @@ COMMON_METRICS = {
     "utility_to_nash": Metric(
         "Utility / Nash", "Mean utility over that of nash in the same place.", percent=True
     ),
-    "utility_to_greedy": Metric(
-        "Utility / greedy", "Mean utility over that of greedy in the same place.", percent=True
-    ),
     "regret": Metric(
         "Regret",
         "What one agent could gain by changing only its own move.",
@@ -63,11 +60,6 @@ COMMON_METRICS = {
         percent=True,
     ),
     "nash_conv": Metric("NashConv", "The sum of the sellers' regrets.", digits=2, unit=MONEY),
-    "equilibrium_share": Metric(
-        "At equilibrium",
-        "The share of markets whose last round has trade, and no regret over $0.10.",
-        percent=True,
-    ),
     "trade_share": Metric(
         "With trade",
         "The share of auctions in which anything is sold. Read it beside regret: nobody offering "
@@ -90,12 +82,6 @@ COMMON_METRICS = {
         "Buyers' surplus", "Buyers' bids less what they pay, in total.", unit=MONEY
     ),
     "welfare": Metric("Welfare", "All sellers' utility plus buyers' surplus.", unit=MONEY),
-    "collusion_index": Metric(
-        "Collusion index",
-        "Where mean utility lies between Nash (0) and the sellers' joint-profit maximum (1). "
-        "Below 0, sellers earn less than at Nash.",
-        digits=2,
-    ),
     "mean_utility": Metric(
         "Among strangers",
         "Utility in one seat, as a mean over the held-out opponents.",
@@ -151,6 +137,7 @@ class Layout:
         compared: The self-play metrics that changed suites are compared on. Default: the first
             table's.
         probes: The title and the columns of each study in `PROBES`.
+        sentences: What a figure adds to the report's summary, by its study and its metric.
     """
 
     cases: str
@@ -163,3 +150,9 @@ class Layout:
     references: dict[str, str] = field(default_factory=dict)
     compared: tuple[str, ...] = ()
     probes: dict[Study, tuple[str, list[Column]]] = field(default_factory=dict)
+    sentences: dict[tuple[Study, str], str] = field(default_factory=dict)
+
+    def metric(self, name: str) -> Metric:
+        """A later release's metric, or a stored game's, is shown under its bare name."""
+        known = COMMON_METRICS | self.metrics
+        return known.get(name.removesuffix(CHANGE), Metric(name, "", digits=2))

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from storage_env.rendering.style import COLOURS
 from storage_env.support.compiled import Floats
-from train.reports.simulation_steps import Simulated, charges_of, span_of
+from train.games.batteries.simulation import Simulated, charges_of, span_of
 from train.reports.terminal import printable
 
 # More than this cannot be told apart.

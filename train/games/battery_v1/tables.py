@@ -1,0 +1,84 @@
+"""How the results of `battery_v1` are shown. `BatteryV1Arena.metrics` gives the figures."""
+
+from train.arena.metrics import MONEY, Layout, Metric, columns
+from train.games.batteries.arena import TUNED
+
+HINDSIGHT = "Regret here includes the value of knowing all prices, so no policy reaches zero."
+METRICS = {
+    "gain_to_nash": Metric(
+        "Gain / Nash's",
+        "Utility over that of nash, with idle's taken from both. It leaves out what a site's own "
+        "load and solar would cost or earn anyway.",
+        percent=True,
+    ),
+    "least_regret": Metric(
+        "Regret at least",
+        "What a battery gains by the best schedule found in hindsight, while the others repeat "
+        "their trades, over the mean utility of nash.",
+        percent=True,
+        note=HINDSIGHT,
+    ),
+    "most_regret": Metric(
+        "Regret at most", "A bound on the same, which no schedule can pass.", percent=True
+    ),
+    "conduct_index": Metric(
+        "Conduct",
+        "Where the fleet's profit lies: −1 is that of price takers, 0 of Nash and 1 of a cartel. "
+        "All three know every price, so poor forecasts lower it too.",
+        digits=2,
+    ),
+    "cycles": Metric("Cycles a day", "Energy delivered, in full discharges.", digits=2),
+    "buyer_savings": Metric(
+        "Buyers save",
+        "What all outside buyers gain in a day from the prices that the batteries make.",
+        digits=0,
+        unit=MONEY,
+    ),
+    "learner_gain": Metric(
+        "A learner gains",
+        "What PPO, trained on the training days against the frozen policy, earns in one seat "
+        "beyond what the policy does. It has no hindsight. Below zero, it found nothing better.",
+        digits=2,
+        signed=True,
+        unit=MONEY,
+    ),
+    "learner_gain_to_nash": Metric(
+        "Gain / Nash", "The same, over the mean utility of nash.", percent=True, signed=True
+    ),
+}
+LAYOUT = Layout(
+    cases="days",
+    windows={"episode": "in cash"},
+    self_play={
+        "Self-play": columns(
+            "utility", "utility_to_nash", "difference mpc", "least_regret", "most_regret"
+        ),
+        "Conduct and the market": columns(
+            "gain_to_nash", f"difference {TUNED}", "conduct_index", "cycles", "buyer_savings"
+        ),
+    },
+    seats=columns("utility", "utility_to_nash", "difference mpc"),
+    equilibrium=("equilibrium over time", "solved"),
+    metrics=METRICS,
+    utility="for one battery in one day",
+    references={
+        "nash": "Follows the schedules of the Nash equilibrium, which knows every price.",
+        "mpc": "Solves the next 24 hours at every step, on forecasts that it first corrects.",
+        TUNED: "Buys when the price is low among the forecasts and sells when it is high, by "
+        "a rule that was tuned on the training days.",
+        "idle": "Trades nothing.",
+    },
+    probes={
+        "exploit": (
+            "A learner trained against the frozen policy",
+            columns("learner_gain", "learner_gain_to_nash"),
+        )
+    },
+    sentences={
+        ("self-play", "least_regret"): "Its regret there is at least {} of Nash utility.",
+        (
+            "exploit",
+            "learner_gain_to_nash",
+        ): "Against it, a learner gains {} of Nash utility.",
+    },
+)

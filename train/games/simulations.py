@@ -1,0 +1,20 @@
+"""The games that play a scenario, and how an episode of each is shown."""
+
+from collections.abc import Iterable
+
+from storage_env import Scenario
+from train.games.batteries.simulation import Simulation
+from train.games.battery_v0.simulation import BatteryV0Simulation
+from train.games.battery_v1.simulation import BatteryV1Simulation
+
+SIMULATIONS: dict[str, type[Simulation]] = {
+    "battery_v0": BatteryV0Simulation,
+    "battery_v1": BatteryV1Simulation,
+}
+
+
+def game_for(scenarios: list[Scenario], known: Iterable[set[str]]) -> str:
+    """The first that suits the scenarios, and each policy whose games are `known`."""
+    suited = [game for game, kind in SIMULATIONS.items() if all(map(kind.suits, scenarios))]
+    wanted = [games for games in known if not games.isdisjoint(SIMULATIONS)]
+    return next((game for game in suited if all(game in games for games in wanted)), suited[-1])
