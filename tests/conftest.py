@@ -26,3 +26,14 @@ def downloads():
     if not os.environ.get("STORAGE_ENV_DATA"):
         pytest.skip("STORAGE_ENV_DATA names no folder of published data files")
     return DOWNLOADS
+
+
+@pytest.fixture(autouse=True)
+def _forget_users_games():
+    """A game stays known once it is named, and would change what later tests list."""
+    from storage_env.envs.registry import GAMES  # Only now that OMP_NUM_THREADS is set.
+
+    known = dict(GAMES)
+    yield
+    GAMES.clear()
+    GAMES.update(known)

@@ -1,7 +1,6 @@
-"""A game that is only entered gets its forms, ids, evaluation, training and benchmark."""
+"""A user's game gets forms, ids, evaluation, training and a benchmark, under its own rules."""
 
 from functools import partial
-from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
@@ -11,8 +10,7 @@ from gymnasium import spaces
 
 import policies
 import storage_env
-from storage_env.envs.front_door import register_game
-from storage_env.envs.game import Game
+from storage_env import Game, register_game
 from storage_env.envs.registry import GAMES
 from tests import conformance
 from train import TrainConfig, train
@@ -24,6 +22,14 @@ class Still:
         return np.zeros((game.n_markets, len(seats)))
 
 
+class Blank:
+    def text(self):
+        return "a picture"
+
+    def draw(self, axes):
+        axes.plot([0, 1])
+
+
 class Cournot(Game):
     """Two firms sell up to 1 each, at the price 1 − their total."""
 
@@ -33,9 +39,6 @@ class Cournot(Game):
     observation_space = state_space = spaces.Box(0, 2, (1,), np.float32)
     action_space = spaces.Box(-1, 1, (1,), np.float32)
     baselines, default_baseline = {"still": Still}, "still"
-
-    def __init__(self, n_markets=None, threads=1, /):
-        self.n_markets = n_markets or 1
 
     def begin(self, options):
         self.total = self.rng.random((self.n_markets, 1))
@@ -61,13 +64,13 @@ class Cournot(Game):
         return moves * price, np.stack([moves, price])
 
     def picture(self):
-        return SimpleNamespace(text=lambda: "a picture", draw=lambda axes: axes.plot([0, 1]))
+        return Blank()
 
 
 @pytest.fixture
 def cournot():
     yield register_game(Cournot, multi_agent_id="toy/Cournot-v0", single_agent_id="toy/Firm-v0")
-    del GAMES[Cournot.name], gymnasium.registry["toy/Firm-v0"]
+    del gymnasium.registry["toy/Firm-v0"]
     del pettingzoo.parallel_registry["toy/Cournot-v0"], pettingzoo.aec_registry["toy/Cournot-v0"]
 
 
@@ -116,3 +119,76 @@ def test_only_seats_that_exist_are_observed(name, seats):
     np.testing.assert_array_equal(env.game.observe([1])[0, 0], observations[1])
     with pytest.raises(ValueError, match="list of indices from 0 to"):
         env.game.observe(seats)
+
+
+def paying_one(name):
+    """The game, with 1 taken off every reward."""
+
+    class Paying(GAMES[name]):
+        name = "paying_v0"
+
+        def play(self, moves):
+            rewards, infos = super().play(moves)
+            return rewards - 1.0, infos
+
+    return Paying
+
+
+@pytest.mark.parametrize("name", list(GAMES))
+def test_a_changed_rule_holds_in_the_environments(name):
+    rewards = []
+    for door in (getattr(storage_env, name), register_game(paying_one(name))):
+        env = door.vector_env(2)
+        env.reset(seed=0)
+        rewards.append(env.step(np.full(env.action_space.shape, 0.5, np.float32))[1])
+    np.testing.assert_allclose(rewards[1], rewards[0] - 1.0, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "policy", "options", "figure", "steps"),
+    [
+        ("market_v0", "pretrained", {"markets": 3}, "utility", 1),
+        ("bidding_v0", "inertia", {"markets": 3, "rounds": 2}, "utility", 1),
+        ("battery_v0", "threshold", {"days": 1}, "reward", 24),
+        ("battery_v1", "threshold", {"hours": 24}, "utility", 24),
+    ],
+)
+def test_a_changed_rule_is_scored_without_the_parents_solvers(name, policy, options, figure, steps):
+    usual, changed = (
+        policies.evaluate(policy, game=g, **options) for g in (name, paying_one(name))
+    )
+    known = {n: value for n, value in changed.summary().items() if not np.isnan(value)}
+    assert known.pop(figure) == pytest.approx(usual.summary()[figure] - steps)
+    assert known.keys() <= {"price", "volume", "trade_share"} and "regret" not in changed.steps
+    assert known == pytest.approx({n: usual.summary()[n] for n in known})
+    if steps > 1:
+        with pytest.raises(ValueError, match=f"rules of {name}, which paying_v0 changes"):
+            _ = changed.regrets
+
+
+def test_a_changed_game_may_measure_its_own_regret():
+    class Measured(paying_one("market_v0")):
+        name = "measured_v0"
+
+        def measures(self):
+            return {"regret": np.full(self.offers.shape, 2.0)}
+
+    assert policies.evaluate("sell_all", 2, game=Measured).regret == 2.0
+
+
+def test_the_parents_equilibrium_is_played_with_a_warning():
+    with pytest.warns(UserWarning, match="'nash' solves market_v0. It is no optimum in paying_v0"):
+        policies.evaluate("nash", 2, game=paying_one("market_v0"))
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ({}, "needs an id of its own"),
+        ({"name": "market"}, "is taken by storage_env.market_v0.game:MarketV0"),
+        ({"name": "mine_v0", "step": lambda *_: None}, "Override play"),
+    ],
+)
+def test_a_game_that_could_pass_for_another_is_refused(members, message):
+    with pytest.raises(ValueError, match=message):
+        policies.evaluate("inertia", game=type("Mine", (GAMES["market_v0"],), members))

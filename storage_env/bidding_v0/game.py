@@ -8,27 +8,25 @@ import numpy as np
 from gymnasium import spaces
 
 from storage_env.auction.books import ASK, CAPACITY, Books
-from storage_env.auction.market import Market, MarketDistribution, market_of, warn_if_barren
+from storage_env.auction.market import Market, MarketDistribution, warn_if_barren
 from storage_env.auction.orders import LIMIT, SIZE, Fills, Traders, clear_orders, traders_of
 from storage_env.auction.rules import ORDER_PRICINGS, margin_trades, pricing_code
 from storage_env.bidding_v0 import observations as fields
 from storage_env.bidding_v0.actions import MAX_LEVELS, Actions
 from storage_env.envs.actions import checked_moves
-from storage_env.envs.game import Game, episode_length, require_batch_fits
+from storage_env.envs.game import require_batch_fits
 from storage_env.envs.threads import MAX_THREADS, in_threads
-from storage_env.market_v0.game import DEFAULT_ROUNDS
 from storage_env.market_v0.observations import OBSERVATIONS, scales_for
-from storage_env.market_v0.source import MarketSource
+from storage_env.market_v0.source import Auctions, MarketSource
 from storage_env.rendering.curves import Curves
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
-from storage_env.support.limits import MAX_ROUNDS
 from storage_env.theory.orders import Replies, checked_range
 
 BUYERS = ("truthful", "strategic")
 
 
-class BiddingV0(Game):
+class BiddingV0(Auctions):
     """The options are those of `bidding_v0`. A move is an order: a price and a quantity."""
 
     name = "bidding_v0"
@@ -36,8 +34,7 @@ class BiddingV0(Game):
     action_modes, observation_modes = ("continuous",), OBSERVATIONS
     move_shape = (2,)
     default_baseline = "inertia"
-    reset_options = ("market", "markets")
-    shown, shown_by_market = (*reset_options, "price_range"), ("orders",)
+    shown, shown_by_market = (*Auctions.reset_options, "price_range"), ("orders",)
 
     def __init__(
         self,
@@ -63,13 +60,9 @@ class BiddingV0(Game):
         checks.no_unknown_options(unknown, BiddingV0)
         drawn = distribution if market is None and markets is None else None
         source = MarketSource(n_markets, n_sellers, n_buyers, market, markets, drawn)
-        rounds = episode_length("rounds", rounds, max_cycles)
-        self.length = checks.whole_number(
-            "rounds", DEFAULT_ROUNDS if rounds is None else rounds, limit=MAX_ROUNDS
-        )
-        self.n_markets, self.size = source.n_markets, source.size
+        self._set_up(source, rounds, max_cycles)
         self.pricing, self.code = pricing, pricing_code(pricing, ORDER_PRICINGS)
-        self._source, (n, k) = source, self.size
+        n, k = self.size
         # What is publicly known of the markets, whether they are drawn or given.
         self.distribution = source.distribution
         if drawn is not distribution:
@@ -98,23 +91,6 @@ class BiddingV0(Game):
             self._require_in_range(np.array([*public.asks, *public.bids]))
             # Traders with the same values can still state different prices.
             warn_if_barren(public, margin_trades(self.code) or min(n, k) > 1)
-
-    @property
-    def books(self) -> Books:
-        self.require_started()
-        return self._books
-
-    @property
-    def markets(self) -> list[Market]:
-        """This episode's markets."""
-        books = self.books
-        return list(self._given) or [market_of(books, m) for m in range(self.n_markets)]
-
-    @property
-    def market(self) -> Market:
-        """This episode's market; in a batch, the first."""
-        books = self.books
-        return self._given[0] if self._given else market_of(books, 0)
 
     @property
     def orders(self) -> Floats:
@@ -183,10 +159,7 @@ class BiddingV0(Game):
         self._orders[:, seats] = self._in_range(moves, seats)
 
     def measures(self) -> dict[str, Floats]:
-        known = self.memory.get("regret")
-        if known is None or not np.array_equal(self._orders, known[0]):  # Settled play: only once.
-            known = self.memory["regret"] = self.orders, self.replies.gains(self.seats)
-        return {"regret": known[1]}
+        return self._regret(self.orders, lambda: self.replies.gains(self.seats))
 
     def picture(self, market: int = 0) -> Curves:
         (asks, offers), (bids, demands) = (

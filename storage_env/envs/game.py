@@ -94,10 +94,13 @@ class Game(ABC):
     def __init_subclass__(cls) -> None:
         """Drop what a parent wrote for its own rules: its fused step, and its regret."""
         if cls.variant_of() and "name" in vars(cls):
-            parent = next(kind for kind in cls.__mro__[1:] if "name" in vars(kind))
-            for method in ("step", "measures"):
-                if getattr(cls, method) is getattr(parent, method):
-                    setattr(cls, method, getattr(Game, method))
+            parent: type[Game] = next(kind for kind in cls.__mro__[1:] if "name" in vars(kind))
+            if cls.step is parent.step:
+                cls.step = Game.step  # type: ignore[method-assign]
+            if cls.measures is parent.measures:
+                cls.measures = lambda self: {  # type: ignore[method-assign]
+                    name: found for name, found in parent.measures(self).items() if name != "regret"
+                }
 
     @abstractmethod
     def begin(self, options: Mapping[str, Any]) -> None:

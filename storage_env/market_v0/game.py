@@ -6,35 +6,33 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND, Books
-from storage_env.auction.market import Market, MarketDistribution, market_of, warn_if_barren
+from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND
+from storage_env.auction.market import Market, MarketDistribution, warn_if_barren
 from storage_env.auction.rules import margin_trades, pricing_code
 from storage_env.envs.actions import checked_moves
-from storage_env.envs.game import Game, episode_length, require_batch_fits
+from storage_env.envs.game import require_batch_fits
 from storage_env.envs.threads import MAX_THREADS, in_threads
 from storage_env.market_v0 import actions as modes
 from storage_env.market_v0 import observations as fields
 from storage_env.market_v0.rounds import INFO_NAMES, play_round
-from storage_env.market_v0.source import MarketSource
+from storage_env.market_v0.source import Auctions, MarketSource
 from storage_env.rendering.curves import Curves
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
-from storage_env.support.limits import MAX_ROUNDS
 from storage_env.theory.equilibrium import Equilibria, solve_books
 from storage_env.theory.response import gains_of
 
-DEFAULT_ROUNDS = 32
 _NO_ACTIONS, _NO_OBSERVATIONS = np.empty((0, 0, 0)), np.empty((0, 0, 0), np.float32)
 
 
-class MarketV0(Game):
+class MarketV0(Auctions):
     """The options are those of `market_v0`. A move is an offer in MWh."""
 
     name = "market_v0"
     info_names = INFO_NAMES
     action_modes, observation_modes = modes.ACTIONS, fields.OBSERVATIONS
     default_baseline = "inertia"
-    shown = reset_options = ("market", "markets")
+    shown = Auctions.reset_options
     shown_by_market = ("offers",)
 
     def __init__(
@@ -58,15 +56,11 @@ class MarketV0(Game):
     ) -> None:
         checks.no_unknown_options(unknown, MarketV0)
         source = MarketSource(n_markets, n_sellers, n_buyers, market, markets, distribution)
-        rounds = episode_length("rounds", rounds, max_cycles)
-        self.length = checks.whole_number(
-            "rounds", DEFAULT_ROUNDS if rounds is None else rounds, limit=MAX_ROUNDS
-        )
-        self.n_markets, self.size = source.n_markets, source.size
+        self._set_up(source, rounds, max_cycles)
         self.pricing = pricing
         self.observation_names = fields.observation_names(observation, *self.size)
         require_batch_fits(self.n_markets, self.size[0], len(self.observation_names))
-        self._source, self._pricing = source, pricing_code(pricing)
+        self._pricing = pricing_code(pricing)
         self._mode = modes.action_code(action)
         self._levels = checks.whole_number("levels", levels, least=2, limit=2**24)
         self._threads = checks.whole_number("threads", threads, limit=MAX_THREADS)
@@ -77,21 +71,6 @@ class MarketV0(Game):
         self.action_space = self.space_of()
         if source.distribution is not None:
             warn_if_barren(source.distribution, margin_trades(self._pricing))
-
-    @property
-    def books(self) -> Books:
-        self.require_started()
-        return self._books
-
-    @property
-    def markets(self) -> list[Market]:
-        """This episode's markets."""
-        return [self._market(index) for index in range(self.n_markets)]
-
-    @property
-    def market(self) -> Market:
-        """This episode's market; in a batch, the first."""
-        return self._market(0)
 
     @property
     def offers(self) -> Floats:
@@ -178,10 +157,7 @@ class MarketV0(Game):
         return self.once(("nash", seed), lambda: solve_books(self.books, seed, self._pricing))
 
     def measures(self) -> dict[str, Floats]:
-        offers, known = self.offers, self.memory.get("regret")
-        if known is None or not np.array_equal(offers, known[0]):  # Settled play is measured once.
-            known = self.memory["regret"] = offers, gains_of(self.books, offers, self._pricing)
-        return {"regret": known[1]}
+        return self._regret(self.offers, lambda: gains_of(self.books, self.offers, self._pricing))
 
     def picture(self, market: int = 0) -> Curves:
         sellers, buyers = self.books.sellers[market], self.books.buyers[market]
@@ -189,10 +165,6 @@ class MarketV0(Game):
         return Curves(
             sellers[ASK], self._offers[market], buyers[BID], buyers[DEMAND], self.pricing, title
         )
-
-    def _market(self, index: int) -> Market:
-        books = self.books
-        return self._given[index] if self._given else market_of(books, index)
 
     def _code(self, mode: str | None) -> int:
         return self._mode if mode is None else modes.action_code(mode)

@@ -1,7 +1,7 @@
 """Where each episode's markets come from: the caller, or a distribution."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,16 @@ from storage_env.auction.market import (
     MarketDistribution,
     books_of,
     draw_books,
+    market_of,
     require_books_fit,
 )
-from storage_env.envs.game import require_batch_fits
+from storage_env.envs.game import Game, episode_length, require_batch_fits
 from storage_env.market_v0.observations import scales_for, scales_of
 from storage_env.support import checks
 from storage_env.support.compiled import Floats
+from storage_env.support.limits import MAX_ROUNDS
 
+DEFAULT_ROUNDS = 32
 Episode = tuple[Books, Floats, list[Market]]
 
 
@@ -84,8 +87,8 @@ class MarketSource:
         return episode
 
     def _episode(self, market: Market | None, markets: Iterable[Market] | None) -> Episode:
-        given = [market] if markets is None else _listed(markets)
-        books = books_of(given[:1])  # type: ignore[arg-type]
+        given = _listed([market] if markets is None else markets)
+        books = books_of(given[:1])
         require_books_fit(self.n_markets, books.sellers.shape[2], books.buyers.shape[2])
         if markets is None:
             given *= self.n_markets
@@ -94,13 +97,49 @@ class MarketSource:
                 f"There are {len(given)} markets for an environment that plays {self.n_markets} at "
                 "a time. Give that many, or use vector_env(markets=...)."
             )
-        books = books_of(given)  # type: ignore[arg-type]
-        return books, scales_of(books), given  # type: ignore[return-value]
+        books = books_of(given)
+        return books, scales_of(books), given
 
 
 def _listed(markets: Any) -> list[Market]:
-    return (
-        list(markets)
-        if isinstance(markets, Iterable) and not isinstance(markets, str)
-        else [markets]
-    )
+    several = isinstance(markets, Iterable) and not isinstance(markets, str)
+    return list(markets) if several else [markets]
+
+
+class Auctions(Game):
+    """What both games of repeated auctions show of their markets."""
+
+    reset_options = ("market", "markets")
+    _books: Books
+    _given: list[Market]
+
+    @property
+    def books(self) -> Books:
+        self.require_started()
+        return self._books
+
+    @property
+    def markets(self) -> list[Market]:
+        """This episode's markets."""
+        books = self.books
+        return list(self._given) or [market_of(books, m) for m in range(self.n_markets)]
+
+    @property
+    def market(self) -> Market:
+        """This episode's market; in a batch, the first."""
+        books = self.books
+        return self._given[0] if self._given else market_of(books, 0)
+
+    def _set_up(self, source: MarketSource, rounds: int | None, max_cycles: int | None) -> None:
+        rounds = episode_length("rounds", rounds, max_cycles)
+        rounds = DEFAULT_ROUNDS if rounds is None else rounds
+        self.length = checks.whole_number("rounds", rounds, limit=MAX_ROUNDS)
+        self._source, self.n_markets, self.size = source, source.n_markets, source.size
+
+    def _regret(self, moves: Floats, find: Callable[[], Floats]) -> dict[str, Floats]:
+        if self.variant_of():
+            return {}
+        known = self.memory.get("regret")
+        if known is None or not np.array_equal(moves, known[0]):  # Settled play is measured once.
+            known = self.memory["regret"] = moves, find()
+        return {"regret": known[1]}
