@@ -212,6 +212,7 @@ def _note_worker(env: Any, found: Wrapping) -> None:
 
 
 def _descendants(kind: type) -> Iterator[type]:
-    for child in type.__subclasses__(kind):
+    children: list[type] = kind.__subclasses__()
+    for child in children:
         yield child
         yield from _descendants(child)

@@ -34,7 +34,7 @@ class OwnProcess:
 
     def __exit__(self, *_: object) -> None:
         self._process.kill()
-        with suppress(BrokenPipeError):
+        with suppress(OSError):
             self._requests.close()
         self._replies.close()
         self._process.wait()
@@ -53,7 +53,7 @@ class OwnProcess:
         return call
 
     def _send(self, message: object) -> None:
-        with suppress(BrokenPipeError):  # The missing reply reports it.
+        with suppress(OSError):  # A dead pipe, which the missing reply reports.
             pickle.dump(message, self._requests)
             self._requests.flush()
 
