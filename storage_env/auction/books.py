@@ -49,16 +49,10 @@ class Books(NamedTuple):
         """Working space for the kernels that respond to one of these books."""
         return np.empty((5, self.sellers.shape[2] + self.buyers.shape[2] + 1))
 
-    def pick(self, index: int) -> "Books":
-        """One of the markets, as a batch of one."""
-        rows = slice(index, index + 1)
-        return Books(
-            self.sellers[rows],
-            self.buyers[rows],
-            self.curves,
-            self.seller_order[rows],
-            self.buyer_order[rows],
-        )
+    def pick(self, rows: slice | Integers) -> "Books":
+        """Some of the markets, as a batch."""
+        orders = self.seller_order[rows], self.buyer_order[rows]
+        return Books(self.sellers[rows], self.buyers[rows], self.curves, *orders)
 
 
 @inlined

@@ -222,16 +222,7 @@ def _clear_each(
     purchases: Floats,
     totals: Floats,
 ) -> None:
+    books = (sellers, buyers, curves, seller_order, buyer_order)
     for m in range(len(offers)):
-        totals[0, m], totals[1, m], _, _, totals[2, m], totals[3, m] = _clear_book(
-            sellers,
-            buyers,
-            curves,
-            seller_order,
-            buyer_order,
-            m,
-            offers[m],
-            pricing,
-            sales[m],
-            purchases,
-        )
+        cleared = _clear_book(*books, m, offers[m], pricing, sales[m], purchases)
+        totals[0, m], totals[1, m], _, _, totals[2, m], totals[3, m] = cleared

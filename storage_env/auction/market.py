@@ -270,7 +270,8 @@ def warn_if_barren(distribution: MarketDistribution, margin_trades: bool) -> Non
 def market_of(books: Books, index: int) -> Market:
     """One of a batch. Drawn markets that cannot trade are expected, so this never warns."""
     market = Market.__new__(Market)
-    market._books, market._seller_names, market._buyer_names = books.pick(index), None, None
+    market._books = books.pick(slice(index, index + 1))
+    market._seller_names = market._buyer_names = None
     return market
 
 

@@ -139,7 +139,7 @@ def _search_each(
 ) -> None:
     for m in range(len(found)):
         sellers, buyers, best = all_sellers[m], all_buyers[m], found[m]
-        clearance, tolerance = clearances[m], tolerances[m]
+        book, clearance, tolerance = (sellers, buyers, curves), clearances[m], tolerances[m]
         copy_into(sellers[CAPACITY], best)
         possible = obstacle(sellers, buyers, margin_trades(pricing)) == 0
         least, left, attempt = math.inf, iterations if possible else 0, skip
@@ -152,17 +152,7 @@ def _search_each(
             for iteration in range(ITERATIONS):
                 left -= 1
                 seen = update_in_turn(
-                    sellers,
-                    buyers,
-                    curves,
-                    offers,
-                    turns,
-                    weight,
-                    pricing,
-                    clearance,
-                    True,
-                    scratch,
-                    False,
+                    *book, offers, turns, weight, pricing, clearance, True, scratch, False
                 )
                 if seen < PROGRESS * lowest:
                     lowest, advanced = seen, iteration
@@ -171,7 +161,7 @@ def _search_each(
                 # Should the search fail, its best profile may be one that a run passed through.
                 promising = attempt > 1 and seen < 0.5 * least
                 if (settled or promising) and _trades(sellers, buyers, offers, pricing):
-                    gain = largest_gain(sellers, buyers, curves, offers, pricing, scratch)
+                    gain = largest_gain(*book, offers, pricing, scratch, False, math.inf)
                     solved = settled and gain <= tolerance
                     solved = solved and _is_clear(sellers, buyers, offers, pricing, clearance)
                     if solved or gain < least:
@@ -181,7 +171,7 @@ def _search_each(
                         left = 0
                 if left == 0 or last or seen == 0.0:
                     break
-        verdicts[0, m] = largest_gain(sellers, buyers, curves, best, pricing, scratch)
+        verdicts[0, m] = largest_gain(*book, best, pricing, scratch, False, math.inf)
         verdicts[1, m] = _trades(sellers, buyers, best, pricing)
         verdicts[2, m] = possible
 

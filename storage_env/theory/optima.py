@@ -16,7 +16,7 @@ from storage_env.auction.rules import (
     pricing_code,
     total,
 )
-from storage_env.support.compiled import Floats, kernel
+from storage_env.support.compiled import Floats, copy_into, kernel
 from storage_env.theory.response import precision, require_solvable
 
 # Enough to bring a bracket of prices down to the rounding of its ends.
@@ -124,8 +124,7 @@ def _collude_each(
                 )
                 if profit > best:
                     best = profit
-                    for other in range(len(offers)):
-                        found[m, other] = offers[other]
+                    copy_into(offers, found[m])
                 # A cheaper marginal seller lowers the price. That can only pay if it is large
                 # enough to spare the others from selling more than they want to.
                 if not forced:
@@ -151,13 +150,10 @@ def _collude_by_merit(
             volume = min(_supply(sellers, curves, count, price), most)
             if volume > 0.0:
                 _dispatch(sellers, curves, count, volume, offers)
-                profit = 0.0
-                for seller in range(count):
-                    profit += utility(sellers, curves, seller, price, offers[seller])
+                profit = _joint_profit(sellers, curves, count, price, offers)
                 if profit > best:
                     best = profit
-                    for seller in range(count):
-                        found[m, seller] = offers[seller]
+                    copy_into(offers, found[m])
 
 
 @kernel
@@ -200,10 +196,15 @@ def _hold_margin(
         # It holds the price up with a token offer, for which the others make room.
         _dispatch(sellers, curves, count, min(volume, through - 2.0 * inset), offers)
         offers[seller] = inset
+    return _joint_profit(sellers, curves, count, price, offers), wanted < least + inset
+
+
+@kernel
+def _joint_profit(sellers: Floats, curves: Floats, count: int, price: float, sold: Floats) -> float:
     profit = 0.0
-    for other in range(count):
-        profit += utility(sellers, curves, other, price, offers[other])
-    return profit, wanted < least + inset
+    for seller in range(count):
+        profit += utility(sellers, curves, seller, price, sold[seller])
+    return profit
 
 
 @kernel

@@ -7,7 +7,7 @@ quantity game. Buyers are solved as sellers in a mirror (see `auction/orders.py`
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,7 +74,7 @@ def order_gains(
     return OrderGains(gains[:n], gains[n:], limits[:n], sizes[:n], limits[n:], sizes[n:])
 
 
-def checked_range(price_range: Any) -> tuple[float, float]:
+def checked_range(price_range: object) -> tuple[float, float]:
     low, high = checks.vector("price_range", price_range, length=2, of="ends", signed=True).tolist()
     if low >= high:
         raise ValueError(f"price_range is ({low:g}, {high:g}). Give a low and then a higher price.")
@@ -163,19 +163,15 @@ def _reply_each(
         demanded = 0.0
         for place, buyer in enumerate(takers[m]):
             demanded += orders[m, buyer, SIZE]
-            buyers[BID, place], buyers[DEMAND, place] = (
-                orders[m, buyer, LIMIT],
-                orders[m, buyer, SIZE],
-            )
+            buyers[BID, place] = orders[m, buyer, LIMIT]
+            buyers[DEMAND, place] = orders[m, buyer, SIZE]
             buyers[CUMULATIVE, place] = demanded
         for at, seat in enumerate(seats):
             place = 0
             for rival in rivals[m]:
                 if rival != seat:
-                    sellers[ASK, place], others[place] = (
-                        orders[m, rival, LIMIT],
-                        orders[m, rival, SIZE],
-                    )
+                    sellers[ASK, place] = orders[m, rival, LIMIT]
+                    others[place] = orders[m, rival, SIZE]
                     place += 1
             sellers[ASK, place], others[place] = math.inf, 0.0  # Its own order waits at the end.
             book = (sellers, buyers, curves, others, values[m], seat, pricing, lowest, highest)

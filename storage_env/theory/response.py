@@ -43,7 +43,7 @@ def best_response(
     by_ask = sorted_offers(books, offers)
     if checks.whole_number("seller", seller, least=0) >= len(by_ask):
         raise ValueError(f"seller is {seller}. Give an index from 0 to {len(by_ask) - 1}.")
-    place = int(np.argmax(books.seller_order[0] == seller))
+    place = int(books.places()[0, seller])
     book = (books.sellers[0], books.buyers[0], books.curves)
     clearance = float(precision(books)[0][0])
     code, ignore = pricing_code(pricing), checked_ignoring(ignore_knife_edges)
@@ -147,19 +147,10 @@ def update_in_turn(
     ignore_knife_edges: bool,
 ) -> float:
     """One iteration of the sequential algorithm, in place. Returns the largest gain on the way."""
-    largest = 0.0
+    largest, book = 0.0, (sellers, buyers, curves, offers)
     for seller in turns:
         response, gain = best_offer(
-            sellers,
-            buyers,
-            curves,
-            offers,
-            seller,
-            pricing,
-            clearance,
-            cautious,
-            scratch,
-            ignore_knife_edges,
+            *book, seller, pricing, clearance, cautious, scratch, ignore_knife_edges
         )
         offers[seller] = _with_inertia(offers[seller], response, weight)  # type: ignore[arg-type]
         largest = max(largest, gain)
@@ -168,15 +159,22 @@ def update_in_turn(
 
 @kernel
 def largest_gain(
-    sellers: Floats, buyers: Floats, curves: Floats, offers: Floats, pricing: int, scratch: Floats
+    sellers: Floats,
+    buyers: Floats,
+    curves: Floats,
+    offers: Floats,
+    pricing: int,
+    scratch: Floats,
+    ignore_knife_edges: bool,
+    enough: float,
 ) -> float:
-    """The most that any one seller could gain."""
-    largest = 0.0
+    """The most that any one seller could gain, or the first gain found above `enough`."""
+    largest, book = 0.0, (sellers, buyers, curves, offers)
     for seller in range(len(offers)):
-        _, gain = best_offer(
-            sellers, buyers, curves, offers, seller, pricing, 0.0, False, scratch, False
-        )
+        _, gain = best_offer(*book, seller, pricing, 0.0, False, scratch, ignore_knife_edges)
         largest = max(largest, gain)
+        if largest > enough:
+            break
     return largest
 
 
@@ -194,19 +192,10 @@ def _respond_each(
     answers: Floats,
 ) -> None:
     for m in range(len(offers)):
+        book = (sellers[m], buyers[m], curves, offers[m])
         for seat in range(places.shape[1]):
-            place = places[m, seat]
             answers[0, m, seat], answers[1, m, seat] = best_offer(
-                sellers[m],
-                buyers[m],
-                curves,
-                offers[m],
-                place,
-                pricing,
-                clearance[m],
-                False,
-                scratch,
-                ignore_knife_edges,
+                *book, places[m, seat], pricing, clearance[m], False, scratch, ignore_knife_edges
             )
 
 

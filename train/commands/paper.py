@@ -11,7 +11,6 @@ from train.paper.tables import IGNORING, show
 from train.reports.terminal import print_text, printable, progress_bar
 
 MARKETS, QUICK_MARKETS, MAX_MARKETS = 1000, 50, 100_000
-NAMES = (*PARTS,)
 # The other figures' tables are too long to read in a terminal.
 PRINTED_WITH_FIGURE = ("private",)
 KNIFE_EDGES = (
@@ -31,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where to write (default: %(default)s)",
     )
     add("--overwrite", action="store_true", help="write into --out even if it holds files")
-    add("--only", nargs="+", choices=NAMES, metavar="PART", help=f"some of {', '.join(NAMES)}")
+    add("--only", nargs="+", choices=PARTS, metavar="PART", help=f"some of {', '.join(PARTS)}")
     size = parser.add_mutually_exclusive_group().add_argument
     size("--markets", type=int, metavar="N", help=f"markets for each point (default: {MARKETS})")
     size("--quick", action="store_true", help=f"a first look, on {QUICK_MARKETS} markets a point")
@@ -46,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
         checks.whole_number("--seed", arguments.seed, least=0),
     )
     folder = _ready(arguments.out, arguments.overwrite)
-    names = [name for name in NAMES if name in (arguments.only or NAMES)]
+    names = [name for name in PARTS if name in (arguments.only or PARTS)]
     tables, paths = [], []
     with progress_bar(shown=sys.stderr.isatty()) as bar:
         task = bar.add_task("", total=len(names))

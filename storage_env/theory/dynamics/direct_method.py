@@ -55,7 +55,7 @@ def run_direct(
     n_sellers, n_buyers = len(start), books.buyers.shape[2]
     require_at_most(n_sellers, MAX_PEERS, "The number of sellers", "Use method='open'.")
     peers = [Peer(books, place, start) for place in range(n_sellers)]
-    places = np.argsort(books.seller_order[0]).tolist()
+    places = books.places()[0].tolist()
     offers, messages = start.copy(), n_sellers * (n_sellers - 1 + n_buyers)
     yield offers, messages
     for iteration in range(schedule.iterations):

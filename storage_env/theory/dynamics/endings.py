@@ -3,9 +3,7 @@
 import math
 
 from storage_env.support.compiled import Floats, kernel
-from storage_env.theory.cliffs import best_offer
 
-ENDS = ("equilibrium", "cycle", "out_of_iterations")
 # Offers have come back if they are within this share of the clearance from cliffs: 1e-12 MWh in
 # the paper's markets. That is finer than the auction's own rounding, so that an offer which is
 # still closing in on a cliff, and will set things moving when it arrives, is not taken for a cycle.
@@ -13,37 +11,7 @@ RETURN = 1e-9
 
 
 def end_of(certified: bool, period: int) -> str:
-    return ENDS[0 if certified else 1 if period else 2]
-
-
-@kernel
-def is_equilibrium(
-    sellers: Floats,
-    buyers: Floats,
-    curves: Floats,
-    offers: Floats,
-    pricing: int,
-    tolerance: float,
-    scratch: Floats,
-    ignore_knife_edges: bool,
-) -> bool:
-    """Whether no seller can gain more than `tolerance`. It stops at the first who can."""
-    for seller in range(len(offers)):
-        _, gain = best_offer(
-            sellers,
-            buyers,
-            curves,
-            offers,
-            seller,
-            pricing,
-            0.0,
-            False,
-            scratch,
-            ignore_knife_edges,
-        )
-        if gain > tolerance:
-            return False
-    return True
+    return "equilibrium" if certified else "cycle" if period else "out_of_iterations"
 
 
 @kernel

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_env.auction.books import CAPACITY, Books
-from storage_env.support.compiled import Floats, Integers, kernel
-from storage_env.theory.dynamics.endings import cycle_period, distance, is_equilibrium
+from storage_env.support.compiled import Floats, Integers, copy_into, kernel
+from storage_env.theory.dynamics.endings import cycle_period, distance
 from storage_env.theory.dynamics.schedule import Schedule
-from storage_env.theory.response import precision, require_solvable, update_in_turn
+from storage_env.theory.response import largest_gain, precision, require_solvable, update_in_turn
 
 
 class Runs(NamedTuple):
@@ -47,7 +47,7 @@ def run_open(
     clearances, tolerances = precision(books, tolerance)
     _run_each(
         *books[:3],
-        np.ascontiguousarray(np.argsort(books.seller_order, axis=1)),
+        books.places(),
         schedule.turns,
         schedule.weights,
         schedule.parallel,
@@ -93,18 +93,16 @@ def _run_each(
     results: Integers,
 ) -> None:
     for m in range(len(all_offers)):
-        sellers, buyers, offers = all_sellers[m], all_buyers[m], all_offers[m]
-        clearance, tolerance = clearances[m], tolerances[m]
-        for place in range(len(offers)):
-            history[0, place] = offers[place]
+        offers, clearance, tolerance = all_offers[m], clearances[m], tolerances[m]
+        book = (all_sellers[m], all_buyers[m], curves, offers)
+        copy_into(offers, history[0])
         now = period = 0
         while True:
             if small_step > 0.0:
                 stopped = now > 0 and distance(history[now], history[now - 1]) < small_step
             else:
-                stopped = is_equilibrium(
-                    sellers, buyers, curves, offers, pricing, tolerance, scratch, ignore_knife_edges
-                )
+                gain = largest_gain(*book, pricing, scratch, ignore_knife_edges, tolerance)
+                stopped = gain <= tolerance
             if not stopped:
                 period = cycle_period(history, now, random, weights[0, 0], clearance)
             if stopped or period or now == len(history) - 1:
@@ -114,25 +112,13 @@ def _run_each(
                 seat, weight = turns[row, turn], weights[row, turn]
                 mover, place = places[m, seat : seat + 1], places[m, seat]
                 update_in_turn(
-                    sellers,
-                    buyers,
-                    curves,
-                    offers,
-                    mover,
-                    weight,
-                    pricing,
-                    clearance,
-                    False,
-                    scratch,
-                    ignore_knife_edges,
+                    *book, mover, weight, pricing, clearance, False, scratch, ignore_knife_edges
                 )
                 history[now + 1, place] = offers[place]
                 if parallel:  # The others must not see this move yet.
                     offers[place] = history[now, place]
             now += 1
-            for place in range(len(offers)):
-                offers[place] = history[now, place]
-        results[0, m], results[1, m], results[3, m] = now, stopped, period
-        results[2, m] = is_equilibrium(
-            sellers, buyers, curves, offers, pricing, tolerance, scratch, ignore_knife_edges
-        )
+            copy_into(history[now], offers)
+        gain = largest_gain(*book, pricing, scratch, ignore_knife_edges, tolerance)
+        results[0, m], results[1, m] = now, stopped
+        results[2, m], results[3, m] = gain <= tolerance, period

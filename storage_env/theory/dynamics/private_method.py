@@ -61,7 +61,7 @@ def make_parties(
     books: Books, pricing: int, start: Floats, queries: int, bandwidth: float, seed: int
 ) -> list[Any]:
     """The auctioneer, then the sellers in the caller's order, each with only what it may know."""
-    places = np.argsort(books.seller_order, axis=1)
+    places = books.places()
     asks, bids = books.by_seller(books.sellers[:, ASK]), books.buyers[:, BID]
     parties: list[Any] = [Auctioneer(asks, start, bids, books.buyers[:, DEMAND], pricing)]
     for seat in range(start.shape[1]):

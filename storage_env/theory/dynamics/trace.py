@@ -13,11 +13,17 @@ from storage_env.support import checks
 from storage_env.support.compiled import Floats
 from storage_env.support.limits import MAX_SLOTS, require_at_most
 from storage_env.theory.dynamics.direct_method import run_direct
-from storage_env.theory.dynamics.endings import cycle_period, end_of, is_equilibrium
+from storage_env.theory.dynamics.endings import cycle_period, end_of
 from storage_env.theory.dynamics.open_method import open_messages, run_open
 from storage_env.theory.dynamics.private_method import QUERIES, run_private
 from storage_env.theory.dynamics.schedule import ITERATIONS, Schedule, make_schedule
-from storage_env.theory.response import checked_ignoring, gains_of, precision, require_solvable
+from storage_env.theory.response import (
+    checked_ignoring,
+    gains_of,
+    largest_gain,
+    precision,
+    require_solvable,
+)
 
 METHODS = ("open", "direct", "private")
 PRIVATE_ITERATIONS = 32
@@ -125,7 +131,12 @@ def run_dynamics(
         )
         history, period = run.last_history, int(run.period[0])
         messages = open_messages(market.n_sellers, market.n_buyers, len(history) - 1)
-    return _trace(books, history, code, period, allowed, messages, ignore)
+    copies = books.pick(np.zeros(len(history), np.int64))
+    offers = copies.by_seller(history)
+    cleared, gains = clear_books(copies, offers, code), gains_of(copies, offers, code, ignore)
+    end = end_of(bool(gains[-1].max() <= allowed), period)
+    sold, utilities, prices = cleared.sold, cleared.utilities, cleared.price
+    return Trace(offers, sold, utilities, gains, prices, end, period, allowed, messages)
 
 
 def _watch_peers(
@@ -143,33 +154,9 @@ def _watch_peers(
     states = run_direct(books, schedule, pricing, start, clearance, ignore_knife_edges)
     for now, state in enumerate(states):
         history[now], messages = state
-        if is_equilibrium(*book, history[now], pricing, tolerance, scratch, ignore_knife_edges):
+        gain = largest_gain(*book, history[now], pricing, scratch, ignore_knife_edges, tolerance)
+        if gain <= tolerance:
             return history[: now + 1], 0, messages
         if period := cycle_period(history, now, schedule.random, schedule.weights[0, 0], clearance):
             return history[: now + 1], period, messages
     return history, 0, messages
-
-
-def _trace(
-    books: Books,
-    history: Floats,
-    pricing: int,
-    period: int,
-    tolerance: float,
-    messages: int,
-    ignore_knife_edges: bool,
-) -> Trace:
-    rows = np.zeros(len(history), np.int64)
-    copies = Books(
-        books.sellers[rows],
-        books.buyers[rows],
-        books.curves,
-        books.seller_order[rows],
-        books.buyer_order[rows],
-    )
-    offers = copies.by_seller(history)
-    outcomes = clear_books(copies, offers, pricing)
-    gains = gains_of(copies, offers, pricing, ignore_knife_edges)
-    end = end_of(bool(gains[-1].max() <= tolerance), period)
-    sold, utilities, prices = outcomes.sold, outcomes.utilities, outcomes.price
-    return Trace(offers, sold, utilities, gains, prices, end, period, tolerance, messages)
