@@ -35,6 +35,7 @@ class Run:
         data: What it was trained on, if that was a scenario or a market file: a "digest" of the
             numbers, and for a scenario the ISO times of the "first" and "last" steps trained on.
             Empty also for a run of release 1.0, whose data cannot be checked.
+        opponents: A digest of the weights of each run that it was trained against, by its folder.
     """
 
     folder: Path
@@ -43,6 +44,7 @@ class Run:
     game_version: str = field(repr=False)
     encoding: Encoding = field(repr=False)
     data: dict[str, Any] = field(default_factory=dict, repr=False)
+    opponents: dict[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def game(self) -> str:
@@ -120,7 +122,8 @@ def read_run(folder: str | PathLike[str]) -> Run:
         data = dict(stored.get("data", {}))
         for name in data.keys() & {"first", "last"}:
             datetime.fromisoformat(data[name])
-        return Run(Path(folder), config, versions, game_version, encoding, data)
+        opponents = dict(stored.get("opponents", {}))
+        return Run(Path(folder), config, versions, game_version, encoding, data, opponents)
 
 
 def write_description(run: Run) -> None:
@@ -130,6 +133,7 @@ def write_description(run: Run) -> None:
         "game_version": run.game_version,
         "encoding": encoding_to_dict(run.encoding),
         "data": run.data,
+        "opponents": run.opponents,
         "versions": run.versions,
     }
     write_atomically(run.folder / DESCRIPTION, json.dumps(stored, indent=2) + "\n")

@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode
 
 from storage_env.envs.base import GameEnv
 from storage_env.envs.game import Game, Policy
+from storage_env.envs.ignored import warn_of_ignored
 from storage_env.envs.multi_agent import AECMarketEnv, ParallelMarketEnv
 from storage_env.envs.opponents import AmongOpponents, seated
 from storage_env.envs.players import Players
@@ -33,11 +34,11 @@ class FrontDoor:
         The game's own page lists its options: `help(storage_env.market_v0)`, for example.
         `render_mode` is None, "ansi", "rgb_array" or "human".
         """
-        return ParallelMarketEnv(self.game(1, **options), render_mode)
+        return ParallelMarketEnv(self._made(1, 1, options), render_mode)
 
     def env(self, *, render_mode: str | None = None, **options: Any) -> AECMarketEnv:
         """Agents move in turn: a PettingZoo `AECEnv`. The options are those of `parallel_env`."""
-        return AECMarketEnv(self.game(1, **options), render_mode)
+        return AECMarketEnv(self._made(1, 1, options), render_mode)
 
     def single_env(
         self,
@@ -56,7 +57,9 @@ class FrontDoor:
             seat: The learner's index among the agents.
             options: As for `parallel_env`.
         """
-        return SingleAgentEnv(AmongOpponents(self.game(1, **options), opponents, seat), render_mode)
+        return SingleAgentEnv(
+            AmongOpponents(self._made(1, 1, options), opponents, seat), render_mode
+        )
 
     def vector_env(
         self,
@@ -78,7 +81,7 @@ class FrontDoor:
             opponents, seat: With either, each market has one slot, as in `single_env`.
             options: As for `parallel_env`.
         """
-        game = seated(self.game(n_markets, threads, **options), opponents, seat)
+        game = seated(self._made(n_markets, threads, options), opponents, seat)
         return VectorMarketEnv(game, autoreset_mode, render_mode)
 
     def sb3_env(
@@ -98,8 +101,12 @@ class FrontDoor:
         """
         from storage_env.envs.sb3 import SB3MarketEnv
 
-        game = seated(self.game(n_markets, threads, **options), opponents, seat)
+        game = seated(self._made(n_markets, threads, options), opponents, seat)
         return SB3MarketEnv(game, step_infos, render_mode)
+
+    def _made(self, n_markets: int | None, threads: int, options: dict[str, Any]) -> Game:
+        warn_of_ignored(game := self.game(n_markets, threads, **options), options)
+        return game
 
 
 def register_game(

@@ -44,7 +44,12 @@ def test_credit_is_the_gain_from_one_changed_order():
     [
         {"env": {"rounds": 4, "buyers": "strategic", "observation": "private"}, "algorithm": "sac"},
         {"env": {"rounds": 4, "action": "discrete", "levels": 4}, "credit": "reward"},
-        {"env": {"rounds": 4}, "mode": "single", "opponents": "markup", "idle_share": 0.3},
+        {
+            "env": {"rounds": 4, "pricing": "midpoint"},
+            "mode": "single",
+            "idle_share": 0.3,
+            "opponents": "markup",
+        },
     ],
 )
 def test_a_run_trains_and_plays(options, tmp_path):

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from storage_env.auction.rules import ORDER_PRICINGS
+from storage_env.files.toml import read_toml
 from storage_env.support import checks
 from train import TrainConfig
 from train.arena.base import N_MARKETS, Request
@@ -41,9 +42,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     config = config_from(arguments, TrainConfig(game=GAME))
-    if config.game != GAME:
+    in_file = read_toml(arguments.config).get("game", GAME) if arguments.config else GAME
+    if other := {config.game, in_file} - {GAME}:
         raise ValueError(
-            f"--game is {config.game}, but only {GAME} has every pricing. Leave it out."
+            f"The game is {other.pop()}, but only {GAME} has every pricing. Leave it out."
         )
     if "pricing" in {*config.env, *config.draw} or arguments.seed is not None:
         raise ValueError(

@@ -7,6 +7,7 @@ from pathlib import Path
 from policies.learned.runs import is_run, read_run
 from storage_env.envs.user_code import names_code
 from train import TrainConfig, train
+from train.training.config import fields_of
 from train.training.flags import add_config_flags, config_from
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
@@ -49,7 +50,7 @@ def _folder_for(config: TrainConfig) -> Path:
 def _stored_config(folder: Path, arguments: argparse.Namespace) -> TrainConfig | None:
     if arguments.config or not is_run(folder):
         return None
-    config = read_run(folder).config
+    config = fields_of(read_run(folder))
     stored = {name: [config.get(name) or ""] for name in ("game", "opponents")}
     stored["population"] = config.get("population") or []
     for flag, names in stored.items():

@@ -27,6 +27,8 @@ def plan(
         raise ValueError("The seed is not a setting to vary. Give the seeds on their own.")
     if "env" in vary:
         raise ValueError("Vary the environment's options one by one, as in env.n_sellers.")
+    if both := sorted(vary.keys() & {ENV + option for option in config.draw}):
+        raise ValueError(f"{both[0]} is varied, but draw replaces it in every turn. Give only one.")
     # Sorted, so that a sweep finds its runs again in whatever order the settings are given.
     axes = {name: _values(name, vary[name]) for name in sorted(vary)}
     axes["seed"] = _values("seeds", seeds)
@@ -40,6 +42,11 @@ def plan(
             raise ValueError(f"The run {path} is asked for twice. Give each value once.")
         runs[path] = changed.resolved()
     return runs
+
+
+def setting_of(config: TrainConfig, name: str) -> object:
+    """The value of a field, or of "env.OPTION"."""
+    return config.env.get(name.removeprefix(ENV)) if name.startswith(ENV) else getattr(config, name)
 
 
 def _values(name: str, values: Any) -> list[Any]:
@@ -60,7 +67,7 @@ def _with(config: TrainConfig, settings: dict[str, Any]) -> TrainConfig:
 
 def _label(config: TrainConfig, name: str) -> str:
     """A setting's value, as a part of a folder's name that no other value gets."""
-    value = config.env[name.removeprefix(ENV)] if name.startswith(ENV) else getattr(config, name)
+    value = setting_of(config, name)
     if isinstance(value, tuple):
         return "x".join(map(str, value))
     text = value if isinstance(value, str) else json.dumps(value, sort_keys=True)

@@ -34,7 +34,7 @@ class Process:
         )
         assert self._process.stdin
         self._input = self._process.stdin
-        with suppress(BrokenPipeError):  # It died at once, and `wait` will say why.
+        with suppress(OSError):  # It died at once, and `wait` will say why. Windows gives EINVAL.
             self._input.write(f"{order}\n".encode())
             self._input.flush()
 
@@ -51,7 +51,7 @@ class Process:
         self._process.kill()
         self._process.wait()
         self._output.close()
-        with suppress(BrokenPipeError):
+        with suppress(OSError):
             self._input.close()
 
 

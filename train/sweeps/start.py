@@ -16,7 +16,7 @@ from storage_env.support import checks
 from storage_env.support.extras import needs_extra
 from train.games.tasks import task_for
 from train.reports.terminal import progress_bar
-from train.sweeps.grid import plan
+from train.sweeps.grid import plan, setting_of
 from train.sweeps.local import on_processes, runs_at_once
 from train.sweeps.on_ray import on_ray
 from train.training.config import TrainConfig, settings_of
@@ -72,6 +72,7 @@ def sweep(
         checks.whole_number("workers", workers)
     planned = plan(config, Path(folder), [config.seed] if seeds is None else seeds, vary or {})
     _require_trainable(planned)
+    _warn_of_overridden(config, list(planned.values()), [*(vary or {}), "seed"])
     left = [path for path in planned if not _is_finished(path)]
     orders = [_order(path, planned[path]) for path in left]
     threads = [planned[path].threads for path in left]
@@ -105,9 +106,18 @@ def _require_trainable(planned: dict[Path, TrainConfig]) -> None:
     for _, seeds in itertools.groupby(planned, lambda path: path.parent):
         paths = list(seeds)
         task = task_for(settings_of(planned[paths[0]]))
-        task.game()
+        task.check(begun=all(map(is_run, paths)))
         for path in filter(is_run, paths):
             resumed(path, planned[path], task)
+
+
+def _warn_of_overridden(config: TrainConfig, runs: list[TrainConfig], varied: list[str]) -> None:
+    usual = TrainConfig()
+    for name in varied:
+        value = setting_of(config, name)
+        if value != setting_of(usual, name) and all(setting_of(r, name) != value for r in runs):
+            message = f"No run has the configuration's {name}, {value!r:.40}, since it is varied."
+            warnings.warn(f"{message} Leave it out, or add it to the values.", stacklevel=3)
 
 
 def _is_finished(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """The program that trains one run of a sweep. Its order is the first line of its input."""
 
+import importlib
 import json
 import os
 import sys
@@ -12,7 +13,12 @@ from train.training.start import train
 
 def main() -> None:
     order = json.loads(sys.stdin.readline())
-    threading.Thread(target=_end_with_the_sweep, daemon=True).start()
+    # On Windows, loading a native library hangs while a thread waits on the standard input. So
+    # the large ones load first, and the wait is on a descriptor that later ones do not look at.
+    importlib.import_module("train.training.loop")
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_end_with_the_sweep, args=[lifeline], daemon=True).start()
     # A path in the configuration means what it meant to the user, whatever Ray has done to these.
     os.chdir(order["cwd"])
     os.environ["HOME"] = order["home"]
@@ -20,9 +26,9 @@ def main() -> None:
     train(TrainConfig.from_dict(order["config"]), order["folder"], resume=True, progress=False)
 
 
-def _end_with_the_sweep() -> None:
+def _end_with_the_sweep(lifeline: int) -> None:
     """The input closes however the sweep ends, by kill -9 too."""
-    while os.read(sys.stdin.fileno(), 1):
+    while os.read(lifeline, 1):
         pass
     os._exit(1)
 

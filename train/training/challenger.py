@@ -24,9 +24,8 @@ def challenger(policy: Policy, game: str, steps: int, **options: Any) -> Learned
 
     It starts from the policy's own weights where it can. `options` are the game's.
     """
-    config = settings_of(
-        TrainConfig(game=game, mode="population", population=[FROZEN], steps=steps)
-    )
+    asked = TrainConfig(game=game, mode="population", population=[FROZEN], steps=steps)
+    config = settings_of(asked.resolved())
     task, layers = task_for(config).with_options(**options), None
     if isinstance(policy, Learned) and policy.encoding == task.encoding:
         network, *others = policy.networks

@@ -3,10 +3,13 @@
 import dataclasses
 import json
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from policies.learned.encodings import Raw
+from policies.learned.runs import Run
 from storage_env.envs.registry import game_named, stored_name
 from storage_env.files.toml import read_toml
 from storage_env.support import checks
@@ -122,7 +125,7 @@ class TrainConfig:
         if self.credit not in (None, *credits):
             names = " or ".join(map(repr, credits))
             raise ValueError(f"The game {self.game!r} takes only credit {names}.")
-        if features != "raw" and "action" in {*self.env, *self.draw}:
+        if features != "raw" and "action" in self.env:
             raise ValueError("Tuned features have an action of their own. Use features 'raw'.")
 
     def _method(self) -> tuple[str, tuple[str, ...]]:
@@ -146,7 +149,13 @@ class TrainConfig:
         if self.mode == "population":
             defaults["population"] = (SELF, EARLIER, game_named(self.game).default_baseline)
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
-        return dataclasses.replace(self, **unset)
+        config = dataclasses.replace(self, **unset)
+        # Every run stores the game's share, so that value in a whole configuration asks nothing.
+        asked = self.idle_share is not None and (unset or self.idle_share != task.idle_share)
+        if asked and (config.credit == "reward" or features == "held"):
+            cause = "the features 'held'" if features == "held" else "the credit 'reward'"
+            warnings.warn(f"idle_share has no effect with {cause}. Leave it out.", stacklevel=3)
+        return config
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, as JSON would hold them."""
@@ -173,7 +182,13 @@ class TrainConfig:
 
 
 def settings_of(config: TrainConfig) -> Settings:
-    return Settings(**vars(config.resolved()))
+    """`config` is resolved."""
+    return Settings(**vars(config))
+
+
+def fields_of(run: Run) -> dict[str, Any]:
+    """What a run trains with. Release 1.1.0 could store features for bids that it did not use."""
+    return run.config | ({"features": "raw"} if isinstance(run.encoding, Raw) else {})
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Take a folder for a run, without losing what is in it."""
 
+import hashlib
 import importlib.metadata
 import logging
 import platform
@@ -20,7 +21,8 @@ from policies.learned.runs import (
     write_description,
 )
 from storage_env import __version__
-from train.training.config import TrainConfig
+from train.training.config import TrainConfig, fields_of
+from train.training.settings import EARLIER, SELF
 from train.training.task import Task
 
 CHECKPOINT, EARLIER_CHECKPOINT = "checkpoint.safetensors", "checkpoint.earlier.safetensors"
@@ -50,6 +52,11 @@ def held_run(
                     f"warning: {folder} has no record of its data, so it is unchecked whether "
                     "they and the training days are still those that it began with."
                 )
+            for name in _opponents(config).keys() - run.opponents.keys():
+                logging.getLogger(__name__).warning(
+                    f"warning: {folder} has no record of the weights of {name}, so it is unchecked "
+                    "whether that is still the opponent that it began with."
+                )
             yield run
             return
         if is_run(folder) and not overwrite:
@@ -61,7 +68,9 @@ def held_run(
             (folder / name).unlink(missing_ok=True)
         shutil.rmtree(folder / TENSORBOARD, ignore_errors=True)
         name, data = task.game().name, task.data()
-        run = Run(folder, config.to_dict(), _versions(), name, task.encoding, data)
+        run = Run(
+            folder, config.to_dict(), _versions(), name, task.encoding, data, _opponents(config)
+        )
         write_description(run)
         yield run
 
@@ -72,7 +81,7 @@ def _is_unused(folder: Path) -> bool:
 
 def resumed(folder: Path, config: TrainConfig, task: Task) -> Run:
     run = read_run(folder)
-    stored = TrainConfig.from_dict(run.config).resolved().to_dict()
+    stored = TrainConfig.from_dict(fields_of(run)).resolved().to_dict()
     changes = [
         f"{name} is {stored[name]!r} there, not {value!r}"
         for name, value in config.to_dict().items()
@@ -91,7 +100,23 @@ def resumed(folder: Path, config: TrainConfig, task: Task) -> Run:
         raise ValueError(
             f"Cannot resume {folder}: {change}. Restore the file, or give another folder."
         )
+    for name, digest in _opponents(config).items():
+        if run.opponents.get(name, digest) != digest:
+            raise ValueError(
+                f"Cannot resume {folder}: the weights of its opponent {name} have changed since it "
+                "began. Restore that run, or give another folder."
+            )
     return run
+
+
+def _opponents(config: TrainConfig) -> dict[str, str]:
+    """What `Run.opponents` stores."""
+    names = {*(config.population or ()), config.opponents or SELF} - {SELF, EARLIER}
+    return {
+        name: hashlib.sha256(Path(name, WEIGHTS).read_bytes()).hexdigest()[:16]
+        for name in sorted(names)
+        if Path(name, WEIGHTS).is_file()
+    }
 
 
 def _versions() -> dict[str, str]:

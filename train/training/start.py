@@ -3,7 +3,7 @@
 from os import PathLike
 from pathlib import Path
 
-from policies.learned.runs import Run
+from policies.learned.runs import Run, is_run
 from storage_env.support.extras import needs_extra
 from train.games.tasks import task_for
 from train.training.config import TrainConfig, settings_of
@@ -37,6 +37,7 @@ def train(
     task = task_for(settings_of(config))
     with own_globals(config.threads):
         trainer = Trainer(task.config, task)
+        task.check(begun=resume and is_run(folder))
         with held_run(Path(folder), config, task, resume=resume, overwrite=overwrite) as run:
             trainer.run(run, progress)
     return run

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
@@ -13,6 +14,7 @@ from policies.learned.provenance import data_of
 from policies.scoring.played import play, start
 from storage_env import Market, Scenario
 from storage_env.envs.game import Game
+from storage_env.envs.ignored import warn_of_ignored
 from storage_env.envs.players import Policy
 from storage_env.envs.registry import game_named
 from storage_env.support.compiled import Floats, Integers
@@ -86,6 +88,38 @@ class Task(Generic[Played]):
     def _picked(self, picks: tuple[tuple[str, int], ...]) -> Self:
         env = {**self.config.env, **{name: self.config.draw[name][at] for name, at in picks}}
         return type(self)(dataclasses.replace(self.config, env=env, draw={}))
+
+    def check(self, *, begun: bool = False) -> None:
+        """Refuse now what would fail later, or would train something else than was asked for.
+
+        A run that has `begun` so goes on as it was, with a warning.
+        """
+        config, tasks = self.config, self.each_drawn()
+        for task in tasks:
+            warn_of_ignored(task.game(), task._stated())
+            for extreme in task.extremes():
+                extreme.game()
+        alone = all(len(task.game().agents) == 1 for task in tasks)
+        if alone and (config.opponents or config.population):
+            message = "The game has one seat, so no opponents play. Use mode 'shared'."
+            warnings.warn(message, stacklevel=3)
+        if "action" in config.draw and config.features != "raw" and not begun:
+            raise ValueError("Tuned features have an action of their own, so draw cannot give one.")
+        if drawn := next((task for task in tasks if task.encoding != self.encoding), None):
+            message = (
+                f"draw cannot change the observed values or the actions, which one network keeps: "
+                f"it has {self.encoding}, and {drawn.config.env} needs {drawn.encoding}."
+            )
+            if not begun:
+                raise ValueError(f"{message} Give that option one value, in env.")
+            warnings.warn(f"{message} The run goes on with the first.", stacklevel=3)
+
+    def _stated(self) -> Mapping[str, Any]:
+        return self.config.env
+
+    def extremes(self) -> list[Self]:
+        """Enough of what `varied` can return that options which suit these suit all of it."""
+        return []
 
     def data(self) -> dict[str, Any]:
         """What `Run.data` stores. Where `draw` brings other data, they are listed as "drawn"."""

@@ -10,7 +10,7 @@ from storage_env.scenarios.clock import DAY
 from storage_env.support.compiled import Floats
 
 STEP_MINUTES = (60, 60, 60, 30, 15, 15, 5)
-MOST_UNITS, HOURLY_DAYS, FEWEST_DAYS = 8, 70, 21
+MOST_UNITS, HOURLY_DAYS, FEWEST_DAYS, FEWEST_HOURS = 8, 70, 21, 0.7
 # This share of blends is with made-up prices, which have the seasons that the data may lack.
 MADE_UP_SHARE = 0.6
 
@@ -32,6 +32,17 @@ def generated_scenario(rng: np.random.Generator, minutes: int | None = None) -> 
     )
 
 
+def smallest_scenarios() -> list[Scenario]:
+    """For each length of step, a generated scenario with the smallest fleet that can be drawn."""
+    rng, units = np.random.default_rng(0), [Unit(FEWEST_HOURS)]
+    return [
+        dataclasses.replace(
+            generated_scenario(rng, minutes), units=units, name=f"generated, {minutes} minutes"
+        )
+        for minutes in sorted(set(STEP_MINUTES))
+    ]
+
+
 def _ratio(rng: np.random.Generator, low: float, high: float) -> float:
     """A draw that is even on a logarithmic scale."""
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
@@ -40,7 +51,7 @@ def _ratio(rng: np.random.Generator, low: float, high: float) -> float:
 def _unit(rng: np.random.Generator, scale: float) -> Unit:
     power, efficiency = _ratio(rng, 1.0, 8.0), rng.uniform(0.87, 0.99)
     return Unit(
-        power * _ratio(rng, 0.7, 8.0),
+        power * _ratio(rng, FEWEST_HOURS, 8.0),
         charge_power=power * _ratio(rng, 0.8, 1.2),
         discharge_power=power,
         charge_efficiency=efficiency,

@@ -13,7 +13,7 @@ from storage_env.battery_v1.game import TRAINING_HOURS, BatteryV1
 from storage_env.envs.players import Policy
 from storage_env.support.compiled import Floats, Integers
 from train.games.battery_task import BatteryTask
-from train.games.battery_v1.generated import generated_scenario, remixed
+from train.games.battery_v1.generated import generated_scenario, remixed, smallest_scenarios
 from train.games.battery_v1.twins import in_twins
 from train.training.settings import Hyperparameters, Method, Settings
 from train.training.task import OFF_POLICY, VALIDATION_SEED
@@ -43,13 +43,20 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
         self._generated = config.env.get("scenario") == GENERATED
         if self._generated and (config.algorithm, config.mode) != ("ppo", "shared"):
             raise ValueError(f"The scenario {GENERATED!r} needs algorithm 'ppo' and mode 'shared'.")
-        stated = {k: v for k, v in config.env.items() if (k, v) != ("scenario", GENERATED)}
-        super().__init__(replace(config, env=stated))
+        self.config = config
+        super().__init__(replace(config, env=self._stated()))
         self.config = config
         if self._generated:
             self.options["scenario"] = generated_scenario(
                 np.random.default_rng(VALIDATION_SEED), 60
             )
+
+    def _stated(self) -> dict[str, Any]:
+        return {k: v for k, v in self.config.env.items() if (k, v) != ("scenario", GENERATED)}
+
+    def extremes(self) -> list[Self]:
+        scenarios = smallest_scenarios() if self._generated else []
+        return [self.with_options(scenario=scenario) for scenario in scenarios]
 
     def _own_data(self) -> dict[str, Any]:
         return {"digest": GENERATED} if self._generated else super()._own_data()

@@ -1,5 +1,6 @@
 """How `bidding_v0` is learned."""
 
+import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
@@ -11,6 +12,7 @@ from policies.bidding_v0.scoring import measure_round, summarise
 from policies.learned.encodings import Encoding
 from policies.scoring.played import start
 from storage_env.auction.orders import clear_orders
+from storage_env.auction.rules import margin_trades
 from storage_env.bidding_v0.game import BiddingV0
 from storage_env.envs.players import Policy
 from storage_env.support.compiled import Floats, Integers
@@ -33,6 +35,16 @@ class BiddingV0Task(AuctionTask[BiddingV0]):
         if self.config.features == "tuned":
             return OrderSteps(self.options.get("observation", "open"))
         return self._raw("open", "continuous")
+
+    def check(self, *, begun: bool = False) -> None:
+        super().check(begun=begun)
+        games = (task.game() for task in self.each_drawn())
+        if self.config.idle_share and all(margin_trades(game.code) for game in games):
+            warnings.warn(
+                "idle_share has no effect under this pricing, where an unfilled order moves no "
+                "price. It counts under 'midpoint' and 'two_price'.",
+                stacklevel=3,
+            )
 
     def money(self, game: BiddingV0) -> Floats:
         """Credit is squashed above this, which would make a rare lost trade look cheap.
