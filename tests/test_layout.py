@@ -83,9 +83,9 @@ def test_versions_agree():
     assert storage_env.__version__ == PROJECT["version"] == cited[1]
 
 
-def sources(packages=PACKAGES[:2]):
+def sources():
     """Each module's name, and its syntax tree."""
-    for path in (path for package in packages for path in sorted((ROOT / package).rglob("*.py"))):
+    for path in (path for package in PACKAGES for path in sorted((ROOT / package).rglob("*.py"))):
         name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
         yield name, ast.parse(path.read_bytes())
 

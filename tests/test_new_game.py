@@ -1,6 +1,9 @@
 """A user's game gets forms, ids, evaluation, training and a benchmark, under its own rules."""
 
+import json
+import sys
 from functools import partial
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -10,11 +13,14 @@ from gymnasium import spaces
 
 import policies
 import storage_env
+from policies.loading import SHIPPED_FOLDER
 from storage_env import Game, register_game
 from storage_env.envs.registry import GAMES
 from tests import conformance
+from tests.test_docs import FENCE, ROOT, commands
 from train import TrainConfig, train
 from train.benchmark import benchmark, read_results, write_results
+from train.cli import main
 
 
 class Still:
@@ -192,3 +198,58 @@ def test_the_parents_equilibrium_is_played_with_a_warning():
 def test_a_game_that_could_pass_for_another_is_refused(members, message):
     with pytest.raises(ValueError, match=message):
         policies.evaluate("inertia", game=type("Mine", (GAMES["market_v0"],), members))
+
+
+@pytest.mark.parametrize(
+    ("name", "suite", "size", "policy"),
+    [
+        ("market_v0", "paper-v1", {"markets": 3}, "inertia"),
+        ("bidding_v0", "bidding-v1", {"markets": 3, "env": {"rounds": 2}}, "inertia"),
+        ("battery_v0", "battery-v1", {"days": 2}, "idle"),
+        ("battery_v1", "wholesale-deep-v1", {"days": 2}, "idle"),
+    ],
+)
+def test_a_suite_is_played_under_the_changed_rule(name, suite, size, policy, monkeypatch):
+    monkeypatch.setattr("policies.tuning.GENERATIONS", 1)
+    monkeypatch.setattr("policies.tuning.CANDIDATES", 2)
+
+    class Flat(GAMES[name]):
+        name = f"flat_{suite}"
+
+        def play(self, moves):
+            rewards, infos = super().play(moves)
+            return np.full(rewards.shape, 7.0), infos
+
+    results = benchmark([], suite, game=Flat, **size)
+    (played,) = results.suites
+    assert played.game == Flat.name and not results.absences
+    assert policy in played.policies and not {"nash", "myopic"} & set(played.policies)
+    found = {(s.metric, s.value) for s in results.scores if not s.baseline}
+    assert found == {("utility", 7.0)}
+
+
+def test_the_manuals_commands_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr("policies.tuning.GENERATIONS", 1)
+    page = (ROOT / "docs" / "own-game.md").read_text(encoding="utf-8")
+    Path("fee.py").write_text(FENCE.search(page)[2])
+    training, scoring = commands(page)
+    assert main(training) == 0
+    del GAMES["fee_v0"]
+    assert main(scoring[:2]) == 2 and "file.py:Class" in capsys.readouterr().err
+    assert main([*scoring, "--out", "report"]) == 0
+    del GAMES["fee_v0"]
+    results = read_results("report")
+    assert [suite.game for suite in results.suites] == ["fee_v0"] and not results.absences
+    write_results(results, "again")
+
+
+def test_a_stored_run_cannot_name_code(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("theirs.py").write_text("open('ran', 'w').close()")
+    stored = json.loads((SHIPPED_FOLDER / "pretrained" / "run.json").read_text())
+    Path("run.json").write_text(json.dumps(stored | {"game_version": "theirs.py:Game"}))
+    with pytest.raises(ValueError, match="which is no id"):
+        benchmark(".")
+    assert not Path("ran").exists()

@@ -17,6 +17,7 @@ from safetensors import SafetensorError
 
 from policies.learned.encodings import Encoding, encoding_from_dict, encoding_to_dict
 from policies.learned.network import Learned, Network
+from storage_env.envs.user_code import names_code
 from storage_env.files.atomic import write_atomically
 from storage_env.support.compiled import Floats
 from storage_env.support.limits import MAX_FILE_BYTES, require_at_most
@@ -119,6 +120,8 @@ def read_run(folder: str | PathLike[str]) -> Run:
             if not isinstance(config[name], kind):
                 raise TypeError(f"its {name} is {config[name]!r:.40}")
         versions, game_version = dict(stored["versions"]), str(stored["game_version"])
+        if names_code(game_version):  # Looking it up would run that code.
+            raise ValueError(f"its game is {game_version!r:.60}, which is no id")
         data = dict(stored.get("data", {}))
         for name in data.keys() & {"first", "last"}:
             datetime.fromisoformat(data[name])

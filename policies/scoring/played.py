@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from policies.loading import resolve
-from policies.scoring import PANELS as PANELS
 from storage_env import Market, load_scenario
 from storage_env.envs.game import Game
 from storage_env.envs.players import Lineup, Players

@@ -95,6 +95,11 @@ class Arena(ABC):
     def play(self, players: Players, cases: Integers, judged: Integers) -> Columns:
         """Measure some cases. A regret that is slow to find need cover only the `judged` seats."""
 
+    def step_means(self, players: Players, cases: Integers) -> dict[str, Floats]:
+        """What the game itself says of each case, as means for one step."""
+        steps, names = self.played(players, cases).steps, {"reward": "utility", "regret": "regret"}
+        return {new: steps[name].mean(axis=1) for name, new in names.items() if name in steps}
+
     def example(self, policy: Policy) -> Played:
         """The self-play that the report draws."""
         return self.played(policy, np.arange(1))

@@ -34,5 +34,4 @@ class PlainArena(Arena):
         return Episodes(self._game.agents, {name: values[cases] for name, values in steps.items()})
 
     def play(self, players: Players, cases: Integers, judged: Integers) -> Columns:
-        steps, names = self.played(players, cases).steps, {"reward": "utility", "regret": "regret"}
-        return {"episode": {new: steps[n].mean(1) for n, new in names.items() if n in steps}}
+        return {"episode": self.step_means(players, cases)}

@@ -9,7 +9,7 @@ from typing import cast
 from storage_env import Scenario, load_scenario
 from train.arena.base import Arena, Request
 from train.benchmark.entries import Entry, unused
-from train.games.arenas import ARENAS, arena_of, built_in_suites, suites_of
+from train.games.arenas import ARENAS, arena_for, arena_of, built_in_suites, suites_of
 
 Suite = str | os.PathLike[str] | Scenario
 
@@ -50,10 +50,10 @@ def arenas_for(
             for game in able:
                 # A user's scenario must not pass for a fixed suite.
                 name = unused(scenario.name, {*known, *(arena.name for arena in arenas)})
-                arenas.append(arena_of(game)(name, replace(request, scenario=scenario, game=game)))
+                arenas.append(arena_for(game, name, replace(request, scenario=scenario)))
         elif isinstance(suite, str) and suite in known:
             for game in [game for game in games if suite in suites_of(game)] or [known[suite]]:
-                arenas.append(arena_of(game)(suite, replace(request, game=game)))
+                arenas.append(arena_for(game, suite, request))
         else:
             raise ValueError(
                 f"Unknown suite {suite!r:.60}. Use one of {', '.join(known)}, or a battery "

@@ -12,7 +12,7 @@ from rich.markup import escape
 from rich.progress import Progress
 
 from policies.learned.runs import Run
-from policies.scoring.played import PANELS
+from policies.scoring import PANELS
 from storage_env import __version__
 from storage_env.envs.registry import GameName, game_named, stored_name
 from storage_env.support import checks

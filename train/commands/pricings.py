@@ -15,7 +15,7 @@ from train.reports.terminal import printable
 from train.sweeps import SweepError, sweep
 from train.training.flags import add_config_flags, config_from
 
-GAME, SEEDS = "bidding_v0", (0, 1, 2)
+GAME, SEEDS = BiddingV0Arena.game, (0, 1, 2)
 # The first is the one that the others are compared with.
 PRICINGS = (*ORDER_PRICINGS[3:], *ORDER_PRICINGS[:3])
 

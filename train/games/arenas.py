@@ -1,7 +1,10 @@
 """The suites of each game, ready to play."""
 
+from dataclasses import replace
+
 from storage_env.envs.registry import GAMES, inherited, stored_name
-from train.arena.base import Arena
+from train.arena.base import Arena, Request
+from train.arena.changed import ChangedArena
 from train.arena.metrics import Layout
 from train.arena.plain import PlainArena
 from train.arena.results import SuiteRecord
@@ -17,6 +20,12 @@ ARENAS: dict[str, type[Arena]] = {
 
 def arena_of(game: str) -> type[Arena]:
     return inherited(ARENAS, game, None) or PlainArena
+
+
+def arena_for(game: str, suite: str, request: Request) -> Arena:
+    """A suite in `game`, which may be a subclass of the game that it was made for."""
+    arena = arena_of(game)(suite, replace(request, game=game))
+    return arena if game in ARENAS or isinstance(arena, PlainArena) else ChangedArena(arena)
 
 
 def layout_of(suite: SuiteRecord) -> Layout:

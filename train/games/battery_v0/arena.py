@@ -1,12 +1,12 @@
 """The test days of a battery scenario, ready to play."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
 from policies import BatteryEvaluation
-from policies.evaluation import evaluate_battery
+from policies.evaluation import evaluate
 from storage_env.battery_v0.game import BatteryV0
 from storage_env.envs.players import Baseline
 from storage_env.support.compiled import Integers
@@ -81,7 +81,7 @@ class BatteryV0Arena(BatteryArena):
     def __init__(self, name: str, request: Request) -> None:
         super().__init__(name, request)
         scenario = self.scenario
-        game = BatteryV0(scenario=scenario, split="test", **self.options)
+        game = cast(BatteryV0, self.make(scenario=scenario, split="test", **self.options))
         days = game.episodes.days()
         self.n_seats, self.full_size = len(scenario.units), len(days)
         self.n_cases = min(request.days or len(days), len(days))
@@ -97,9 +97,9 @@ class BatteryV0Arena(BatteryArena):
 
     def played(self, players: Players, cases: Integers) -> BatteryEvaluation:
         days, seed = [self._days[case] for case in cases], int(cases[0])
-        return evaluate_battery(
-            players, self.scenario, days, seed=seed, split="test", **self.options
-        )
+        episodes: Options = {"scenario": self.scenario, "days": days, "split": "test"}
+        found = evaluate(players, game=self.game, seed=seed, **episodes, **self.options)
+        return cast(BatteryEvaluation, found)
 
     def play(self, players: Players, cases: Integers, judged: Integers) -> Columns:
         found = self.played(players, cases)

@@ -90,6 +90,10 @@ class BatteryV1Arena(BatteryArena):
             measured |= {f"at {name}": each.rewards for name, each in self._equilibria.items()}
         return {"episode": {name: self._daily(values)[cases] for name, values in measured.items()}}
 
+    def step_means(self, players: Players, cases: Integers) -> dict[str, Floats]:
+        rewards = self._daily(self.played(players, cases).steps["reward"][0])
+        return {"utility": rewards[cases] / np.diff(self._edges)[cases, None]}
+
     def probe(self, study: Study, policy: Policy) -> Columns:
         gains = np.full((self.n_cases, self.n_seats), np.nan)
         if policy is not IDLE and getattr(policy, "name", None) not in PLANNERS:

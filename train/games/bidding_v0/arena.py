@@ -12,7 +12,6 @@ from policies.bidding_v0.scoring import BiddingV0Evaluation, figures
 from storage_env import MarketDistribution
 from storage_env.auction.market import books_of
 from storage_env.bidding_v0.baselines import BASELINES
-from storage_env.bidding_v0.game import BiddingV0
 from storage_env.envs.players import Baseline, is_baseline
 from storage_env.support.compiled import Integers
 from storage_env.theory.orders import require_answerable
@@ -105,7 +104,7 @@ class BiddingV0Arena(Arena):
                 **{n: self.options[n] for n in DRAWN}
             )
             self.units = {} if own is BILATERAL else {"money": "$", "energy": "MWh"}
-        game, books = BiddingV0(markets=self._markets, **self._options), books_of(self._markets)
+        game, books = self.make(markets=self._markets, **self._options), books_of(self._markets)
         self.n_cases, self.n_seats, self._rounds = game.n_markets, len(game.agents), game.length
         require_answerable(books)
         self.digest = digest_of(books.sellers[:, :3], books.buyers[:, :2])

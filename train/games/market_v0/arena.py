@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class MarketV0Arena(Arena):
         self._markets = markets_of(self.options, request.markets)
         if "market" in self.options:
             self.full_size, self.takes, self.units = 1, (), {"money": "money", "energy": "energy"}
-        self._game = MarketV0(markets=self._markets, **self._options)
+        self._game = cast(MarketV0, self.make(markets=self._markets, **self._options))
         self._game.reset(np.random.default_rng(0))
         self._books, self._pricing = self._game.books, pricing_code(self._game.pricing)
         self.n_cases, self.n_seats = len(self._markets), len(self._game.agents)
@@ -99,9 +100,13 @@ class MarketV0Arena(Arena):
 
     def played(self, players: Players, cases: Integers) -> Evaluation:
         markets = [self._markets[case] for case in cases]
-        seated = players if isinstance(players, list) else self._seated(players, cases)
+        if isinstance(players, list):
+            by_id = {id(player): self._in_auction(player, cases) for player in players}
+            seated: Players = [by_id[id(player)] for player in players]
+        else:
+            seated = self._seated(players, cases)
         # The seed differs between slices, so that random policies do not repeat their choices.
-        return evaluate(seated, markets, seed=int(cases[0]), **self._options)
+        return evaluate(seated, markets, game=type(self._game), seed=int(cases[0]), **self._options)
 
     def play(self, players: Players, cases: Integers, judged: Integers) -> Columns:
         if isinstance(players, list):
@@ -196,11 +201,12 @@ class MarketV0Arena(Arena):
 
     def _in_auction(self, policy: Policy, cases: Integers) -> Policy:
         """One seller's result belongs in the auction, even among greedy sellers only."""
-        own = played_as(self._seated(policy, cases), MarketV0)
+        own = played_as(self._seated(policy, cases), self._game)
         return GreedyInAuction() if type(own) is Greedy else own
 
     def _seated(self, policy: Policy, cases: Integers) -> Policy:
-        if type(own := played_as(policy, MarketV0)) is Nash and own == NASH:
+        own = played_as(policy, self._game)
+        if type(own) is Nash and own == NASH and not self._game.variant_of():
             return Solved(self._equilibria.offers[cases])
         hidden = self._options["observation"] == "private" and self.knowledge(policy) is None
         return Blindfolded(policy) if hidden else policy
