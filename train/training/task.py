@@ -190,6 +190,6 @@ class Task(Generic[Played]):
     def n_validated(self) -> int:
         return min(VALIDATION_EPISODES, max(VALIDATION_SLOTS // len(self.game().agents), 1))
 
-    def _recorded(self, policy: object, episodes: int) -> dict[str, Floats]:
+    def _recorded(self, policy: Players, episodes: int) -> dict[str, Floats]:
         game = self._make(episodes, **self.options)
         return play(game, start(game, policy, VALIDATION_SEED), False)
