@@ -15,7 +15,7 @@ from policies.scoring.played import play, start
 from storage_env import Market, Scenario
 from storage_env.envs.game import Game
 from storage_env.envs.ignored import warn_of_ignored
-from storage_env.envs.players import Policy
+from storage_env.envs.players import Players, Policy
 from storage_env.envs.registry import game_named
 from storage_env.support.compiled import Floats, Integers
 from train.training.settings import Hyperparameters, Method, Settings
