@@ -36,7 +36,10 @@ class ChangedArena(Arena):
 
     def notes(self) -> list[str]:
         parent = game_named(self.game).variant_of()
-        return [f"The solvers of {parent} do not know these rules, so what needs them is left out."]
+        return [
+            "Utility is the mean reward of one agent in one step.",
+            f"The solvers of {parent} do not know these rules, so what needs them is left out.",
+        ]
 
     def trained_under(self, env: Options) -> Options:
         return self._suite.trained_under(env)
