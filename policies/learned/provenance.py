@@ -2,16 +2,17 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterator
-from datetime import datetime
+from collections.abc import Iterator, Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from storage_env import Market, Scenario
+from storage_env.scenarios.stored import stated_fields
 
-# These name the data or divide it, and change none of it.
-LABELS = frozenset({"name", "credit", "currency", "test_from"})
+# These name the data, divide it or say where it came from, and change none of it.
+LABELS = frozenset({"name", "credit", "currency", "test_from", "impact_estimate", "default_demand"})
 MARKET_COLUMNS = ("asks", "capacities", "wear", "bids", "demands")
 
 
@@ -19,26 +20,36 @@ def data_of(source: Scenario | Market, split: str = "train") -> dict[str, Any]:
     """What `Run.data` holds: a "digest", and for a scenario the times of the split's "first" and
     "last" steps. The digest covers all the steps, whatever the split and the test period."""
     if isinstance(source, Market):
-        return {"digest": _digest(_bytes(n, getattr(source, n)) for n in MARKET_COLUMNS)}
+        return {"digest": _digest(_numbers(n, getattr(source, n)) for n in MARKET_COLUMNS)}
     first, end = source.span(split)
     return {
-        "digest": _digest(part for each in (source, *source.units) for part in _stated(each)),
+        "digest": _digest(
+            part for each in (source, *source.units) for part in _parts("", each, source)
+        ),
         "first": source.clock.time_of(first).isoformat(),
         "last": source.clock.time_of(end - 1).isoformat(),
     }
 
 
-def _stated(source: Any) -> Iterator[bytes]:
-    """Fields at their defaults are left out, so that a new field changes no stored digest."""
-    for field in dataclasses.fields(source):
-        value = getattr(source, field.name)
-        if field.name not in LABELS | {"units"} and not np.all(value == field.default):
-            yield _bytes(field.name, value)
+def _parts(name: str, value: Any, scenario: Scenario) -> Iterator[bytes]:
+    if dataclasses.is_dataclass(value):
+        for field, each in stated_fields(value):
+            if field not in LABELS | {"units"}:
+                yield from _parts(f"{name}.{field}" if name else field, each, scenario)
+    elif isinstance(value, Mapping | tuple | list):
+        for key, each in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _parts(f"{name}[{key}]", each, scenario)
+    elif value is None or isinstance(value, str | date):
+        yield f"{name}={value}".encode()
+    elif callable(value):  # A rule of prices is known by its answers, over the fleet's range.
+        power = sum(max(unit.powers) for unit in scenario.units)
+        for sales in np.linspace(-power, power, 9):
+            yield _numbers(name, value(scenario.prices, np.full(len(scenario.prices), sales)))
+    else:
+        yield _numbers(name, value)
 
 
-def _bytes(name: str, value: Any) -> bytes:
-    if isinstance(value, str | datetime):
-        return f"{name}={value}".encode()
+def _numbers(name: str, value: Any) -> bytes:
     # Single precision hides the last digits, in which machines differ on a generated series.
     return f"{name}=".encode() + (np.asarray(value, "<f4") + np.float32(0.0)).tobytes()
 

@@ -19,6 +19,7 @@ from policies.learned.encodings import Encoding, encoding_from_dict, encoding_to
 from policies.learned.network import Learned, Network
 from storage_env.envs.user_code import names_code
 from storage_env.files.atomic import write_atomically
+from storage_env.scenarios.stored import STORED_NAME, read_stored
 from storage_env.support.compiled import Floats
 from storage_env.support.limits import MAX_FILE_BYTES, require_at_most
 
@@ -31,7 +32,8 @@ class Run:
     """A training run, finished or not.
 
     Attributes:
-        config: The fields of its `TrainConfig`, with every default filled in.
+        config: The fields of its `TrainConfig`, with every default filled in. A `Scenario` object
+            appears as the name of its file in the folder.
         versions: Those of the libraries that it started with.
         data: What it was trained on, if that was a scenario or a market file: a "digest" of the
             numbers, and for a scenario the ISO times of the "first" and "last" steps trained on.
@@ -66,6 +68,20 @@ class Run:
     @property
     def finished(self) -> bool:
         return self.steps >= self.config["steps"]
+
+    def full_config(self) -> dict[str, Any]:
+        """`config` with its stored scenarios opened. `TrainConfig.from_dict` takes it."""
+
+        def opened(value: object) -> object:
+            if isinstance(value, dict):
+                return {name: opened(each) for name, each in value.items()}
+            if isinstance(value, list):
+                return [opened(each) for each in value]
+            if isinstance(value, str) and STORED_NAME.fullmatch(value):
+                return read_stored(self.folder / value)
+            return value
+
+        return {name: opened(value) for name, value in self.config.items()}
 
     def curve(self) -> dict[str, Floats]:
         """The columns of progress.csv: steps, seconds, utility, regret and more."""

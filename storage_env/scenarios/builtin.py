@@ -12,6 +12,7 @@ import numpy as np
 from storage_env.auction.costs import PAPER_WEAR
 from storage_env.auction.market import MarketDistribution
 from storage_env.scenarios.scenario import Scenario
+from storage_env.scenarios.stored import SUFFIX, read_stored
 from storage_env.scenarios.unit import Unit
 
 PAPER_HOURS, PAPER_SEED = 6, 0
@@ -162,6 +163,8 @@ def load_scenario(
             f"Unknown scenario {scenario!r:.60}. Use {str([*BUILT_IN])[1:-1]}, the path of a "
             "TOML file, or a Scenario."
         )
+    if Path(scenario).suffix == SUFFIX:
+        return read_stored(Path(scenario))
     from storage_env.scenarios.reader import read_scenario  # It loads pandas, which is slow.
 
     return read_scenario(scenario, data_folder)

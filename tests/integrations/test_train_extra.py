@@ -46,6 +46,11 @@ def test_ray_and_local_processes_give_the_same_weights(offline_user):
     assert len(set(weights[0])) == 2
 
 
+def test_nodes_get_scenarios_that_are_not_on_their_disks(offline_user):
+    script = shutil.copy(Path(__file__).with_name("unshared_data.py"), offline_user.folder)
+    assert offline_user.run("python", "-P", script).stdout.endswith("trained\n")
+
+
 def test_a_sweep_on_two_nodes_loses_one_stops_and_resumes(offline_user):
     script = shutil.copy(Path(__file__).with_name("own_cluster.py"), offline_user.folder)
     assert offline_user.run("python", "-P", script).stdout.endswith("resumed\n")

@@ -50,7 +50,7 @@ def _folder_for(config: TrainConfig) -> Path:
 def _stored_config(folder: Path, arguments: argparse.Namespace) -> TrainConfig | None:
     if arguments.config or not is_run(folder):
         return None
-    config = fields_of(read_run(folder))
+    config = fields_of(read_run(folder), full=True)
     stored = {name: [config.get(name) or ""] for name in ("game", "opponents")}
     stored["population"] = config.get("population") or []
     for flag, names in stored.items():

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from storage_env.scenarios.scenario import Scenario
+from storage_env.scenarios.stored import pack
 from storage_env.support.limits import require_at_most
 from train.training.config import TrainConfig
 
@@ -58,11 +60,15 @@ def _values(name: str, values: Any) -> list[Any]:
 
 
 def _with(config: TrainConfig, settings: dict[str, Any]) -> TrainConfig:
-    fields = config.to_dict()
+    fields = {**vars(config), "env": dict(config.env)}
     for name, value in settings.items():
         owner = fields["env"] if name.startswith(ENV) else fields
         owner[name.removeprefix(ENV)] = value
     return TrainConfig.from_dict(fields)
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, sort_keys=True, default=lambda scenario: pack(scenario).name)
 
 
 def _label(config: TrainConfig, name: str) -> str:
@@ -70,6 +76,7 @@ def _label(config: TrainConfig, name: str) -> str:
     value = setting_of(config, name)
     if isinstance(value, tuple):
         return "x".join(map(str, value))
-    text = value if isinstance(value, str) else json.dumps(value, sort_keys=True)
-    safe = re.sub(r"[^A-Za-z0-9_.+-]+", "_", text)[-LONGEST_LABEL:]
+    text = value if isinstance(value, str) else _json(value)
+    shown = value.name if isinstance(value, Scenario) else text
+    safe = re.sub(r"[^A-Za-z0-9_.+-]+", "_", shown)[-LONGEST_LABEL:]
     return text if safe == text else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"

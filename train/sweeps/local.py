@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 
 from train.sweeps.process import Ending, Process
 
@@ -19,15 +19,15 @@ def runs_at_once(threads: int) -> int:
     return max(usable_cores() // threads, 1)
 
 
-def on_processes(orders: list[str], workers: int) -> Generator[tuple[int, Ending]]:
+def on_processes(orders: Sequence[str], workers: int) -> Generator[tuple[int, Ending]]:
     """Yield each order's index and ending, as they end."""
-    waiting = list(enumerate(orders))
+    waiting = list(range(len(orders)))
     running: dict[int, Process] = {}
     try:
         while waiting or running:
             while waiting and len(running) < workers:
-                index, order = waiting.pop(0)
-                running[index] = Process(order)
+                index = waiting.pop(0)
+                running[index] = Process(orders[index])
             time.sleep(POLL_SECONDS)
             for index in [index for index, process in running.items() if process.ended()]:
                 ending = running[index].wait()

@@ -4,7 +4,7 @@ import os
 import site
 import tempfile
 from collections import Counter
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ RETRIES, SECONDS_BETWEEN_LOOKS = 3, 5.0
 
 
 def on_ray(
-    orders: list[str], workers: int | None, threads: list[int], folder: Path
+    orders: Sequence[str], workers: int | None, threads: list[int], folder: Path
 ) -> Generator[tuple[int, process.Ending]]:
     """Yield each order's index and ending, as they end. `threads` has a number for each."""
     waiting, losses = list(range(len(orders))), Counter[int]()

@@ -2,7 +2,6 @@
 
 import importlib.metadata
 import itertools
-import json
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import closing, suppress
@@ -11,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from policies.learned.runs import Run, is_run, read_run
-from storage_env.envs.registry import importable_name
 from storage_env.support import checks
 from storage_env.support.extras import needs_extra
 from train.games.tasks import task_for
@@ -19,7 +17,9 @@ from train.reports.terminal import progress_bar
 from train.sweeps.grid import plan, setting_of
 from train.sweeps.local import on_processes, runs_at_once
 from train.sweeps.on_ray import on_ray
+from train.sweeps.orders import Orders, files_to_send, require_sendable
 from train.training.config import TrainConfig, settings_of
+from train.training.task import Task
 
 
 class SweepError(RuntimeError):
@@ -71,10 +71,11 @@ def sweep(
     if workers is not None:
         checks.whole_number("workers", workers)
     planned = plan(config, Path(folder), [config.seed] if seeds is None else seeds, vary or {})
-    _require_trainable(planned)
+    tasks = _checked_tasks(planned)
     _warn_of_overridden(config, list(planned.values()), [*(vary or {}), "seed"])
     left = [path for path in planned if not _is_finished(path)]
-    orders = [_order(path, planned[path]) for path in left]
+    sent = {group: files_to_send(task) for group, task in tasks.items()} if ray else {}
+    orders = Orders({path: planned[path] for path in left}, sent)
     threads = [planned[path].threads for path in left]
     if ray and orders:
         endings = on_ray(orders, workers, threads, Path(folder))
@@ -97,18 +98,21 @@ def sweep(
     return runs
 
 
-def _require_trainable(planned: dict[Path, TrainConfig]) -> None:
-    """Refuse now what would otherwise fail hours later, or pass for a finished run."""
+def _checked_tasks(planned: dict[Path, TrainConfig]) -> dict[Path, Task]:
+    """One for each folder of seeds. Refuses what would fail later, or pass for a finished run."""
     with needs_extra("train", "A sweep"):
         importlib.metadata.version("stable-baselines3")  # Only the workers pay for importing it.
         from train.training.folders import resumed
 
-    for _, seeds in itertools.groupby(planned, lambda path: path.parent):
+    tasks = {}
+    for group, seeds in itertools.groupby(planned, lambda path: path.parent):
         paths = list(seeds)
-        task = task_for(settings_of(planned[paths[0]]))
+        require_sendable(planned[paths[0]])
+        task = tasks[group] = task_for(settings_of(planned[paths[0]]))
         task.check(begun=all(map(is_run, paths)))
         for path in filter(is_run, paths):
             resumed(path, planned[path], task)
+    return tasks
 
 
 def _warn_of_overridden(config: TrainConfig, runs: list[TrainConfig], varied: list[str]) -> None:
@@ -124,13 +128,6 @@ def _is_finished(path: Path) -> bool:
     with suppress(ValueError):  # Not begun, or with damaged weights, which resuming rebuilds.
         return read_run(path).finished
     return False
-
-
-def _order(path: Path, config: TrainConfig) -> str:
-    places = {"folder": str(path), "cwd": str(Path.cwd()), "home": str(Path.home())}
-    return json.dumps(
-        {"config": config.to_dict() | {"game": importable_name(config.game)}, **places}
-    )
 
 
 def _cause(status: int, output: str) -> str:

@@ -1,29 +1,25 @@
 """The program that trains one run of a sweep. Its order is the first line of its input."""
 
 import importlib
-import json
 import os
 import sys
 import threading
 import warnings
 
-from train.training.config import TrainConfig
+from train.sweeps.orders import take_order
 from train.training.start import train
 
 
 def main() -> None:
-    order = json.loads(sys.stdin.readline())
+    order = sys.stdin.readline()
     # On Windows, loading a native library hangs while a thread waits on the standard input. So
     # the large ones load first, and the wait is on a descriptor that later ones do not look at.
     importlib.import_module("train.training.loop")
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=_end_with_the_sweep, args=[lifeline], daemon=True).start()
-    # A path in the configuration means what it meant to the user, whatever Ray has done to these.
-    os.chdir(order["cwd"])
-    os.environ["HOME"] = order["home"]
     warnings.showwarning = lambda message, *_, **__: print(message)
-    train(TrainConfig.from_dict(order["config"]), order["folder"], resume=True, progress=False)
+    train(*take_order(order), resume=True, progress=False)
 
 
 def _end_with_the_sweep(lifeline: int) -> None:

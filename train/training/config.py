@@ -12,6 +12,8 @@ from policies.learned.encodings import Raw
 from policies.learned.runs import Run
 from storage_env.envs.registry import game_named, stored_name
 from storage_env.files.toml import read_toml
+from storage_env.scenarios.scenario import Scenario
+from storage_env.scenarios.stored import pack
 from storage_env.support import checks
 from train.games.tasks import task_kind
 from train.training.settings import EARLIER, MAX_ROLLOUT, SELF, Settings
@@ -158,8 +160,8 @@ class TrainConfig:
         return config
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, as JSON would hold them."""
-        return json.loads(json.dumps(dataclasses.asdict(self)))
+        """The fields, as JSON would hold them. A `Scenario` becomes the name of its stored file."""
+        return json.loads(json.dumps(vars(self), default=lambda scenario: pack(scenario).name))
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> "TrainConfig":
@@ -186,9 +188,16 @@ def settings_of(config: TrainConfig) -> Settings:
     return Settings(**vars(config))
 
 
-def fields_of(run: Run) -> dict[str, Any]:
+def scenarios_in(config: TrainConfig) -> list[Scenario]:
+    """Those given as objects, which a run stores."""
+    given = [config.env.get("scenario"), *config.draw.get("scenario", ())]
+    return [each for each in given if isinstance(each, Scenario)]
+
+
+def fields_of(run: Run, *, full: bool = False) -> dict[str, Any]:
     """What a run trains with. Release 1.1.0 could store features for bids that it did not use."""
-    return run.config | ({"features": "raw"} if isinstance(run.encoding, Raw) else {})
+    fields = run.full_config() if full else run.config
+    return fields | ({"features": "raw"} if isinstance(run.encoding, Raw) else {})
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -215,15 +224,25 @@ def _checked(name: str, value: Any) -> Any:
             raise ValueError(f"population is {value!r:.60}. Give names that policies.load takes.")
         return tuple(map(os.fspath, value))
     try:
-        options = json.loads(json.dumps(dict(value), default=os.fspath))
+        options = {option: _storable(option, each) for option, each in dict(value).items()}
     except (TypeError, ValueError):
         raise ValueError(
             f"{name} is {value!r:.60}. A run stores it, so give a dict of numbers, text and lists: "
-            "a market or a scenario as its file, and a distribution as a dict."
+            "a market as its file, a scenario as its file or itself, and a distribution as a dict."
         ) from None
     for option in options if name == "draw" else ():
         _listed(f"draw.{option}", options[option])
     return options
+
+
+def _storable(option: str, value: object) -> object:
+    if not isinstance(option, str):
+        raise TypeError
+    if option == "scenario" and isinstance(value, list | tuple):
+        return [_storable(option, each) for each in value]
+    if option == "scenario" and isinstance(value, Scenario):
+        return value
+    return json.loads(json.dumps(value, default=os.fspath))
 
 
 def _listed(name: str, values: Any) -> Sequence[Any]:

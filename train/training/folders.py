@@ -21,7 +21,9 @@ from policies.learned.runs import (
     write_description,
 )
 from storage_env import __version__
-from train.training.config import TrainConfig, fields_of
+from storage_env.files.atomic import write_atomically
+from storage_env.scenarios.stored import pack
+from train.training.config import TrainConfig, fields_of, scenarios_in
 from train.training.settings import EARLIER, SELF
 from train.training.task import Task
 
@@ -47,6 +49,7 @@ def held_run(
             draft.unlink()
         if is_run(folder) and resume:
             run = resumed(folder, config, task)
+            _store_scenarios(folder, config)  # They may have been lost, or never written.
             if not run.data and task.data():
                 logging.getLogger(__name__).warning(
                     f"warning: {folder} has no record of its data, so it is unchecked whether "
@@ -72,7 +75,14 @@ def held_run(
             folder, config.to_dict(), _versions(), name, task.encoding, data, _opponents(config)
         )
         write_description(run)
+        _store_scenarios(folder, config)
         yield run
+
+
+def _store_scenarios(folder: Path, config: TrainConfig) -> None:
+    for name, content in map(pack, scenarios_in(config)):
+        if not (folder / name).is_file() or (folder / name).read_bytes() != content:
+            write_atomically(folder / name, content)
 
 
 def _is_unused(folder: Path) -> bool:

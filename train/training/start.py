@@ -34,6 +34,7 @@ def train(
         from train.training.loop import Trainer, own_globals
 
     config = config.resolved()
+    config.to_dict()  # A scenario that cannot be stored is refused before a folder is made.
     task = task_for(settings_of(config))
     with own_globals(config.threads):
         trainer = Trainer(task.config, task)
