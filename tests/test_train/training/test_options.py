@@ -42,7 +42,7 @@ OPTIONS = {
     **{"buyers": "strategic", "price_range": [0, 99], "scenario": "deep", "data_folder": "."},
     **{"split": "test", "hours": 6, "history": 2, "horizon": 2, "forecast_noise": 2.0},
     **{"random_start": False, "reward": "cash", "impact": 0.01, "forecasts": "yesterday"},
-    "max_cycles": 5,
+    **{"max_cycles": 5, "n_units": 2, "fleet_scale": 3, "owners": 1},
 }
 # The tests of data change the files, and threads changes no more than rounding.
 ELSEWHERE = {"game", "env", "draw", "threads", "market", "markets"}
