@@ -62,6 +62,8 @@ class Arena(ABC):
     takes: tuple[str, ...] = ("markets",)
     """The fields of a `Request` that it reads, besides `env`."""
     description: str
+    credit = ""
+    """Whose data it is."""
     options: Options
     """The game's options as played. They are named, and compared with each run's."""
     units: Mapping[str, str] = {}
@@ -122,7 +124,7 @@ class Arena(ABC):
 
     def notes(self) -> list[str]:
         """What a reader must know."""
-        return []
+        return [self.credit] if self.credit else []
 
     def trained_under(self, env: Options) -> Options:
         """The `options` that a run's `env` amounts to."""

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from policies import Policy, Run
 from policies.scoring.played import Played
 from storage_env.envs.registry import game_named
 from storage_env.support.compiled import Integers
-from train.arena.base import Arena, Columns, Options, Players
+from train.arena.base import Arena, Columns, Options, Players, digest_of
 from train.arena.plain import PlainArena
 
 
@@ -17,10 +19,11 @@ class ChangedArena(Arena):
 
     def __init__(self, suite: Arena) -> None:
         kind = game_named(suite.game)
-        shared = "name game make takes options units studies n_cases full_size n_seats digest block"
+        shared = "name game make takes options units studies n_cases full_size n_seats block"
         vars(self).update({name: getattr(suite, name) for name in shared.split()})
         self._suite, unfit = suite, set(filter(kind.inherits_optimum, kind.baselines))
         self.description = f"{suite.description}; under the rules of {kind.name}"
+        self.digest = digest_of(np.frombuffer(f"{suite.digest} {kind.name}".encode(), "u1"))
         self.references = {n: p for n, p in suite.references.items() if n not in unfit}
         self.opponents = [name for name in suite.opponents if name not in unfit]
         self.strangers = {n: settles for n, settles in suite.strangers.items() if n not in unfit}
@@ -39,6 +42,7 @@ class ChangedArena(Arena):
         return [
             "Utility is the mean reward of one agent in one step.",
             f"The solvers of {parent} do not know these rules, so what needs them is left out.",
+            *filter(None, [self._suite.credit]),
         ]
 
     def trained_under(self, env: Options) -> Options:

@@ -52,7 +52,10 @@ def arenas_for(
                 name = unused(scenario.name, {*known, *(arena.name for arena in arenas)})
                 arenas.append(arena_for(game, name, replace(request, scenario=scenario)))
         elif isinstance(suite, str) and suite in known:
-            for game in [game for game in games if suite in suites_of(game)] or [known[suite]]:
+            able = [game for game in games if suite in suites_of(game)]
+            if not able and ARENAS.keys().isdisjoint(games):
+                raise ValueError(f"{suite} is for {known[suite]}, not {games[0]}. Leave one out.")
+            for game in able or [known[suite]]:
                 arenas.append(arena_for(game, suite, request))
         else:
             raise ValueError(

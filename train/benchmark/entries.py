@@ -12,7 +12,6 @@ from policies import Policy
 from policies.learned.runs import Run, is_run, read_run, run_of
 from policies.loading import FIRST_NAMES, is_built_in, resolve
 from storage_env.envs.players import Baseline, baselines_named
-from storage_env.envs.registry import GAMES
 from storage_env.support.limits import require_at_most
 from train.games.batteries.arena import TUNED
 from train.reports.terminal import printable
@@ -41,8 +40,7 @@ class Entry:
         named = {
             g for p in self.policies if isinstance(p, Baseline) for g in baselines_named(p.name)
         }
-        own = {game for game in named if GAMES[game].variant_of() not in named}
-        return own | {run.game_version for run in self.runs}
+        return named | {run.game_version for run in self.runs}
 
     @property
     def learned_from_solver(self) -> bool:

@@ -12,7 +12,7 @@ from storage_env import __version__, load_scenario
 from storage_env.auction.rules import PRICINGS
 from storage_env.batteries.episodes import Episodes
 from storage_env.battery_v0.actions import ACTIONS
-from storage_env.envs.registry import game_named, stored_name
+from storage_env.envs.registry import game_named, inherited
 from storage_env.files.atomic import write_atomically
 from storage_env.rendering.style import house_style, save_figure
 from storage_env.scenarios.builtin import BUILT_IN
@@ -35,9 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("scenario", metavar="SCENARIO", help=f"{', '.join(BUILT_IN)}, or a TOML file")
     add(
         "--game",
-        choices=dict.fromkeys([*SIMULATIONS, *map(stored_name, SIMULATIONS)]),
-        help="battery_v1: a wholesale market, in cash. battery_v0: a local auction. Default: "
-        "battery_v0, unless the policy or the scenario is made for battery_v1",
+        metavar="GAME",
+        help="battery_v1: a wholesale market, in cash. battery_v0: a local auction. Or your "
+        "subclass of one, as file.py:Class. Default: battery_v0, unless the policy or the scenario "
+        "is made for battery_v1",
     )
     add(
         "--policy",
@@ -80,13 +81,15 @@ def run(arguments: argparse.Namespace) -> None:
     players = {name: resolve(name) for name in names}
     known = (Entry(name, [player]).games for name, player in players.items())
     game = game_named(arguments.game or game_for([scenario], known)).name
-    kind = SIMULATIONS[game]
+    if (kind := inherited(SIMULATIONS, game, None)) is None:
+        raise ValueError(f"{game} plays no scenario. Use {' or '.join(SIMULATIONS)}.")
     if "pricing" not in kind.takes and arguments.pricing != "midpoint":
         raise ValueError(f"{game} has one price and no auction. Leave out --pricing.")
     settings = {name: getattr(arguments, name) for name in ("split", *kind.takes, "seed")}
     lineup = players[names[0]] if len(names) == 1 else [players[name] for name in names]
     episode = {"scenario": scenario, "hours": hours, **kind.starting(arguments.day)}
     shown = kind(played := cast(Simulated, evaluate(lineup, game=game, **episode, **settings)))
+    amounts = shown.amounts(arguments.regret)  # First: if it is refused, nothing is written.
     about = {"format_version": FORMAT_VERSION, "storage_env": __version__, **shown.about()}
     about |= {"steps": len(shown.span), "uncertified_steps": played.uncertified}
     about |= {"policy": names, **settings, "game": game}
@@ -95,5 +98,5 @@ def run(arguments: argparse.Namespace) -> None:
     write_atomically(description, json.dumps(about, indent=2) + "\n")
     with house_style():
         save_figure(simulation_figure(played, ", ".join(dict.fromkeys(names))), plot)
-    shown.print_totals(arguments.regret)
+    shown.print_totals(amounts, shown.notes(arguments.regret))
     print(printable(f"Wrote {', '.join(FILES)} to {arguments.out}"), file=sys.stderr)

@@ -55,7 +55,7 @@ class BatteryArena(Arena):
                 f"{option} is not an option here. The benchmark plays the test days of the "
                 "scenario files in --suites, with their data in --data-folder."
             )
-        self.options = {**self.usual, **request.env}
+        self.options, self.credit = {**self.usual, **request.env}, scenario.credit or ""
         self.units = {"money": scenario.currency, "energy": scenario.energy_unit}
 
     @functools.cached_property
@@ -67,9 +67,6 @@ class BatteryArena(Arena):
         if is_baseline(policy):
             return self.knows.get(policy.name, "")
         return "" if type(policy) in game_named(self.game).baselines.values() else None
-
-    def notes(self) -> list[str]:
-        return [self.scenario.credit] if self.scenario.credit else []
 
     def cautions(self, runs: Sequence[Run]) -> dict[str, str]:
         found, tested = {}, data_of(self.scenario, "test")

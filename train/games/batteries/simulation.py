@@ -93,15 +93,17 @@ class Simulation(ABC, Generic[Record]):
         shape = steps["reward"].shape
         return pd.DataFrame({n: np.broadcast_to(c, shape).ravel() for n, c in columns.items()})
 
-    def print_totals(self, regret: bool) -> None:
+    def print_totals(self, amounts: dict[str, Floats], notes: list[str]) -> None:
         scenario, traded = self.scenario, self.steps["traded"]
         totals = {
             f"Sold ({scenario.energy_unit})": np.maximum(traded, 0.0).sum(axis=0),
             f"Bought ({scenario.energy_unit})": np.maximum(-traded, 0.0).sum(axis=0),
-        } | {f"{name} ({scenario.currency})": sums for name, sums in self.amounts(regret).items()}
+        } | {f"{name} ({scenario.currency})": sums for name, sums in amounts.items()}
         rows = [
             [name, *(f"{column[seat]:z,.2f}" for column in totals.values())]
             for seat, name in enumerate(scenario.unit_names)
         ]
         print_table(["Unit", *totals], rows, title=self.title)
-        print_text(*filter(None, (*self.notes(regret), scenario.credit)))
+        if parent := (game := self.played.game).variant_of():
+            notes = [f"Played under the rules of {game.name}, and not those of {parent}."]
+        print_text(*filter(None, (*notes, scenario.credit)))
