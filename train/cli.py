@@ -1,13 +1,13 @@
 """The `storage-env` command. Bad input ends in one clear line, never in a traceback."""
 
 import argparse
+import errno
 import importlib
 import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 from storage_env import __version__
 from storage_env.support.extras import MissingExtra
@@ -41,17 +41,19 @@ def main(argv: Sequence[str] | None = None) -> int:
             command = importlib.import_module(f"train.commands.{name}")
             subparser.description = command.__doc__
             command.add_arguments(subparser)
-    arguments = parser.parse_args(words)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may not fit the terminal's encoding.
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Help or a name may not fit its encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = parser.parse_args(words)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            return command.run(arguments) or 0
-    except BrokenPipeError:  # The reader, such as `head`, has all it wants.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+            status = command.run(arguments) or 0
+        sys.stdout.flush()
+        return status
     except (ValueError, OSError, MissingExtra) as error:
+        if _is_dead_pipe(error):  # The reader, such as `head`, has all it wants.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
@@ -59,5 +61,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _is_dead_pipe(error: Exception) -> bool:
+    """Windows calls that an invalid argument, as it does much else, so the pipe is tried again."""
+    if isinstance(error, OSError) and error.errno == errno.EINVAL:
+        try:
+            print(flush=True)
+        except OSError:
+            return True
+    return isinstance(error, BrokenPipeError)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)

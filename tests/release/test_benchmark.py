@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import gzip
 import json
+import warnings
 
 import pytest
 
@@ -21,7 +22,9 @@ ENTRIES = {"seller": "market-finished", "unit": "battery-finished"}
 
 def played(suites):
     entries = {name: STORED / "runs" / folder for name, folder in ENTRIES.items()}
-    return benchmark(entries, suites, **SIZE)
+    with warnings.catch_warnings():  # A suite has either markets or days.
+        warnings.filterwarnings("ignore", "(markets|days) has no effect")
+        return benchmark(entries, suites, **SIZE)
 
 
 def records(name="results"):

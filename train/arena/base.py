@@ -60,7 +60,7 @@ class Arena(ABC):
     by_default: ClassVar[bool] = False
     """Whether its suites are played where no game is named."""
     takes: tuple[str, ...] = ("markets",)
-    """The fields of a `Request` that it reads, besides `env`."""
+    """The arguments of `benchmark` that have an effect on it, of those that may have none."""
     description: str
     credit = ""
     """Whose data it is."""

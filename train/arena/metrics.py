@@ -13,6 +13,8 @@ class Metric:
     Attributes:
         unit: It may name a suite's units, as in "{money}/{energy}".
         note: What must be said wherever it is shown.
+        otherwise: The metric that is shown in its place where no policy has this one, as when a
+            ratio's divisor is a loss.
     """
 
     label: str
@@ -22,6 +24,7 @@ class Metric:
     signed: bool = False
     unit: str = ""
     note: str = ""
+    otherwise: str = ""
 
     def format(self, value: float, *, signed: bool = False) -> str:
         sign = "+" if self.signed or signed else ""
@@ -45,7 +48,10 @@ COMMON_METRICS = {
         unit=MONEY,
     ),
     "utility_to_nash": Metric(
-        "Utility / Nash", "Mean utility over that of nash in the same place.", percent=True
+        "Utility / Nash",
+        "Mean utility over that of nash in the same place.",
+        percent=True,
+        otherwise="gain_to_nash",
     ),
     "regret": Metric(
         "Regret",
@@ -58,6 +64,7 @@ COMMON_METRICS = {
         "Regret is what one seller could gain by changing only its own offer, found exactly. This "
         "is its mean, over the mean utility when all sellers play nash.",
         percent=True,
+        otherwise="regret",
     ),
     "nash_conv": Metric("NashConv", "The sum of the sellers' regrets.", digits=2, unit=MONEY),
     "trade_share": Metric(

@@ -1,13 +1,14 @@
 """Which suites a benchmark plays, and in which games."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
 from storage_env import Scenario, load_scenario
-from train.arena.base import Arena, Request
+from train.arena.base import Arena, Options, Request
 from train.benchmark.entries import Entry, unused
 from train.games.arenas import ARENAS, arena_for, arena_of, built_in_suites, suites_of
 
@@ -51,6 +52,7 @@ def arenas_for(
                 # A user's scenario must not pass for a fixed suite.
                 name = unused(scenario.name, {*known, *(arena.name for arena in arenas)})
                 arenas.append(arena_for(game, name, replace(request, scenario=scenario)))
+                arenas[-1].takes += ("data_folder",) * is_file
         elif isinstance(suite, str) and suite in known:
             able = [game for game in games if suite in suites_of(game)]
             if not able and ARENAS.keys().isdisjoint(games):
@@ -63,3 +65,16 @@ def arenas_for(
                 "scenario's .toml file."
             )
     return arenas
+
+
+def warn_unused(arenas: list[Arena], game: str | None, given: Options) -> None:
+    """Of each option `given` that none of the suites reads, and each suite not of `game`."""
+    unread = [
+        n for n, v in given.items() if v is not None and not any(n in a.takes for a in arenas)
+    ]
+    names = ", ".join(dict.fromkeys(arena.name for arena in arenas))
+    messages = [f"{name} has no effect on {names}. Leave it out." for name in unread]
+    for arena in (arena for arena in arenas if game not in (None, arena.game)):
+        messages.append(f"game has no effect on {arena.name}, which is played in {arena.game}.")
+    for message in dict.fromkeys(messages):
+        warnings.warn(message, stacklevel=3)

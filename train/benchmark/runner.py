@@ -29,7 +29,7 @@ from train.arena.results import (
     SuiteRecord,
 )
 from train.benchmark.cautions import cautions_of, explained, spelled, stated, with_trade_checked
-from train.benchmark.choosing import Suite, arenas_for, first_suite, games_for
+from train.benchmark.choosing import Suite, arenas_for, first_suite, games_for, warn_unused
 from train.benchmark.entries import Entry, entries_of, settings_of, unused
 from train.benchmark.studies import (
     Figures,
@@ -55,7 +55,7 @@ def benchmark(
     *,
     game: GameName | None = None,
     studies: str | Iterable[str] | None = None,
-    markets: int = N_MARKETS,
+    markets: int | None = None,
     days: int | None = None,
     data_folder: str | os.PathLike[str] | None = None,
     env: Options | None = None,
@@ -75,24 +75,27 @@ def benchmark(
         studies: Some of "self-play", "seats", "cross-play", "exploit" and "collusion". Default:
             each suite's own; with `vary`, self-play.
         markets: Play only the first so many of each suite.
-        days: Play at most so many of a scenario's test days, evenly spaced.
+        days: Play at most so many of a scenario's test days: in battery_v0 evenly spaced, and
+            in battery_v1, which carries charge from day to day, the first.
         data_folder: Where the files that scenario files name are. Default: beside them.
         env: Options of the game, in place of each suite's own, such as {"pricing": "uniform"}.
         vary: Options and their values. Each combination is played, and compared with the first.
         progress: Show a progress bar.
     """
     asked = None if studies is None else _studies(studies)
-    markets = checks.whole_number("markets", markets, limit=N_MARKETS)
+    markets = None if markets is None else checks.whole_number("markets", markets, limit=N_MARKETS)
     days = None if days is None else checks.whole_number("days", days)
     entered, variants = entries_of(policies), variants_of(env, vary)
     games = games_for(entered) if game is None else [game_named(game).name]
     if suites is None and (any(variants) or set(PROBES).intersection(asked or ())):
         suites = first_suite(games, entered)
-    requests = [Request(markets, days, variant) for variant in variants]
+    requests = [Request(markets or N_MARKETS, days, variant) for variant in variants]
     # Made before anything is played, so that a bad option costs no time.
     groups = list(zip(*(arenas_for(suites, games, r, data_folder) for r in requests), strict=True))
     for group in groups:
         _require_able(group[0], asked or [], entered)
+    given = {"markets": markets, "days": days, "data_folder": data_folder}
+    warn_unused([arena for group in groups for arena in group], games[0] if game else None, given)
     # Now, so that a run that is still training is described as it was when its weights were read.
     described = {entry.name: _policy_record(entry) for entry in entered}
     found = Results(_versions(), RESAMPLES, [], [], [], [])

@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+import warnings
 from pathlib import Path
 
 from storage_env.envs.registry import GAMES
@@ -60,7 +61,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="an option and its values, to set side by side, such as: pricing midpoint uniform",
     )
     add("--markets", type=int, metavar="N", help=f"play only the first N of {N_MARKETS:,} markets")
-    add("--days", type=int, metavar="N", help="play only N of the test days, evenly spaced")
+    add(
+        "--days",
+        type=int,
+        metavar="N",
+        help="play only N of the test days: evenly spaced, or in battery_v1 the first",
+    )
     add("--data-folder", type=Path, metavar="FOLDER", help="where scenarios' data files are")
     add("--full", action="store_true", help="print every table, not only the headline ones")
     add("--out", type=Path, metavar="FOLDER", help=f"write {', '.join(FILES)} there")
@@ -77,6 +83,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         require_room(arguments.out, FILES, overwrite=arguments.overwrite)
+    elif arguments.overwrite:
+        warnings.warn("--overwrite has no effect without --out.", stacklevel=1)
     options = {name: vars(arguments)[name] for name in PLAY_OPTIONS}
     options = {name: value for name, value in options.items() if value is not None}
     if arguments.source is None:

@@ -3,12 +3,13 @@
 import argparse
 import json
 import sys
+import warnings
 from pathlib import Path
 from typing import cast
 
 from policies import evaluate
 from policies.loading import resolve
-from storage_env import __version__, load_scenario
+from storage_env import __version__
 from storage_env.auction.rules import PRICINGS
 from storage_env.batteries.episodes import Episodes
 from storage_env.battery_v0.actions import ACTIONS
@@ -18,10 +19,11 @@ from storage_env.rendering.style import house_style, save_figure
 from storage_env.scenarios.builtin import BUILT_IN
 from storage_env.scenarios.scenario import SPLITS
 from storage_env.support.limits import require_at_most
+from train.arena.base import Options
 from train.benchmark.entries import Entry
 from train.games.batteries.plot import simulation_figure
 from train.games.batteries.simulation import Simulated
-from train.games.simulations import SIMULATIONS, game_for
+from train.games.simulations import SIMULATIONS, game_for, scenario_named
 from train.reports.folders import require_room
 from train.reports.terminal import printable
 
@@ -65,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--action",
         choices=ACTIONS,
         default="share",
-        help="in battery_v0, limit_price lets policies set prices",
+        help="what your own functions and models emit; in battery_v0, limit_price sets prices",
     )
     add("--regret", action="store_true", help="also print what each could earn in hindsight")
     add("--seed", type=int, default=0, help="decides forecast errors and random play (default: 0)")
@@ -73,22 +75,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     require_room(arguments.out, FILES, overwrite=arguments.overwrite)
-    scenario = load_scenario(arguments.scenario, arguments.data_folder)
+    scenario = scenario_named(arguments.scenario, arguments.data_folder)
     hours = "all" if arguments.hours is None and arguments.day is None else arguments.hours
     rows = Episodes(scenario, arguments.split, hours, None).length * len(scenario.units)
     require_at_most(rows, MAX_ROWS, "The number of rows (steps × units)", "Give fewer --hours.")
     names = arguments.policy
     players = {name: resolve(name) for name in names}
+    lineup = [players[name] for name in names]
     known = (Entry(name, [player]).games for name, player in players.items())
     game = game_named(arguments.game or game_for([scenario], known)).name
     if (kind := inherited(SIMULATIONS, game, None)) is None:
         raise ValueError(f"{game} plays no scenario. Use {' or '.join(SIMULATIONS)}.")
     if "pricing" not in kind.takes and arguments.pricing != "midpoint":
         raise ValueError(f"{game} has one price and no auction. Leave out --pricing.")
+    if arguments.action != "share" and not kind.reads_action(
+        arguments.action, arguments.regret, lineup
+    ):
+        message = "--action has no effect: built-in policies and runs have actions of their own."
+        warnings.warn(message, stacklevel=1)
     settings = {name: getattr(arguments, name) for name in ("split", *kind.takes, "seed")}
-    lineup = players[names[0]] if len(names) == 1 else [players[name] for name in names]
-    episode = {"scenario": scenario, "hours": hours, **kind.starting(arguments.day)}
-    shown = kind(played := cast(Simulated, evaluate(lineup, game=game, **episode, **settings)))
+    episode: Options = {"scenario": scenario, "hours": hours, **kind.starting(arguments.day)}
+    seated = lineup if len(lineup) > 1 else lineup[0]
+    shown = kind(played := cast(Simulated, evaluate(seated, game=game, **episode, **settings)))
     amounts = shown.amounts(arguments.regret)  # First: if it is refused, nothing is written.
     about = {"format_version": FORMAT_VERSION, "storage_env": __version__, **shown.about()}
     about |= {"steps": len(shown.span), "uncertified_steps": played.uncertified}

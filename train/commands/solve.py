@@ -7,9 +7,10 @@ import re
 import shlex
 import sys
 import warnings
+import zipfile
 from pathlib import Path
 
-from storage_env import Market, NoTradeWarning, load_scenario, read_market
+from storage_env import Market, NoTradeWarning, read_market
 from storage_env.auction.rules import ORDER_PRICINGS, margin_trades, pricing_code
 from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.scenarios.builtin import BUILT_IN
@@ -18,6 +19,7 @@ from storage_env.support import checks
 from train.commands.examples import EXAMPLES
 from train.games.battery_v1.schedules import Schedules, solve_scenario
 from train.games.market_v0.solution import Solution, solve
+from train.games.simulations import scenario_named
 
 READER_OPTIONS = ("format", "hour", "wear", "sheet", "encoding", "separator", "decimal")
 MARKET_OPTIONS = ("offer_all", "pricing", "seed", "where", *READER_OPTIONS)
@@ -82,11 +84,13 @@ def run(arguments: argparse.Namespace) -> None:
     solution: Solution | Schedules
     if file.suffix.lower() == ".toml" or (str(file) in BUILT_IN and not file.is_file()):
         _require_unused(arguments, MARKET_OPTIONS, "a market's file")
-        scenario = load_scenario(str(file), arguments.data_folder)
+        scenario = scenario_named(str(file), arguments.data_folder)
         span = (arguments.split, arguments.conduct, arguments.day, arguments.hours)
         solution = solve_scenario(scenario, *span)
     else:
         _require_unused(arguments, SCENARIO_OPTIONS, "a scenario")
+        if arguments.offer_all and arguments.seed:
+            warnings.warn("--seed has no effect: --offer-all makes no search.", stacklevel=1)
         seed = None if arguments.offer_all else arguments.seed
         solution = solve(_read(arguments), arguments.pricing, seed, CREDITS.get(arguments.format))
     if arguments.json:
@@ -111,6 +115,8 @@ def _require_unused(arguments: argparse.Namespace, options: tuple[str, ...], kin
 def _image(arguments: argparse.Namespace) -> Path | None:
     """Where the plot goes. A bad place is refused before the search, which can take a while."""
     if arguments.plot is None:
+        if arguments.overwrite:
+            warnings.warn("--overwrite has no effect without --plot.", stacklevel=1)
         return None
     image = Path(f"{arguments.file.stem}.png") if arguments.plot is True else arguments.plot
     if image.suffix.lower() not in PLOT_ENDINGS:
@@ -130,6 +136,11 @@ def _read(arguments: argparse.Namespace) -> Market:
     if arguments.wear is not None:
         checks.number("--wear", arguments.wear, 0.0)
     options = {name: getattr(arguments, name) for name in READER_OPTIONS}
+    in_workbook = zipfile.is_zipfile(arguments.file)
+    for name in ("encoding", "separator") if in_workbook else ("sheet",):
+        if options[name] is not None:
+            kind = "a workbook" if in_workbook else "a file that is no workbook"
+            warnings.warn(f"--{name} has no effect on {kind}.", stacklevel=1)
     if options["separator"] == r"\t":
         options["separator"] = "\t"
     with warnings.catch_warnings():

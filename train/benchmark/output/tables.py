@@ -160,7 +160,9 @@ def _side_by_side(
     wanted += [("seats", name, "utility", f"in one seat among {name}") for name in among if name]
     varied = [n for n, v in first.changes.items() if any(o.changes.get(n) != v for o in others)]
     for study, opponents, metric, where in wanted:
-        places = []
+        grid, places = _Grid(results, window), []
+        shown = (grid.shown(Place(s, study, opponents, Column(metric))) for s in (first, *others))
+        metric = next((column.metric for column in shown if column.metric != metric), metric)
         for suite in (first, *others):
             label = spelled({name: suite.changes.get(name) for name in varied}) or suite.name
             places.append(Place(suite, study, opponents, Column(metric), label))
@@ -168,7 +170,7 @@ def _side_by_side(
                 change = Column(metric + CHANGE, first.name)
                 places.append(Place(suite, study, opponents, change, "Change"))
         title = f"{_heading(first, Column(metric))} {where}, {when}"
-        yield from _Grid(results, window).table(title, places, True, PAIRED)
+        yield from grid.table(title, places, True, PAIRED)
 
 
 def _stranger_tables(grid: "_Grid", suite: SuiteRecord, when: str, top: bool) -> Iterator[Listing]:
@@ -225,17 +227,21 @@ class _Grid:
         yield Listing(title, study, header, rows, top, list(filter(None, dict.fromkeys(said))))
 
     def present(self, places: list[Place]) -> list[Place]:
-        """Those that have a figure. Format 1 has a seat's regret only in money."""
-        found = []
+        """Those that have a figure, or else that have one for their metric's stand-in."""
+        found: list[Place] = []
         for place in places:
-            older = place._replace(column=Column("regret"))
-            as_before = place.column.metric == "regret_to_nash" and not place.heading
-            found += [
-                candidate
-                for candidate in [place, older][: 1 + as_before]
-                if any(self._score(name, candidate) for name in place.suite.policies)
-            ][:1]
+            place = place if place.heading else place._replace(column=self.shown(place))
+            if place not in found and any(self._score(n, place) for n in place.suite.policies):
+                found.append(place)
         return found
+
+    def shown(self, place: Place) -> Column:
+        def defined(column: Column) -> bool:
+            scores = (self._score(n, place._replace(column=column)) for n in place.suite.policies)
+            return any(score and score.value is not None for score in scores)
+
+        other = Column(metric_of(place.suite, place.column.metric).otherwise)
+        return other if defined(other) and not defined(place.column) else place.column
 
     def _score(self, name: str, place: Place) -> Score | None:
         key = (place.suite.name, place.study, name, place.opponents, self.window, *place.column)

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from policies import BatteryEvaluation
+from policies import BatteryEvaluation, Policy
 from policies.battery_v1.scoring import BatteryV1Evaluation
+from policies.learned.runs import run_of
 from storage_env import Scenario
+from storage_env.envs.players import is_baseline
 from storage_env.support.compiled import Floats
 from train.arena.base import Options
 from train.reports.spreadsheets import inert
@@ -57,6 +59,11 @@ class Simulation(ABC, Generic[Record]):
     def suits(scenario: Scenario) -> bool:
         """Whether the game uses all that the scenario states."""
         return True
+
+    @classmethod
+    def reads_action(cls, action: str, regret: bool, lineup: list[Policy]) -> bool:
+        """Whether the action mode matters. Baselines and runs make their moves without it."""
+        return not all(is_baseline(policy) or run_of(policy) for policy in lineup)
 
     @abstractmethod
     def amounts(self, regret: bool) -> dict[str, Floats]:

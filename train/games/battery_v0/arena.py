@@ -27,6 +27,7 @@ PLAN_METRICS = {
         "A battery's mean reward over that of its perfect-foresight plan, made against the offers "
         "that the others really made. Undefined unless the plan earns something.",
         percent=True,
+        otherwise="plan_regret",
         note=PLAN_LIMITS,
     ),
     "gain_to_plan": Metric(

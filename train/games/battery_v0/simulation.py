@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from policies import BatteryEvaluation
+from policies import BatteryEvaluation, Policy
+from policies.learned.runs import run_of
 from storage_env import Scenario
 from storage_env.battery_v0.game import unused_in
 from storage_env.battery_v0.steps import INFO_NAMES
+from storage_env.envs.players import is_baseline
 from storage_env.support.compiled import Floats
 from train.arena.base import Options
 from train.games.batteries.simulation import Simulation
@@ -21,6 +23,14 @@ class BatteryV0Simulation(Simulation[BatteryEvaluation]):
     @staticmethod
     def suits(scenario: Scenario) -> bool:
         return not unused_in(scenario)
+
+    @classmethod
+    def reads_action(cls, action: str, regret: bool, lineup: list[Policy]) -> bool:
+        """Plans set limit prices where they may, and a run that was trained to must be let."""
+        plans = regret or any(is_baseline(p) and p.name == "foresight" for p in lineup)
+        trained = [run.config.get("env", {}).get("action") for run in map(run_of, lineup) if run]
+        limits = action == "limit_price" and (plans or action in trained)
+        return limits or super().reads_action(action, regret, lineup)
 
     def columns(self) -> dict[str, Floats]:
         """A price that nobody paid is left blank. The valuation of charge is no money."""

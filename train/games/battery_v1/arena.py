@@ -129,6 +129,8 @@ class BatteryV1Arena(BatteryArena):
         above, below = lead / (own["at cartel"] - nash), lead / (nash - own["at competitive"])
         return found | {
             "gain_to_nash": (utility - idle) / (nash - idle),
+            "regret": own["least"],
+            "regret_bound": own["most"],
             "least_regret": own["least"] / nash,
             "most_regret": own["most"] / nash,
             "conduct_index": _by_sign(lead, above, below),

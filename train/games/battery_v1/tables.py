@@ -3,7 +3,7 @@
 from train.arena.metrics import MONEY, Layout, Metric, columns
 from train.games.batteries.arena import TUNED
 
-HINDSIGHT = "Regret here includes the value of knowing all prices, so no policy reaches zero."
+HINDSIGHT = "Regret here is in hindsight: it counts what knowing every price would have added."
 METRICS = {
     "gain_to_nash": Metric(
         "Gain / Nash's",
@@ -17,9 +17,24 @@ METRICS = {
         "their trades, over the mean utility of nash.",
         percent=True,
         note=HINDSIGHT,
+        otherwise="regret",
+    ),
+    "regret": Metric(
+        "Regret at least",
+        "What a battery gains in a day by the best schedule found in hindsight, while the others "
+        "repeat their trades.",
+        digits=2,
+        unit=MONEY,
+        note=HINDSIGHT,
+    ),
+    "regret_bound": Metric(
+        "Regret at most", "A bound on the same, which no schedule can pass.", digits=2, unit=MONEY
     ),
     "most_regret": Metric(
-        "Regret at most", "A bound on the same, which no schedule can pass.", percent=True
+        "Regret at most",
+        "A bound on the same, which no schedule can pass.",
+        percent=True,
+        otherwise="regret_bound",
     ),
     "conduct_index": Metric(
         "Conduct",
@@ -43,7 +58,11 @@ METRICS = {
         unit=MONEY,
     ),
     "learner_gain_to_nash": Metric(
-        "Gain / Nash", "The same, over the mean utility of nash.", percent=True, signed=True
+        "Gain / Nash",
+        "The same, over the mean utility of nash.",
+        percent=True,
+        signed=True,
+        otherwise="learner_gain",
     ),
 }
 LAYOUT = Layout(
@@ -76,6 +95,7 @@ LAYOUT = Layout(
     },
     sentences={
         ("self-play", "least_regret"): "Its regret there is at least {} of Nash utility.",
+        ("self-play", "regret"): "In money, its regret is at least {} a day.",
         (
             "exploit",
             "learner_gain_to_nash",

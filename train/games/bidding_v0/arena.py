@@ -42,6 +42,7 @@ METRICS = {
         "Regret is what one agent could gain by changing only its own price and quantity, found "
         "exactly and in hindsight. This is its mean, over the mean utility.",
         percent=True,
+        otherwise="regret",
     ),
     "trade_where_possible": Metric(
         "Trade where possible",
