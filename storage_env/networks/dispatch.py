@@ -101,7 +101,11 @@ class Solver:
 
     def answers(self, row: int, load: Floats) -> Iterator[Solution]:
         """Ever closer answers. For linear costs there is one."""
-        (lower, upper), capped, curved = self.grid.limits_in(row), self.grid.steps.capped, self._curved
+        (lower, upper), capped, curved = (
+            self.grid.limits_in(row),
+            self.grid.steps.capped,
+            self._curved,
+        )
         self._bound(capped, lower[capped], upper[capped])
         self.highs.changeRowsBounds(len(load), self._buses, load, load)
         if not len(curved):
@@ -136,7 +140,9 @@ class Solver:
         found, n_buses, n_offers = self.highs.getSolution(), len(self._buses), len(self.costs)
         values = np.array(found.col_value)
         amounts, angles = values[:n_offers], values[n_offers : n_offers + n_buses]
-        amounts[self._curved] += values[n_offers + n_buses :].reshape(-1, len(MARKS) - 1).sum(axis=1)
+        amounts[self._curved] += (
+            values[n_offers + n_buses :].reshape(-1, len(MARKS) - 1).sum(axis=1)
+        )
         prices, flows = found.row_dual[:n_buses], found.row_value[n_buses:]
         return Solution(amounts, angles, np.array(prices), np.array(flows))
 

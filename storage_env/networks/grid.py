@@ -97,7 +97,9 @@ class Grid:
         keys = np.stack([network.generator_buses[owners], linear, square, apart], axis=1)
         kinds, merged = np.unique(keys[self.segments], axis=0, return_inverse=True)
         self.merged, self._widths = merged.ravel(), upper[self.segments]
-        lows, highs = (np.bincount(self.merged, x[self.segments], len(kinds)) for x in (lower, upper))
+        lows, highs = (
+            np.bincount(self.merged, x[self.segments], len(kinds)) for x in (lower, upper)
+        )
         moving = np.flatnonzero(np.isin(owners[self.segments], capped))
         varying, column = np.unique(self.merged[moving], return_inverse=True)
         steady = np.delete(np.arange(len(self.segments)), moving)

@@ -56,9 +56,14 @@ class NodalMarket:
     def slopes(self) -> Floats:
         """About how far each price falls for each MW, when all places sell alike."""
         fixed, columns, shares, loads, _, _ = self.grid.steps
-        totals = fixed.sum() + sum(load * shares[columns == at].sum() for at, load in enumerate(loads.T))
+        totals = fixed.sum() + sum(
+            load * shares[columns == at].sum() for at, load in enumerate(loads.T)
+        )
         probes = PROBE * np.maximum(np.broadcast_to(np.abs(totals), len(loads)), 1.0)[:, None]
-        sales, rows = probes.repeat(len(self.places), axis=1) / len(self.places), np.arange(len(loads))
+        sales, rows = (
+            probes.repeat(len(self.places), axis=1) / len(self.places),
+            np.arange(len(loads)),
+        )
         fall = self.clear(rows, -sales).prices - self.clear(rows, sales).prices
         return np.maximum(fall, 0.0) / (2.0 * probes)
 
@@ -152,14 +157,19 @@ class NodalMarket:
             return None
         if n_free == n_held and not offers.curvatures[free].any():
             inverse[:n_free, :n_free] = inverse[n_free:, n_free:] = 0.0  # But for rounding.
-        tied, true = (-inverse[:, :n_free] @ each[free] for each in (layout.tied_costs, offers.costs))
+        tied, true = (
+            -inverse[:, :n_free] @ each[free] for each in (layout.tied_costs, offers.costs)
+        )
         terms = np.vstack([inverse[:, n_free:], inverse[n_free:, n_free:]])
         return np.column_stack([terms, np.append(tied, true[n_free:])])
 
     def _forget(self) -> Memory:
         """An empty memory. Its pages are only taken from the system as they fill."""
         if self._memory is None:
-            width, eighth = len(self.grid.offers.costs) + len(self._layout.limits), self.memory_bytes // 8
+            width, eighth = (
+                len(self.grid.offers.costs) + len(self._layout.limits),
+                self.memory_bytes // 8,
+            )
             count = max(2 * eighth // (2 * width + 150), 1)  # `_bases` holds the states again.
             self._memory = Memory(
                 states=np.empty((count, width), np.int8),

@@ -92,7 +92,9 @@ class _Program:
             sparse.csc_matrix((values, (at_row, at_column)), (3 * size, 6 * size + len(rows))),
             np.append(costs, np.full(len(rows), -1.0)),
             np.array([np.append(np.zeros(5 * size), -free), np.append(highest, free)]),
-            np.array([[first, surplus, zeros - np.inf], [first, surplus, zeros + 1.0]]).reshape(2, -1),
+            np.array([[first, surplus, zeros - np.inf], [first, surplus, zeros + 1.0]]).reshape(
+                2, -1
+            ),
         )
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Cheap to restart.
         for trial in (zeros, surplus + most_out, surplus - most_in):
@@ -138,7 +140,10 @@ class _Program:
 
     def _add_planes(self, trades: Floats, claimed: Floats, allowed: float) -> float:
         """Add one for each step that saves less than was claimed. Returns by how much, in all."""
-        savings, prices = self.model.savings(self.rows, trades), self.model.prices(self.rows, trades)
+        savings, prices = (
+            self.model.savings(self.rows, trades),
+            self.model.prices(self.rows, trades),
+        )
         steps = np.flatnonzero(claimed - savings > allowed)
         columns = np.column_stack([self.columns[5], self.saved])[steps]
         terms = np.column_stack([-prices, np.ones(len(prices))])[steps]

@@ -196,7 +196,13 @@ def _walk(offers: Offers, layout: Layout, memory: Memory, work: Scratch, basis: 
 
 @kernel
 def _keep(
-    offers: Offers, layout: Layout, memory: Memory, work: Scratch, basis: int, row: int, reach: float
+    offers: Offers,
+    layout: Layout,
+    memory: Memory,
+    work: Scratch,
+    basis: int,
+    row: int,
+    reach: float,
 ) -> int:
     """Store a basis's region in this step, with only the faces that sales within reach can meet."""
     values, pool, n_places = work.values, memory.pool, len(layout.places)
