@@ -28,6 +28,7 @@ from storage_env.theory.response import best_response, deviation_gains
 if TYPE_CHECKING:
     from storage_env.files.markets import read_market
     from storage_env.files.series import read_series
+    from storage_env.networks.reading import read_network
 
 __version__ = "1.1.0"
 __all__ = [
@@ -65,6 +66,7 @@ __all__ = [
     "parallel_env",
     "private_gains",
     "read_market",
+    "read_network",
     "read_series",
     "register_game",
     "sb3_env",
@@ -81,7 +83,11 @@ battery_unit_env, battery_vector_env = battery_v0.single_env, battery_v0.vector_
 battery_sb3_env = battery_v0.sb3_env
 
 # These need pandas, which is slow to import, so they load on first use.
-_LAZY = {"read_market": "storage_env.files.markets", "read_series": "storage_env.files.series"}
+_LAZY = {
+    "read_market": "storage_env.files.markets",
+    "read_network": "storage_env.networks.reading",
+    "read_series": "storage_env.files.series",
+}
 
 
 def __getattr__(name: str) -> Any:

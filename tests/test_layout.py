@@ -46,7 +46,10 @@ def test_imports_point_one_way(package):
 @pytest.mark.parametrize(
     ("package", "unwanted"),
     [
-        ("storage_env", {"torch", "matplotlib", "pandas", "clarabel", "policies", "train"}),
+        (
+            "storage_env",
+            {"torch", "matplotlib", "pandas", "clarabel", "highspy", "policies", "train"},
+        ),
         ("policies", {"torch", "train"}),
         ("train.cli", {"torch", "ray"}),
     ],

@@ -3,7 +3,8 @@
 import numpy as np
 
 from storage_env.networks.matpower import Cells, fault, names, numbers
-from storage_env.networks.network import UNLIMITED, Network
+from storage_env.networks.network import Network
+from storage_env.networks.parts import UNLIMITED
 from storage_env.support.compiled import Floats, Integers
 from storage_env.support.limits import require_at_most
 
@@ -137,7 +138,7 @@ def _costs(table: Floats, count: int) -> tuple[Floats, Floats]:
     """Each generator's cost at no output, and rows of (generator, from, to, linear, quadratic)."""
     if len(table) not in (count, 2 * count):  # A second half prices reactive power.
         raise ValueError(f"gencost has {len(table)} rows for {count} generators. Give one each.")
-    constants, segments = np.zeros(count), []
+    constants, segments = np.zeros(count), list[tuple[float, ...]]()
     for row, (model, _, _, n, *rest) in enumerate(table[:count]):
         if model not in (PIECEWISE, POLYNOMIAL):
             raise fault("gencost", row, 0, "give 1 for piecewise linear, or 2 for a polynomial")

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from storage_env.networks.grid import Grid
-from storage_env.networks.network import UNLIMITED
+from storage_env.networks.parts import UNLIMITED
 from storage_env.support.compiled import Floats
 
 TOLERANCE = 1e-9
@@ -107,7 +107,7 @@ class Solver:
             self._curved,
         )
         self._bound(capped, lower[capped], upper[capped])
-        self.highs.changeRowsBounds(len(load), self._buses, load, load)
+        self.highs.changeRowsBounds(len(load), self._buses, load, load)  # type: ignore[attr-defined]
         if not len(curved):
             yield self._run(row)
             return
@@ -173,13 +173,14 @@ def dispatch(grid: Grid, row: int, sales: Floats | float = 0.0) -> Dispatch:
     alone = np.bincount(grid.merged, minlength=len(made))[grid.merged] == 1
     shares = np.where(alone, 1.0, widths / np.where(totals == 0.0, 1.0, totals))
     owners = network.segment_generators[grid.segments]
+    generation = np.bincount(owners, shares * made[grid.merged], len(network.generator_buses))
     flows = network.susceptances * (grid.incidence @ angles) + network.shift_flows
     return Dispatch(
         cost=cost_of(grid, amounts) + grid.constant,
         prices=dict(zip(network.buses.tolist(), prices.tolist(), strict=True)),
         flows=flows,
         link_flows=links,
-        generation=np.bincount(owners, shares * made[grid.merged], len(network.generator_buses)),
+        generation=generation.astype(np.float64),
         congested=(np.abs(flows[:, None] - network.flow_limits) < 1e-6).any(axis=1),
         shed=float(shed.sum()),
         spilled=abs(float(spilled.sum())),

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from storage_env.networks.network import UNLIMITED, Network
+from storage_env.networks.parts import UNLIMITED, Parts
 from storage_env.support.compiled import Floats, Integers
 
 # The rule at kinks: prices are those with about this much more load at every bus, in MW. The
@@ -45,7 +45,7 @@ class Steps(NamedTuple):
 class Grid:
     """`tables` are the loads and the available power of any steps, or None for the bare case."""
 
-    def __init__(self, network: Network, tables: tuple[Floats, Floats] | None) -> None:
+    def __init__(self, network: Parts, tables: tuple[Floats, Floats] | None) -> None:
         self.network, n_buses = network, len(network.buses)
         loads, available = tables or (np.zeros((1, 0)), np.zeros((1, 0)))
         capped = network.capped if tables else network.capped[:0]
@@ -72,7 +72,7 @@ class Grid:
         joined = _incidence(pairs, len(network.buses))
         self.islands = connected_components(joined.T @ joined, directed=False)[1]
         self.anchors = np.unique(self.islands, return_index=True)[1]
-        strengths = np.bincount(corridor, np.abs(susceptances), len(pairs))
+        strengths = np.bincount(corridor, np.abs(susceptances), len(pairs)).astype(float)
         ratios = strengths[corridor] / susceptances * np.sign(ends[:, 1] - ends[:, 0])
         each = (network.flow_limits - network.shift_flows[:, None])[closed] * ratios[:, None]
         each = np.where(ratios[:, None] > 0.0, each, each[:, ::-1])
@@ -106,7 +106,7 @@ class Grid:
         rest = np.bincount(self.merged[steady], self._widths[steady], len(kinds)).astype(float)
         caps, column_of = np.tile(rest[varying], (len(available), 1)), capped.tolist().index
         self._moving: dict[int, Floats] = {}
-        for at, to in zip(moving, column, strict=True):
+        for at, to in zip(moving.tolist(), column.tolist(), strict=True):
             segment = self.segments[at]
             power = available[:, column_of(owners[segment])].clip(max=limits[owners[segment], 1])
             self._moving[at] = power.clip(begins[segment], ends[segment]) - origins[segment]

@@ -2,64 +2,20 @@
 
 import hashlib
 from dataclasses import dataclass, fields
-from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from storage_env.networks.parts import Parts
 from storage_env.support import checks
-from storage_env.support.compiled import Floats, Integers
 
 if TYPE_CHECKING:
     from storage_env.networks.dispatch import Dispatch
 
-# Stands for no limit on a power, in MW. Unlike infinity, it can be multiplied by zero.
-UNLIMITED = 1e9
-MAX_VALUES = 2**25  # In all tables together.
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
-    """What `read_network` gives. Power is in MW, and costs are for an hour.
-
-    Fields that point at a bus hold its place in `buses`. Generators, branches and links keep the
-    case's rows, and those out of service can carry nothing.
-    """
-
-    buses: Integers  # The case's own numbers.
-    bus_names: tuple[str, ...]
-    load: Floats  # [buses], as in the case
-    shunts: Floats
-    ends: Integers  # [branches, 2]
-    susceptances: Floats
-    shift_flows: Floats  # What a phase shift makes flow between equal angles.
-    flow_limits: Floats  # [branches, 2]: least and most, from ratings and limits on angles.
-    link_ends: Integers  # [links, 2]
-    link_limits: Floats
-    link_losses: Floats  # A fixed loss, and a share of the flow.
-    generator_names: tuple[str, ...]
-    generator_buses: Integers
-    output_limits: Floats  # [generators, 2], as the case stands
-    rated_limits: Floats  # The same, were each in service.
-    constant_costs: Floats
-    in_service: Integers
-    segment_generators: Integers  # [segments] of the generators' cost curves, in order
-    segment_spans: Floats  # [segments, 2]: between which outputs
-    segment_costs: Floats  # [segments, 2]: the linear and the quadratic term
-    shed_price: float
-    spill_price: float
-    start: datetime | None  # Of the tables, if there are any.
-    minutes: int
-    loads: Floats  # [steps, columns]
-    load_columns: Integers  # [buses]: the column that each follows, or -1
-    load_shares: Floats
-    available: Floats  # [steps, capped generators]
-    capped: Integers
-
-    def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+class Network(Parts):
+    """What `read_network` gives: a case, and its tables. It never changes once it is made."""
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Network, tuple(getattr(self, field.name) for field in fields(self))

@@ -5,6 +5,7 @@ import difflib
 import math
 from collections.abc import Sequence
 from datetime import datetime
+from os import PathLike
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from storage_env.files.series import read_columns
 from storage_env.files.text import FilePath, naming, read_text, regular_file
 from storage_env.networks.case import network_of
 from storage_env.networks.matpower import fields_of
-from storage_env.networks.network import MAX_VALUES, Network
+from storage_env.networks.network import Network
 from storage_env.scenarios.clock import Clock, spacing_of
 from storage_env.scenarios.indexes import is_dated, with_times
 from storage_env.support import checks
@@ -22,6 +23,7 @@ from storage_env.support.compiled import Floats, Integers
 from storage_env.support.limits import require_at_most
 
 MAX_CASE_BYTES = 16 * 2**20
+MAX_VALUES = 2**25  # In all tables together.
 SHED_PRICE, SPILL_PRICE = 10_000.0, -1_000.0
 Tables = pd.DataFrame | FilePath | Sequence[pd.DataFrame | FilePath] | None
 
@@ -105,7 +107,7 @@ def with_tables(
 def _columns(name: str, tables: Tables) -> list[Column]:
     columns = []
     for table in tables if isinstance(tables, list | tuple) else [] if tables is None else [tables]:
-        if not isinstance(table, pd.DataFrame | FilePath):
+        if not isinstance(table, pd.DataFrame | str | PathLike):
             raise ValueError(f"{name} is a {type(table).__name__}. Give a DataFrame or a path.")
         frame = table if isinstance(table, pd.DataFrame) else read_columns(table)
         if frame.empty:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from storage_env.networks.grid import Offers, Steps
-from storage_env.networks.network import UNLIMITED
+from storage_env.networks.parts import UNLIMITED
 from storage_env.support.compiled import Floats, Integers, inlined, kernel, unsigned
 
 LOW, HIGH, FREE = 0, 1, 2
