@@ -67,13 +67,18 @@ class RunRecord:
 
 @dataclass(frozen=True)
 class PolicyRecord:
-    """A row of the tables: one policy, or several that differ only in their training seed."""
+    """A row of the tables: one policy, or several that differ only in their training seed.
+
+    Attributes:
+        untrained_of: The policy whose networks this is, with first weights.
+    """
 
     name: str
     seeds: int
     learned_from_solver: bool
     config: dict[str, Any]
     runs: list[RunRecord]
+    untrained_of: str = ""
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ class Entry:
     name: str
     policies: Sequence[Policy]
     built_in: bool = False
+    untrained_of: str = ""
 
     @property
     def runs(self) -> list[Run]:

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import platform
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
@@ -40,11 +41,16 @@ from train.benchmark.studies import (
     play_matches,
     scores_of,
 )
+from train.benchmark.untrained import with_untrained
 from train.benchmark.variants import variants_of
 from train.games.arenas import ARENAS
 from train.reports.terminal import progress_bar
 
 CURVE_POINTS = 200
+UNTRAINED = (
+    "An untrained row has its runs' encoding and layers, with weights drawn anew from each seed as "
+    "training draws its first ones. What it earns was built in, and not learned."
+)
 # An example is at most a week of hours, for a few policies and agents.
 EXAMPLE_STEPS, EXAMPLE_AGENTS, EXAMPLE_POLICIES = 168, 16, 4
 
@@ -61,6 +67,7 @@ def benchmark(
     env: Options | None = None,
     vary: Mapping[str, Iterable[object]] | None = None,
     progress: bool = False,
+    untrained: bool = True,
 ) -> Results:
     """Score policies beside the reference policies, with intervals over markets and seeds.
 
@@ -81,6 +88,7 @@ def benchmark(
         env: Options of the game, in place of each suite's own, such as {"pricing": "uniform"}.
         vary: Options and their values. Each combination is played, and compared with the first.
         progress: Show a progress bar.
+        untrained: Add a row for each run's network with first weights, in self-play and seats.
     """
     asked = None if studies is None else _studies(studies)
     markets = None if markets is None else checks.whole_number("markets", markets, limit=N_MARKETS)
@@ -96,6 +104,9 @@ def benchmark(
         _require_able(group[0], asked or [], entered)
     given = {"markets": markets, "days": days, "data_folder": data_folder}
     warn_unused([arena for group in groups for arena in group], games[0] if game else None, given)
+    if not untrained and not any(entry.runs for entry in entered):
+        warnings.warn("untrained has no effect: none of the policies is a run.", stacklevel=2)
+    entered = list(with_untrained(entered)) if untrained else entered
     # Now, so that a run that is still training is described as it was when its weights were read.
     described = {entry.name: _policy_record(entry) for entry in entered}
     found = Results(_versions(), RESAMPLES, [], [], [], [])
@@ -109,7 +120,8 @@ def benchmark(
                 played = _play_suite(found, arena, variant, entries, studied, first, bar)
                 first = first or played
                 described |= {e.name: _policy_record(e) for e in entries if e.name not in described}
-    found.policies.extend(described.values())
+    listed = {name for suite in found.suites for name in suite.policies}
+    found.policies.extend(record for name, record in described.items() if name in listed)
     return with_trade_checked(found)
 
 
@@ -131,6 +143,7 @@ def _play_suite(
     name = f"{arena.name}[{spelled(stated(env))}]" if env else arena.name
     name = unused(name, {suite.name for suite in found.suites})
     admitted, refused = admit(arena, entries)
+    entries = [entry for entry in entries if entry in admitted or not entry.untrained_of]
     matches = matches_of(arena, admitted, studies)
     task = bar.add_task(escape(name), total=len(matches))
     figures, failed = play_matches(arena, matches, partial(bar.advance, task))
@@ -184,7 +197,9 @@ def _suite_record(
         references={name: known for name, known in knowledge.items() if known is not None},
         uncertified=uncertified,
         equilibria=equilibria,
-        notes=arena.notes() + explained(cautions),
+        notes=arena.notes()
+        + [UNTRAINED] * any(e.untrained_of for e in admitted)
+        + explained(cautions),
         rules=stated(arena.options),
         changes=stated(env),
         units=dict(arena.units),
@@ -196,7 +211,9 @@ def _suite_record(
 def _examples(arena: Arena, entries: list[Entry], figures: Figures) -> list[Example]:
     """Of the first reference, and of the first seed of those who came through self-play."""
     played = {key[1] for key in figures if key[0] == "self-play"}
-    shown = entries[:1] + [e for e in entries if e.name in played - arena.references.keys()]
+    shown = entries[:1] + [
+        e for e in entries if e.name in played - arena.references.keys() and not e.untrained_of
+    ]
     examples = []
     for entry in shown[:EXAMPLE_POLICIES]:
         found = arena.example(entry.policies[0])
@@ -217,6 +234,7 @@ def _policy_record(entry: Entry) -> PolicyRecord:
         learned_from_solver=entry.learned_from_solver,
         config=settings_of(runs[0]) if runs else {},
         runs=[_run_record(run) for run in runs],
+        untrained_of=entry.untrained_of,
     )
 
 

@@ -96,6 +96,7 @@ def _consistent(results: Results) -> Results:
     for score in results.scores:
         used += [score.policy, *{score.opponents} - strangers]
         used += [score.baseline] if score.baseline and not score.metric.endswith(CHANGE) else []
+    used += [policy.untrained_of for policy in results.policies if policy.untrained_of]
     for name in used + [absent.policy for absent in results.absences]:
         if name not in policies:
             raise ValueError(f"{name!r} is not among the policies")

@@ -39,6 +39,8 @@ def admit(arena: Arena, entries: Iterable[Entry]) -> tuple[list[Entry], list[Abs
     """Try every seed on one case. An entry plays with all its seeds or with none."""
     admitted, absences = [], []
     for entry in entries:
+        if entry.untrained_of in {absence.policy for absence in absences}:
+            continue
         try:
             for policy in entry.policies if entry.name not in arena.references else ():
                 arena.play(policy, np.arange(1), NOBODY)
@@ -54,13 +56,17 @@ def matches_of(arena: Arena, entries: Sequence[Entry], studies: Sequence[Study])
     mixing = [entry for entry in entries if entry.name not in arena.alone]
     strangers = [Entry(name, [Baseline(name)]) for name in arena.strangers]
     rivals = [entry for name in arena.opponents for entry in entries if entry.name == name]
-    among: dict[Study, Sequence[Entry]] = {"seats": strangers or rivals, "cross-play": mixing}
+    trained = [entry for entry in mixing if not entry.untrained_of]
+    among: dict[Study, Sequence[Entry | None]] = {
+        "seats": strangers or rivals,
+        "cross-play": trained,
+    }
     matches = []
     for study in studies:
-        if study in among:
-            matches += [Match(study, entry, others) for others in among[study] for entry in mixing]
-        else:
-            matches += [Match(study, entry) for entry in (mixing if study in PROBES else entries)]
+        rows = {"self-play": entries, "seats": mixing}.get(study, trained)
+        matches += [
+            Match(study, row, others) for others in among.get(study, [None]) for row in rows
+        ]
     return matches
 
 

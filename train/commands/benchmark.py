@@ -68,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="play only N of the test days: evenly spaced, or in battery_v1 the first",
     )
     add("--data-folder", type=Path, metavar="FOLDER", help="where scenarios' data files are")
+    add("--no-untrained", action="store_true", help="add no row for each run's first weights")
     add("--full", action="store_true", help="print every table, not only the headline ones")
     add("--out", type=Path, metavar="FOLDER", help=f"write {', '.join(FILES)} there")
     add("--overwrite", action="store_true", help="replace results that are already in --out")
@@ -87,12 +88,14 @@ def run(arguments: argparse.Namespace) -> None:
         warnings.warn("--overwrite has no effect without --out.", stacklevel=1)
     options = {name: vars(arguments)[name] for name in PLAY_OPTIONS}
     options = {name: value for name, value in options.items() if value is not None}
+    options |= {"untrained": False} if arguments.no_untrained else {}
     if arguments.source is None:
         options |= _changes(arguments)
         players = [_player(word) for word in arguments.policies]
         results = benchmark(players, progress=sys.stderr.isatty(), **options)
     elif arguments.policies or options:
         extra = f"--{next(iter(options)).replace('_', '-')}" if options else "the policies"
+        extra = extra.replace("untrained", "no-untrained")
         raise ValueError(f"--from plays nothing. Leave out either --from or {extra}.")
     else:
         results = read_results(arguments.source)

@@ -11,7 +11,8 @@ from train.games.arenas import layout_of
 
 def summary_of(results: Results) -> Iterator[tuple[str, list[tuple[SuiteRecord, str]]]]:
     """For each policy entered, or else each reference: a paragraph for each suite it played."""
-    entered = [p.name for p in results.policies if any(_own(s, p.name) for s in results.suites)]
+    trained = [policy.name for policy in results.policies if not policy.untrained_of]
+    entered = [name for name in trained if any(_own(suite, name) for suite in results.suites)]
     for name in entered or [policy.name for policy in results.policies]:
         paragraphs, games = [], set[str]()
         for suite in results.suites:
@@ -52,6 +53,9 @@ class _Reader:
         per = layout_of(self.suite).utility
         if earned := self._earned("self-play", "", "" if brief else per):
             yield f"In self-play it earns {earned}."
+        for twin in (p.name for p in self.results.policies if p.untrained_of == self.policy):
+            if score := self._score("self-play", "", "utility", twin):
+                yield f"Untrained, it earns {self._amount(score)}."
         for (study, metric), sentence in layout_of(self.suite).sentences.items():
             if not (brief and study == "self-play") and (score := self._score(study, "", metric)):
                 note = metric_of(self.suite, metric).note
