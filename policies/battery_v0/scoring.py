@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from policies.scoring.backdrop import Backdrop, backdrop_of
 from policies.scoring.played import (
     MAX_RECORDED,
     Markets,
@@ -91,6 +92,9 @@ class BatteryEvaluation(Played):
             return {"reward": self.reward}
         planned = float(self.foresight.mean())
         return {"reward": self.reward, "foresight": planned, "regret": self.regret}
+
+    def backdrop(self, episode: int) -> Backdrop:
+        return backdrop_of(self.scenario, self.starts[episode], self.steps["reward"].shape[1])
 
     def __repr__(self) -> str:
         return f"BatteryEvaluation({len(self.days)} days, reward={self.reward:.6g})"

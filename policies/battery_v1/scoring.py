@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from policies.scoring.backdrop import Backdrop, backdrop_of
 from policies.scoring.played import (
     MAX_RECORDED,
     Markets,
@@ -149,6 +150,9 @@ class BatteryV1Evaluation(Played):
             "cycles": float(self.cycles.sum(axis=0).mean() / days),
             "buyer_savings": float(self.buyer_savings.sum() / days),
         }
+
+    def backdrop(self, episode: int) -> Backdrop:
+        return backdrop_of(self.scenario, self.starts[episode], self.steps["reward"].shape[1])
 
     def __repr__(self) -> str:
         return (

@@ -1,11 +1,11 @@
 """One loop that plays any game, and each game's measures of what was played."""
 
-# An episode's picture has a panel for each of these that the game records.
+# An episode's picture has a panel for each of these that the game records: its label and unit.
 PANELS = {
-    "offer": "Offer",
-    "traded": "Sold (+) or bought",
-    "limit": "Stated price",
-    "stored": "Charge",
-    "price": "Price",
-    "regret": "Regret",
+    "offer": "Offer ({energy})",
+    "traded": "Sold (+) or bought ({energy})",
+    "limit": "Stated price ({money}/{energy})",
+    "stored": "Charge ({energy})",
+    "price": "Price ({money}/{energy})",
+    "regret": "Regret ({money})",
 }

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from policies.loading import resolve
+from policies.scoring.backdrop import Backdrop
 from storage_env import Market, load_scenario
 from storage_env.envs.game import Game
 from storage_env.envs.players import Lineup, Players
@@ -60,7 +61,12 @@ class Played:
 
         last = len(self._recorded()["reward"]) - 1
         episode = checks.whole_number("episode", episode, least=0, limit=last)
-        return steps_figure({n: v[episode] for n, v in self.steps.items()}, self.agents, episode)
+        steps = {name: values[episode] for name, values in self.steps.items()}
+        return steps_figure(steps, self.agents, episode, self.backdrop(episode))
+
+    def backdrop(self, episode: int) -> Backdrop:
+        """An episode's times, its prices without batteries and its units, if it has any."""
+        return Backdrop()
 
     def _recorded(self) -> Steps:
         if not self.steps:

@@ -1,48 +1,136 @@
 """One episode of an evaluation, drawn over its steps."""
 
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
 import numpy as np
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from policies.scoring import PANELS
+from policies.scoring.backdrop import Backdrop
 from storage_env.rendering.style import COLOURS, house_style
 from storage_env.support.compiled import Floats
 
 MOST_NAMED, MOST_MARKED = 16, 48
+REFERENCE = "without batteries"
+# Lines that are nowhere further apart than this share of their plot's height look like one.
+ALIKE = 0.005
+Line = tuple[str, Floats]
 
 
-def steps_figure(steps: dict[str, Floats], agents: list[str], episode: int) -> Figure:
+def steps_figure(
+    steps: dict[str, Floats], agents: list[str], episode: int, backdrop: Backdrop
+) -> Figure:
     """`steps` are [steps, agents]."""
     names = panels_of(steps)
     with house_style():
         figure = Figure(figsize=(6.5, 0.7 + 1.5 * len(names)))
         panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
         for axes, name in zip(panels, names, strict=True):
-            draw_panel(axes, steps, name)
+            reference = backdrop.reference if name == "price" else None
+            lines = zip(agents, shown(steps, name).T, strict=True)
+            if name == "stored":  # What is held at the end of the step.
+                draw_lines(axes, list(lines), backdrop.times[1:], held=False)
+            else:
+                draw_lines(axes, list(lines), backdrop.times, reference)
+            axes.set_ylabel(label_of(PANELS.get(name, "Reward ({money})"), backdrop.units))
+            axes.label_outer()
         panels[0].set_title(f"Episode {episode}")
-        panels[-1].set_xlabel("Step")
-        if len(panels[0].lines) == len(agents) <= MOST_NAMED:
-            figure.legend(panels[0].lines, agents, loc="outside right upper")
     return figure
 
 
-def panels_of(steps: dict[str, Floats]) -> list[str]:
-    names = [n for n in PANELS if n in steps and not (n == "traded" and "offer" in steps)]
+def panels_of(steps: Iterable[str], panels: Iterable[str] = PANELS) -> list[str]:
+    names = [n for n in panels if n in steps and not (n == "traded" and "offer" in steps)]
     return names or [name for name in steps if name == "reward"]
 
 
-def draw_panel(axes: Axes, steps: dict[str, Floats], name: str) -> None:
-    """A line for each agent, or one for a price that all share. Without trade it has a gap."""
-    values = steps[name]
-    if name == "price" and "volume" in steps:
-        values = np.where(steps["volume"] > 0.0, values, np.nan)
-    shared = name == "price" and (np.nan_to_num(values - values[:, :1]) == 0.0).all()
-    for seat, line in enumerate(values.T[:1] if shared else values.T):
-        dashes = "-" if seat // len(COLOURS) % 2 == 0 else "--"
-        style = ("." if len(line) <= MOST_MARKED else "") + dashes
-        axes.plot(line, style, color="black" if shared else None, lw=1, markersize=3)
-    if np.isnan(values).all():
+def label_of(label: str, units: Mapping[str, str]) -> str:
+    """A panel's, without its unit where that is unknown."""
+    known = units.keys() >= {"money", "energy"} and units["money"] != "money"
+    return label.format_map(units) if known else label.partition(" ({")[0]
+
+
+def shown(steps: dict[str, Floats], name: str) -> Floats:
+    """An auction without trade has no price."""
+    traded = name != "price" or "volume" not in steps or steps["volume"] > 0.0
+    return np.where(traded, steps[name], np.nan)
+
+
+def draw_lines(
+    axes: Axes,
+    lines: Sequence[Line],
+    times: Sequence[datetime] = (),
+    reference: Floats | None = None,
+    *,
+    held: bool = True,
+    below: bool = False,
+) -> None:
+    """Draw and name them so that none hides another: equal ones as one, and the later thinner.
+
+    With `times`, a value is `held` through its step, or else belongs to one instant. The legend is
+    on the right, unless it is `below`.
+    """
+    groups, at = _alike(lines), dates.date2num(times)
+    for place, (names, values) in enumerate(groups):
+        one_price = reference is not None and len(groups) == 1 < len(names)
+        label = " with batteries" if one_price else _joined(names, len(lines))
+        look: dict[str, Any] = {"color": COLOURS[place % len(COLOURS)], "label": label}
+        dashes = "-" if place // len(COLOURS) % 2 == 0 else "--"
+        width = 0.8 + 0.4 * min(len(groups) - 1, 4) * (1 - place / max(len(groups) - 1, 1))
+        if not times:
+            style = ("." if len(values) <= MOST_MARKED else "") + dashes
+            axes.plot(values, style, lw=width, markersize=2 + 1.5 * width, **look)
+        elif held:
+            axes.stairs(values, at[: len(values) + 1], baseline=None, lw=width, ls=dashes, **look)
+        else:
+            axes.plot(at[: len(values)], values, dashes, lw=width, **look)
+    if reference is not None:
+        axes.stairs(reference, at, baseline=None, color="k", lw=0.7, ls=":", label=f" {REFERENCE}")
+    if all(np.isnan(values).all() for _, values in groups) and reference is None:
         axes.text(0.5, 0.5, "not defined", ha="center", transform=axes.transAxes)
-    axes.set_ylabel(PANELS.get(name, "Reward"))
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    label_times(axes, times)
+    if len(groups) <= MOST_NAMED and below:
+        axes.figure.legend(loc="outside lower left", ncols=2)
+    elif len(groups) <= MOST_NAMED:
+        axes.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), labelspacing=0.3)
+
+
+def label_times(axes: Axes, times: Sequence[datetime]) -> None:
+    """Dates on the clock of the first time, or without any, the steps' numbers."""
+    if not times:
+        axes.set_xlabel("Step")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        return
+    zone = times[0].tzinfo or dates.UTC
+    ticks = dates.AutoDateLocator(zone, minticks=3, maxticks=6)
+    days = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
+    zeros = ["%Y", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+    axes.xaxis.set_major_locator(ticks)
+    labels = dates.ConciseDateFormatter(ticks, zone, days, zero_formats=zeros, show_offset=False)
+    axes.xaxis.set_major_formatter(labels)
+    axes.set_xlim(*dates.date2num([times[0], times[-1]]))
+    axes.set_xlabel(f"From {times[0]:%Y-%m-%d %H:%M %Z}".strip())
+
+
+def _alike(lines: Sequence[Line]) -> list[tuple[list[str], Floats]]:
+    every = np.concatenate([values[np.isfinite(values)] for _, values in lines])
+    near, groups = ALIKE * np.ptp(every) if len(every) else 0.0, list[tuple[list[str], Floats]]()
+    for name, values in lines:
+        for names, first in groups[:MOST_NAMED]:
+            if first.shape == values.shape and np.allclose(first, values, 0.0, near, True):
+                names.append(name)
+                break
+        else:
+            groups.append(([name], values))
+    return groups
+
+
+def _joined(names: list[str], count: int) -> str:
+    """With a space first, since a legend leaves out a label that starts with an underscore."""
+    if len(names) == count > 2:
+        return f" all {count}"
+    return " " + (" = ".join(names) if len(names) <= 3 else f"{names[0]} = {len(names) - 1} more")

@@ -36,7 +36,7 @@ def test_the_plot_shows_the_chosen_episode():
     played = policies.evaluate("inertia", 3, rounds=5)
     offers, price, regret = played.plot(1).axes
     np.testing.assert_array_equal(offers.lines[2].get_ydata(), played.steps["offer"][1, :, 2])
-    assert regret.lines[4].get_ydata()[-1] == played.regrets[1, 4]
+    assert regret.lines[0].get_ydata()[-1] == played.regrets[1, 0]
     assert len(price.lines) == 1
     with pytest.raises(ValueError, match="episode is 3"):
         played.plot(3)

@@ -27,7 +27,13 @@ FLAGS = {
         **{"--suites": ["shifted-v1"], "--game": ["battery_v1"], "--studies": ["seats"]},
         **{"--env": ["pricing=two_price"], "--vary": ["pricing", "two_price", "uniform"]},
         **{"--markets": ["1"], "--days": ["1"], "--data-folder": ["other"], "--full": []},
-        **{"--out": ["out"], "--overwrite": [], "--no-untrained": [], "--from": ["nothing.json"]},
+        **{
+            "--out": ["out"],
+            "--overwrite": [],
+            "--no-untrained": [],
+            "--figures": ["pdf"],
+            "--from": ["nothing.json"],
+        },
     },
     "simulate": {
         **{"--game": ["market_v0"], "--policy": ["idle"], "--pricing": ["uniform"]},

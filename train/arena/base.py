@@ -134,6 +134,10 @@ class Arena(ABC):
         """For one policy's runs, each warning's label and its explanation."""
         return {}
 
+    def same_money(self, run: Run) -> bool:
+        """Whether a run's log is known to be in this suite's money."""
+        return not run.data
+
     def defaults(self) -> dict[str, Any]:
         parameters = inspect.signature(self.make).parameters.values()
         return {p.name: p.default for p in parameters if p.default not in (None, p.empty)}

@@ -1,5 +1,6 @@
 """The metrics' labels, formats and meanings, and the layout of a game's tables."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ class Metric:
         note: What must be said wherever it is shown.
         otherwise: The metric that is shown in its place where no policy has this one, as when a
             ratio's divisor is a loss.
+        plotted: Whether it gets a figure in the report, as a suite's first three columns do.
     """
 
     label: str
@@ -25,10 +27,26 @@ class Metric:
     unit: str = ""
     note: str = ""
     otherwise: str = ""
+    plotted: bool = False
 
-    def format(self, value: float, *, signed: bool = False) -> str:
-        sign = "+" if self.signed or signed else ""
-        return f"{value * (100 if self.percent else 1):{sign}z.{self.digits}f}"
+    def format(self, value: float, *ends: float, signed: bool = False) -> list[str]:
+        """A figure and its interval's `ends`, to two digits of the interval's half-width.
+
+        None gets more than `digits` decimals, and within those each keeps its first digit.
+        """
+        scale, sign = 100 if self.percent else 1, "+" if self.signed or signed else ""
+        spread = scale * (max(ends) - min(ends)) / 2 if ends else 0.0
+        supported, texts = 1 + _first_digit(spread), []
+        for number in (scale * value, *(scale * end for end in ends)):
+            first = _first_digit(number)
+            places = min(max(supported, first) if first <= self.digits else supported, self.digits)
+            texts.append(f"{round(number, places):{sign}z.{max(places, 0)}f}")
+        return texts
+
+
+def _first_digit(number: float) -> int:
+    """Its place after the point."""
+    return -math.floor(math.log10(abs(number))) if 0.0 < abs(number) < math.inf else 99
 
 
 MONEY = "{money}"
@@ -126,7 +144,9 @@ class Column(NamedTuple):
 
 
 def columns(*metrics: str) -> list[Column]:
-    """Columns from texts such as "utility" and "difference greedy"."""
+    """Columns from texts such as "utility" and "difference greedy". A bare "difference" is
+    from the reference that earns most in the table's place, of those that do not know the future.
+    """
     return [Column(*metric.split()) for metric in metrics]
 
 
@@ -144,6 +164,7 @@ class Layout:
         compared: The self-play metrics that changed suites are compared on. Default: the first
             table's.
         probes: The title and the columns of each study in `PROBES`.
+        panels: More of an example's steps to draw, each with its label. That may name a unit.
         sentences: What a figure adds to the report's summary, by its study and its metric.
     """
 
@@ -157,6 +178,7 @@ class Layout:
     references: dict[str, str] = field(default_factory=dict)
     compared: tuple[str, ...] = ()
     probes: dict[Study, tuple[str, list[Column]]] = field(default_factory=dict)
+    panels: dict[str, str] = field(default_factory=dict)
     sentences: dict[tuple[Study, str], str] = field(default_factory=dict)
 
     def metric(self, name: str) -> Metric:

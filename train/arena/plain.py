@@ -15,8 +15,8 @@ class PlainArena(Arena):
     layout = Layout(
         cases="episodes",
         windows={"episode": "mean over the episode"},
-        self_play={"Self-play": columns("utility", "regret")},
-        seats=columns("utility", "regret"),
+        self_play={"Self-play": columns("utility", "regret", "difference")},
+        seats=columns("utility", "regret", "difference"),
         utility="for one agent in one step",
     )
 

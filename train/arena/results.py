@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from storage_env.support import checks
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Study = Literal["self-play", "seats", "cross-play", "exploit", "collusion"]
 Window = Literal["last", "episode"]
@@ -12,6 +15,7 @@ STUDIES: tuple[Study, ...] = ("self-play", "seats", "cross-play")
 # Studies that make one seat deviate. They are slower, and run only when asked for.
 PROBES: tuple[Study, ...] = ("exploit", "collusion")
 KEY = ("suite", "study", "policy", "opponents", "window", "metric", "baseline")
+FIGURES = ("value", "low", "high")
 # What a reference knows that no policy can.
 FORESIGHT = "knows the future"
 # Ends the name of a metric that is the difference between two suites.
@@ -71,6 +75,7 @@ class PolicyRecord:
 
     Attributes:
         untrained_of: The policy whose networks this is, with first weights.
+        money: The currency of its runs' logs, if that is known.
     """
 
     name: str
@@ -79,15 +84,23 @@ class PolicyRecord:
     config: dict[str, Any]
     runs: list[RunRecord]
     untrained_of: str = ""
+    money: str = ""
 
 
 @dataclass(frozen=True)
 class Example:
-    """The start of one policy's self-play on a suite's first case: `steps` are [steps, agents]."""
+    """The start of one policy's self-play on a suite's first case: `steps` are [steps, agents].
+
+    Attributes:
+        times: In a scenario, when each step starts and the last one ends, in ISO form.
+        reference: There, each step's price without batteries.
+    """
 
     policy: str
     agents: list[str]
     steps: dict[str, list[list[float | None]]]
+    times: list[str] = field(default_factory=list)
+    reference: list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -103,7 +116,7 @@ class SuiteRecord:
             how many it played.
         notes: What a reader must know, such as whose data this is.
         rules, changes: The game's options as played, and those that the caller set.
-        compared_with: The suite that its "_change" metrics subtract, if any.
+        compared_with: The suite that it is set beside, and that its "_change" metrics subtract.
         units: What "money" and "energy" are counted in.
         cautions: For each policy that has any, a warning's label and its explanation.
         strangers: Its held-out opponents, and whether each settles.
@@ -164,6 +177,23 @@ class Results:
             checks.one_of(part, key[depth], dict.fromkeys(other[depth] for other in near))
             near = [other for other in near if other[depth] == key[depth]]
         return self.index[key]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each score, with a column for each option that was set or varied.
+
+        Shares are fractions, `money` is the suite's currency, and what is undefined is NaN.
+        """
+        import pandas as pd
+
+        seeds, rows = {policy.name: policy.seeds for policy in self.policies}, []
+        suites = {suite.name: suite for suite in self.suites}
+        for score in self.scores:
+            suite = suites[score.suite]
+            row = {name: getattr(score, name) for name in (*KEY, *FIGURES)}
+            row |= {"game": suite.game, "money": suite.units.get("money"), "cases": suite.cases}
+            row |= {"seeds": seeds[score.policy], "reference": score.policy in suite.references}
+            rows.append(row | {"env." * (n in row) + n: v for n, v in suite.changes.items()})
+        return pd.DataFrame(rows).astype(dict.fromkeys(FIGURES if rows else (), float))
 
     def reason(self, suite: str, policy: str, study: str = "", opponents: str = "") -> str:
         """Why `policy` could not play there; empty if it could."""

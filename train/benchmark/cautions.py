@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from storage_env import Scenario
 from storage_env.envs.players import Baseline
 from train.arena.base import Arena, Options
 from train.arena.results import Results
@@ -29,6 +30,8 @@ def stated(options: Options) -> dict[str, Any]:
     def plain(value: object) -> object:
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()
+        if isinstance(value, Scenario):
+            return value.name
         return os.fspath(value) if isinstance(value, os.PathLike) else f"a {type(value).__name__}"
 
     return json.loads(json.dumps(dict(options), default=plain))

@@ -29,6 +29,17 @@ def first_suite(games: list[str], entries: list[Entry]) -> str:
     return suites_of((suited or games)[0])[0]
 
 
+def scenarios_of(
+    variants: list[Options], suites: object, data_folder: str | os.PathLike[str] | None
+) -> list[Scenario]:
+    """That of each variant, if "scenario" is among their options."""
+    if "scenario" not in variants[0]:
+        return []
+    if suites is not None:
+        raise ValueError("A scenario is played in place of a suite. Leave out one of the two.")
+    return [load_scenario(variant["scenario"], data_folder) for variant in variants]
+
+
 def arenas_for(
     suites: Suite | Sequence[Suite] | None,
     games: list[str],

@@ -1,10 +1,11 @@
 """Run a benchmark: every policy on every suite."""
 
 import dataclasses
+import itertools
 import os
 import platform
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
 
@@ -26,12 +27,21 @@ from train.arena.results import (
     PolicyRecord,
     Results,
     RunRecord,
+    Score,
     Study,
     SuiteRecord,
 )
 from train.benchmark.cautions import cautions_of, explained, spelled, stated, with_trade_checked
-from train.benchmark.choosing import Suite, arenas_for, first_suite, games_for, warn_unused
+from train.benchmark.choosing import (
+    Suite,
+    arenas_for,
+    first_suite,
+    games_for,
+    scenarios_of,
+    warn_unused,
+)
 from train.benchmark.entries import Entry, entries_of, settings_of, unused
+from train.benchmark.output.tables import strongest
 from train.benchmark.studies import (
     Figures,
     admit,
@@ -44,6 +54,7 @@ from train.benchmark.studies import (
 from train.benchmark.untrained import with_untrained
 from train.benchmark.variants import variants_of
 from train.games.arenas import ARENAS
+from train.games.simulations import game_for
 from train.reports.terminal import progress_bar
 
 CURVE_POINTS = 200
@@ -51,8 +62,8 @@ UNTRAINED = (
     "An untrained row has its runs' encoding and layers, with weights drawn anew from each seed as "
     "training draws its first ones. What it earns was built in, and not learned."
 )
-# An example is at most a week of hours, for a few policies and agents.
-EXAMPLE_STEPS, EXAMPLE_AGENTS, EXAMPLE_POLICIES = 168, 16, 4
+# An example is at most four days of hours, for a few policies and agents.
+EXAMPLE_STEPS, EXAMPLE_AGENTS, EXAMPLE_POLICIES = 96, 16, 5
 
 
 def benchmark(
@@ -87,6 +98,7 @@ def benchmark(
         data_folder: Where the files that scenario files name are. Default: beside them.
         env: Options of the game, in place of each suite's own, such as {"pricing": "uniform"}.
         vary: Options and their values. Each combination is played, and compared with the first.
+            The values of "scenario" are played in place of `suites`.
         progress: Show a progress bar.
         untrained: Add a row for each run's network with first weights, in self-play and seats.
     """
@@ -95,20 +107,28 @@ def benchmark(
     days = None if days is None else checks.whole_number("days", days)
     entered, variants = entries_of(policies), variants_of(env, vary)
     games = games_for(entered) if game is None else [game_named(game).name]
+    scenarios = scenarios_of(variants, suites, data_folder)
+    if scenarios and game is None:
+        games = [game_for(scenarios, (entry.games for entry in entered))]
     if suites is None and (any(variants) or set(PROBES).intersection(asked or ())):
         suites = first_suite(games, entered)
-    requests = [Request(markets or N_MARKETS, days, variant) for variant in variants]
     # Made before anything is played, so that a bad option costs no time.
-    groups = list(zip(*(arenas_for(suites, games, r, data_folder) for r in requests), strict=True))
+    each = []
+    for variant, scenario in itertools.zip_longest(variants, scenarios):
+        options = {name: value for name, value in variant.items() if name != "scenario"}
+        request = Request(markets or N_MARKETS, days, options)
+        each.append(arenas_for(scenario or suites, games, request, data_folder))
+    groups = list(zip(*each, strict=True))
     for group in groups:
         _require_able(group[0], asked or [], entered)
-    given = {"markets": markets, "days": days, "data_folder": data_folder}
-    warn_unused([arena for group in groups for arena in group], games[0] if game else None, given)
+    given = {"markets": markets, "days": days, "data_folder": None if scenarios else data_folder}
+    arenas = [arena for group in groups for arena in group]
+    warn_unused(arenas, games[0] if game else None, given)
     if not untrained and not any(entry.runs for entry in entered):
         warnings.warn("untrained has no effect: none of the policies is a run.", stacklevel=2)
     entered = list(with_untrained(entered)) if untrained else entered
     # Now, so that a run that is still training is described as it was when its weights were read.
-    described = {entry.name: _policy_record(entry) for entry in entered}
+    described = {entry.name: _policy_record(entry, arenas) for entry in entered}
     found = Results(_versions(), RESAMPLES, [], [], [], [])
     with progress_bar(shown=progress) as bar:
         for group in groups:
@@ -119,7 +139,7 @@ def benchmark(
                 entries += [entry for entry in entered if entry.name not in arena.references]
                 played = _play_suite(found, arena, variant, entries, studied, first, bar)
                 first = first or played
-                described |= {e.name: _policy_record(e) for e in entries if e.name not in described}
+                described |= {e.name: _policy_record(e, []) for e in entries if e not in entered}
     listed = {name for suite in found.suites for name in suite.policies}
     found.policies.extend(record for name, record in described.items() if name in listed)
     return with_trade_checked(found)
@@ -148,12 +168,13 @@ def _play_suite(
     task = bar.add_task(escape(name), total=len(matches))
     figures, failed = play_matches(arena, matches, partial(bar.advance, task))
     record = _suite_record(arena, name, env, entries, admitted)
+    found.scores.extend(scores := scores_of(name, figures))
     if all(suite.game != record.game for suite in found.suites):
-        record.examples.extend(_examples(arena, admitted, figures))
-    found.scores.extend(scores_of(name, figures))
-    if first and first[0].cases == record.cases:
+        record.examples.extend(_examples(arena, record, admitted, scores))
+    if first and first[0].units == record.units:
         record = dataclasses.replace(record, compared_with=first[0].name)
-        found.scores.extend(scores_of(name, changes(figures, first[1], first[0].name)))
+        if first[0].cases == record.cases:  # Only then can they be resampled alike.
+            found.scores.extend(scores_of(name, changes(figures, first[1], first[0].name)))
     found.absences.extend(dataclasses.replace(absence, suite=name) for absence in refused + failed)
     found.suites.append(record)
     return record, figures
@@ -208,26 +229,36 @@ def _suite_record(
     )
 
 
-def _examples(arena: Arena, entries: list[Entry], figures: Figures) -> list[Example]:
-    """Of the first reference, and of the first seed of those who came through self-play."""
-    played = {key[1] for key in figures if key[0] == "self-play"}
-    shown = entries[:1] + [
-        e for e in entries if e.name in played - arena.references.keys() and not e.untrained_of
+def _examples(
+    arena: Arena, suite: SuiteRecord, entries: list[Entry], scores: list[Score]
+) -> Iterator[Example]:
+    """Of the first reference, the strongest, and the first seed of those who are not references."""
+    window = next(iter(arena.layout.windows))
+    earned = [
+        s for s in scores if (s.study, s.window, s.metric) == ("self-play", window, "utility")
     ]
-    examples = []
-    for entry in shown[:EXAMPLE_POLICIES]:
-        found = arena.example(entry.policies[0])
-        names = [name for name in (*PANELS, "volume") if name in found.steps and name != "regret"]
+    own = {score.policy for score in earned} - arena.references.keys()
+    wanted = {entries[0].name, strongest(suite.references, earned), *own} if entries else set()
+    for entry in [e for e in entries if e.name in wanted and not e.untrained_of][:EXAMPLE_POLICIES]:
+        found, drawn = arena.example(entry.policies[0]), (*PANELS, *arena.layout.panels, "volume")
+        names = [name for name in drawn if name in found.steps and name != "regret"]
         steps = {
             name: [defined(row) for row in found.steps[name][0, :EXAMPLE_STEPS, :EXAMPLE_AGENTS]]
             for name in names or ["reward"]
         }
-        examples.append(Example(entry.name, list(found.agents[:EXAMPLE_AGENTS]), steps))
-    return examples
+        times, reference, _ = found.backdrop(0)
+        yield Example(
+            entry.name,
+            list(found.agents[:EXAMPLE_AGENTS]),
+            steps,
+            [time.isoformat() for time in times[: EXAMPLE_STEPS + 1]],
+            [] if reference is None else reference[:EXAMPLE_STEPS].tolist(),
+        )
 
 
-def _policy_record(entry: Entry) -> PolicyRecord:
+def _policy_record(entry: Entry, arenas: list[Arena]) -> PolicyRecord:
     runs = entry.runs
+    same = (a for a in arenas if runs and a.game in entry.games and all(map(a.same_money, runs)))
     return PolicyRecord(
         name=entry.name,
         seeds=len(entry.policies),
@@ -235,6 +266,7 @@ def _policy_record(entry: Entry) -> PolicyRecord:
         config=settings_of(runs[0]) if runs else {},
         runs=[_run_record(run) for run in runs],
         untrained_of=entry.untrained_of,
+        money=next((arena.units.get("money", "") for arena in same), ""),
     )
 
 

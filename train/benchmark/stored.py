@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import typing
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from types import NoneType, UnionType
@@ -107,4 +108,8 @@ def _consistent(results: Results) -> Results:
         widths = {len(row) for rows in example.steps.values() for row in rows}
         if widths != {len(example.agents)} or len(set(map(len, example.steps.values()))) > 1:
             raise ValueError(f"the example of {example.policy!r} has rows of different lengths")
+        count = len(next(iter(example.steps.values())))
+        times = [datetime.fromisoformat(time) for time in example.times]
+        if (len(times), len(example.reference)) not in ((0, 0), (count + 1, count)):
+            raise ValueError(f"the example of {example.policy!r} has times for other steps")
     return results

@@ -37,7 +37,7 @@ class Match:
 
 def admit(arena: Arena, entries: Iterable[Entry]) -> tuple[list[Entry], list[Absence]]:
     """Try every seed on one case. An entry plays with all its seeds or with none."""
-    admitted, absences = [], []
+    admitted, absences = [], list[Absence]()
     for entry in entries:
         if entry.untrained_of in {absence.policy for absence in absences}:
             continue

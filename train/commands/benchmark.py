@@ -10,7 +10,7 @@ from storage_env.envs.registry import GAMES
 from train.arena.base import N_MARKETS, Options
 from train.arena.results import PROBES, STUDIES
 from train.benchmark import Results, benchmark, print_results, read_results, write_results
-from train.benchmark.output.writing import FILES
+from train.benchmark.output.writing import FIGURE_FORMATS, FILES
 from train.games.arenas import built_in_suites
 from train.reports.folders import require_room
 from train.reports.terminal import printable
@@ -58,7 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         nargs="+",
         metavar=("NAME", "VALUE"),
-        help="an option and its values, to set side by side, such as: pricing midpoint uniform",
+        help="an option and its values, to set side by side, such as: pricing midpoint uniform, "
+        "or: scenario a.toml b.toml",
     )
     add("--markets", type=int, metavar="N", help=f"play only the first N of {N_MARKETS:,} markets")
     add(
@@ -71,6 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-untrained", action="store_true", help="add no row for each run's first weights")
     add("--full", action="store_true", help="print every table, not only the headline ones")
     add("--out", type=Path, metavar="FOLDER", help=f"write {', '.join(FILES)} there")
+    add("--figures", choices=FIGURE_FORMATS, help="the format of those in --out (default: svg)")
     add("--overwrite", action="store_true", help="replace results that are already in --out")
     add(
         "--from",
@@ -84,8 +86,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         require_room(arguments.out, FILES, overwrite=arguments.overwrite)
-    elif arguments.overwrite:
-        warnings.warn("--overwrite has no effect without --out.", stacklevel=1)
+    for flag in ("overwrite", "figures"):
+        if vars(arguments)[flag] and not arguments.out:
+            warnings.warn(f"--{flag} has no effect without --out.", stacklevel=1)
     options = {name: vars(arguments)[name] for name in PLAY_OPTIONS}
     options = {name: value for name, value in options.items() if value is not None}
     options |= {"untrained": False} if arguments.no_untrained else {}
@@ -102,7 +105,8 @@ def run(arguments: argparse.Namespace) -> None:
     # Neither a full disk nor a closed pipe may cost the other copy of the results.
     try:
         if arguments.out:
-            write_results(results, arguments.out, overwrite=arguments.overwrite)
+            figures = arguments.figures or "svg"
+            write_results(results, arguments.out, overwrite=arguments.overwrite, figures=figures)
     finally:
         print_results(results, full=arguments.full)
     if arguments.out:

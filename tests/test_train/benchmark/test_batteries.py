@@ -99,7 +99,7 @@ def test_what_a_reader_must_know_is_in_every_output(results, tmp_path, capsys, m
     assert results.suites[0].name == "paper-v1 #2"
     print_results(results)
     write_results(results, tmp_path)
-    for text in [capsys.readouterr().out, *(p.read_text("utf-8") for p in tmp_path.iterdir())]:
+    for text in [capsys.readouterr().out, *(p.read_text("utf-8") for p in tmp_path.glob("*.*"))]:
         for words in ("Prices: ", "knows the future", "plays market", "training days"):
             assert words in text
         assert ("price limit" in text and "valuation of charge" in text) or "Share of" not in text

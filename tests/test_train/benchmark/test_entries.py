@@ -73,5 +73,5 @@ def test_runs_are_scored_and_those_that_cannot_play_say_why(make_run):
     assert results.score("private", "utility", "private-v1").value == pytest.approx(each[0])
     assert results.policies[0].runs[1].curve["regret"] == [None] * 3
     html = to_html(results)
-    assert html.count('alt="A learning curve') == 3
+    assert html.count(' in training." src') == 3
     assert "2 seeds; 1 unfinished" in html

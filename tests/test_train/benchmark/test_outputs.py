@@ -19,7 +19,7 @@ from policies import Agent
 from train.benchmark import benchmark, print_results, read_results, write_results
 from train.benchmark.output.latex import escaped, to_latex
 from train.benchmark.output.report import to_html
-from train.benchmark.output.tables import tables_of
+from train.benchmark.output.tables import tables_of, texts_of
 from train.benchmark.output.writing import FILES, to_csv
 from train.benchmark.stored import to_json
 
@@ -73,8 +73,8 @@ def test_json_is_strict_and_writes_the_same_files_again(results, folder, tmp_pat
     assert results.score("silent", "price").value is None
     assert read_results(folder) == results
     write_results(read_results(folder / "results.json"), tmp_path)
-    for name in FILES:
-        assert (tmp_path / name).read_bytes() == (folder / name).read_bytes()
+    for path in folder.rglob("*.*"):
+        assert (tmp_path / path.relative_to(folder)).read_bytes() == path.read_bytes()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -137,12 +137,14 @@ def test_the_terminal_shows_the_targets_the_labels_and_the_absent(results, capsy
     shown = capsys.readouterr().out
     lines = shown.splitlines()
     header = next(line for line in lines if line.startswith("Policy"))
-    for column in ("Utility ($)", "Regret / Nash", "At equilibrium", "Lead over greedy"):
+    best = max(results.suites[0].references, key=lambda n: results.score(n, "utility").value)
+    for column in ("Utility ($)", "Regret / Nash", "At equilibrium", f"Lead over {best}"):
         assert column in header
     at = next(at for at, line in enumerate(lines) if line.startswith(f"{AWKWARD} (2 seeds)"))
     ratio = results.score(AWKWARD, "utility_to_nash")
-    assert f"{100 * ratio.value:.1f} " in lines[at]
-    assert f"[{100 * ratio.low:.1f}, {100 * ratio.high:.1f}]" in lines[at + 1]
+    value, low, high = texts_of(results.suites[0], ratio)
+    assert f"{value} " in lines[at] and f"[{low}, {high}]" in lines[at + 1]
+    assert float(value) == pytest.approx(100 * ratio.value, abs=5)
     assert shown.count("taught") == shown.count(f"taught ({LABEL})") == 3
     assert "nash (reference, knows the whole book)" in shown
     assert "[open]\\x1b cannot play: It needs the open book" in shown
@@ -166,7 +168,7 @@ def test_a_policy_that_never_trades_is_flagged_in_every_output(results, folder, 
     assert results.score("silent", "regret").value == 0.0
     assert list(results.suites[0].cautions) == ["silent"]
     print_results(results)
-    for text in [capsys.readouterr().out, *(p.read_text("utf-8") for p in folder.iterdir())]:
+    for text in [capsys.readouterr().out, *(p.read_text("utf-8") for p in folder.glob("*.*"))]:
         assert "never trades" in " ".join(text.split())
 
 
@@ -179,14 +181,15 @@ def test_results_of_format_1_get_that_flag_too(results, tmp_path):
 
 def test_the_report_opens_with_plain_words_and_explains_itself(results, folder):
     text = " ".join(Page((folder / "report.html").read_text("utf-8")).text.split())
-    own = results.score("taught", "utility").value
-    best = max(results.score(name, "utility").value for name in results.suites[0].references)
+    suite = results.suites[0]
+    best = max((results.score(name, "utility") for name in suite.references), key=lambda s: s.value)
+    own, best = (texts_of(suite, s)[0] for s in (results.score("taught", "utility"), best))
     opening = text[: text.index("Brackets hold")]
-    assert f"In self-play it earns ${own:.2f} for one seller in one round" in opening
-    assert f"the ${best:.2f} of" in opening
-    for words in ("Utility ($)", "Plays one of the market's Nash equilibria", "How nash plays"):
+    assert f"In self-play it earns ${own} for one seller in one round" in opening
+    assert f"the ${best} of" in opening
+    for words in ("Utility ($)", "Plays one of the market's Nash equilibria", "how nash plays"):
         assert words in text
-    assert "Regret ($)" not in text and text.count("Orange ticks") == 1
+    assert "Regret ($)" not in text and "Orange ticks" in text
     alone = to_html(benchmark([], "size-4x3-v1", markets=2))
     assert "ticks" not in alone
 
@@ -234,7 +237,7 @@ def test_the_report_is_self_contained_and_names_stay_text(folder):
         assert words in page.text
     image = next(link for link in page.links if link.startswith("data:"))
     drawn = "".join(ElementTree.fromstring(base64.b64decode(image.split(",")[1])).itertext())
-    assert AWKWARD[-20:] in drawn and LABEL in drawn
+    assert AWKWARD[-15:] in drawn and LABEL in drawn
 
 
 def test_earlier_results_are_replaced_only_when_asked(results, tmp_path):

@@ -62,7 +62,8 @@ def test_it_is_shown_and_stored(results, tmp_path, capsys):
     assert read_results(tmp_path) == results
     print_results(results, full=True)
     shown = capsys.readouterr().out
-    assert f"{summary(results, 'pretrained', 'worst_utility').value:.2f}" in shown
+    worst = summary(results, "pretrained", "worst_utility")
+    assert worst.high - worst.low > 20 and f"[{worst.low:.0f}, {worst.high:.0f}]" in shown
     assert all(name in shown for name in STRANGERS)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from storage_env.envs.registry import GAMES, stored_name
 from train.arena.results import Results, Score, SuiteRecord
-from train.benchmark.output.tables import metric_of, unit_of
+from train.benchmark.output.tables import metric_of, texts_of, unit_of
 from train.games.arenas import layout_of
 
 
@@ -96,7 +96,7 @@ class _Reader:
 
     def _amount(self, score: Score) -> str:
         metric = metric_of(self.suite, score.metric)
-        number, unit = metric.format(score.value or 0.0), unit_of(self.suite, metric)
+        number, unit = texts_of(self.suite, score)[0], unit_of(self.suite, metric)
         if unit in ("$", "€", "£"):
             return f"-{unit}{number[1:]}" if number.startswith("-") else unit + number
         return number + unit if unit in ("", "%") else f"{number} {unit}".removesuffix(" money")

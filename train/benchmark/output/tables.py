@@ -1,11 +1,11 @@
 """Results laid out as tables of plain text, which the terminal, LaTeX and HTML all show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from train.arena.metrics import Column, Metric
-from train.arena.results import CHANGE, Results, Score, SuiteRecord, Window
+from train.arena.results import CHANGE, FORESIGHT, Results, Score, SuiteRecord, Window
 from train.benchmark.cautions import NOT_COMPARED, explained, spelled
 from train.games.arenas import layout_of
 
@@ -58,6 +58,13 @@ def metric_of(suite: SuiteRecord, name: str) -> Metric:
     return layout_of(suite).metric(name)
 
 
+def texts_of(suite: SuiteRecord, score: Score) -> list[str]:
+    """The figure, and its interval's ends if it has any, rounded."""
+    ends = [] if score.low is None or score.high is None else [score.low, score.high]
+    signed = score.metric.endswith(CHANGE)
+    return metric_of(suite, score.metric).format(score.value or 0.0, *ends, signed=signed)
+
+
 def tags_of(results: Results, suite: SuiteRecord | None, name: str) -> list[str]:
     """What must be said wherever the policy is named."""
     policy = next(policy for policy in results.policies if policy.name == name)
@@ -71,6 +78,13 @@ def tags_of(results: Results, suite: SuiteRecord | None, name: str) -> list[str]
     if unfinished := sum(not run.finished for run in policy.runs):
         tags.append(f"{unfinished} unfinished")
     return tags + list(suite.cautions.get(name, ()) if suite else ())
+
+
+def strongest(references: Mapping[str, str], utilities: Iterable[Score | None]) -> str:
+    """The reference that earns most, of those that do not know the future."""
+    rivals = [s for s in utilities if s and references.get(s.policy, FORESIGHT) != FORESIGHT]
+    best = max(rivals, key=lambda score: score.value or 0.0, default=None)
+    return best.policy if best else ""
 
 
 def size_of(suite: SuiteRecord) -> str:
@@ -153,7 +167,7 @@ def _side_by_side(
 ) -> Iterator[Listing]:
     layout = layout_of(first)
     window, when = next(iter(layout.windows.items()))
-    usual = [c.metric for c in next(iter(layout.self_play.values())) if not c.baseline]
+    usual = [c.metric for c in next(iter(layout.self_play.values())) if c.metric != "difference"]
     wanted = [("self-play", "", metric, "in self-play") for metric in layout.compared or usual]
     among = {s.opponents: None for s in results.scores if s.suite == first.name}
     wanted += [("seats", "", "mean_utility", "in one seat")]
@@ -170,7 +184,8 @@ def _side_by_side(
                 change = Column(metric + CHANGE, first.name)
                 places.append(Place(suite, study, opponents, change, "Change"))
         title = f"{_heading(first, Column(metric))} {where}, {when}"
-        yield from grid.table(title, places, True, PAIRED)
+        paired = any(place.column.baseline for place in grid.present(places))
+        yield from grid.table(title, places, True, PAIRED * paired)
 
 
 def _stranger_tables(grid: "_Grid", suite: SuiteRecord, when: str, top: bool) -> Iterator[Listing]:
@@ -240,6 +255,10 @@ class _Grid:
             scores = (self._score(n, place._replace(column=column)) for n in place.suite.policies)
             return any(score and score.value is not None for score in scores)
 
+        if place.column == Column("difference"):
+            earned = place._replace(column=Column("utility"))
+            scores = (self._score(name, earned) for name in place.suite.references)
+            return Column("difference", strongest(place.suite.references, scores))
         other = Column(metric_of(place.suite, place.column.metric).otherwise)
         return other if defined(other) and not defined(place.column) else place.column
 
@@ -252,13 +271,8 @@ class _Grid:
             return Cell("")
         if score.value is None:
             return Cell(UNDEFINED)
-        metric, signed = metric_of(place.suite, score.metric), score.metric.endswith(CHANGE)
-        value, *ends = (
-            metric.format(figure, signed=signed)
-            for figure in (score.value, score.low, score.high)
-            if figure is not None
-        )
-        return Cell(value, f"[{', '.join(ends)}]" if len(ends) == 2 else "", score)
+        value, *ends = texts_of(place.suite, score)
+        return Cell(value, f"[{', '.join(ends)}]" if ends else "", score)
 
 
 def _among(opponents: str) -> str:

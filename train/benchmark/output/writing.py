@@ -3,11 +3,12 @@
 import csv
 import io
 import os
+import re
 import textwrap
-from collections.abc import Callable
 from pathlib import Path
 
 from storage_env.files.atomic import write_atomically
+from storage_env.support import checks
 from train.arena.results import KEY, Results
 from train.benchmark.cautions import spelled
 from train.benchmark.output.latex import to_latex
@@ -35,6 +36,8 @@ CSV_COLUMNS = (
     *("unit", "rules", "changes", "cautions"),
 )
 LONGEST_NAME = 60
+REPORT, FIGURES, FIGURE_FORMATS = "report.html", "report-figures", ("svg", "pdf")
+FILES = ("results.json", "results.csv", "results.tex", REPORT, FIGURES)
 
 
 def print_results(results: Results, *, full: bool = False) -> None:
@@ -51,7 +54,7 @@ def print_results(results: Results, *, full: bool = False) -> None:
             print_text(f"{absence.policy} {ABSENT}{among}: {absence.reason}")
         print_text(*notes_of(suite), "")
     for first, tables in comparisons_of(results):
-        print_text(f"== Side by side, with changes from {first.name}", "")
+        print_text(f"== Side by side with {first.name}", "")
         for table in tables:
             _print(table)
     print_text(method_of(results))
@@ -101,27 +104,30 @@ def to_csv(results: Results) -> str:
     return text.getvalue()
 
 
-def _to_html(results: Results) -> str:
-    from train.benchmark.output.report import (
-        to_html,  # Only this needs matplotlib, which loads slowly.
-    )
-
-    return to_html(results)
-
-
-# JSON comes first: if anything after it fails, the rest can be made again from it.
-FILES: dict[str, Callable[[Results], str]] = {
-    "results.json": to_json,
-    "results.csv": to_csv,
-    "results.tex": to_latex,
-    "report.html": _to_html,
-}
-
-
 def write_results(
-    results: Results, folder: str | os.PathLike[str], *, overwrite: bool = False
+    results: Results,
+    folder: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    figures: str = "svg",
 ) -> None:
-    """Write results.json, results.csv, results.tex and report.html, each whole or not at all."""
-    require_room(Path(folder), FILES, overwrite=overwrite)
-    for name, render in FILES.items():
-        write_atomically(Path(folder) / name, render(results))
+    """Write results.json, results.csv, results.tex and report.html, each whole or not at all.
+
+    Each of the report's `figures` is also written to report-figures, as "svg" or "pdf", with its
+    numbers as CSV. There index.csv lists them, with their captions.
+    """
+    checks.one_of("figures", figures, FIGURE_FORMATS)
+    require_room(folder := Path(folder), FILES, overwrite=overwrite)
+    # JSON comes first: if anything after it fails, the rest can be made again from it.
+    for name, render in zip(FILES, (to_json, to_csv, to_latex), strict=False):
+        write_atomically(folder / name, render(results))
+    from train.benchmark.output.report import INDEX, Gallery, to_html  # matplotlib loads slowly.
+
+    write_atomically(folder / REPORT, to_html(results, gallery := Gallery(figures)))
+    index, drawn = folder / FIGURES / INDEX, gallery.files
+    # An earlier report's figures must not pass for this one's. Other files are the user's.
+    listed = index.read_text("utf-8", "replace") if index.is_file() else ""
+    for name in set(re.findall(r",(\d+-[a-z_]*\.(?:svg|pdf|csv))(?=,)", listed)) - drawn.keys():
+        (folder / FIGURES / name).unlink(missing_ok=True)
+    for name, content in drawn.items():
+        write_atomically(folder / FIGURES / name, content)

@@ -68,6 +68,9 @@ class BatteryArena(Arena):
             return self.knows.get(policy.name, "")
         return "" if type(policy) in game_named(self.game).baselines.values() else None
 
+    def same_money(self, run: Run) -> bool:
+        return run.data.get("digest") == data_of(self.scenario, "test")["digest"]
+
     def cautions(self, runs: Sequence[Run]) -> dict[str, str]:
         found, tested = {}, data_of(self.scenario, "test")
         for run in runs:

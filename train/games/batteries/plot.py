@@ -7,10 +7,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
+from policies.scoring.backdrop import backdrop_of
+from policies.scoring.plot import REFERENCE, draw_lines, label_times
 from storage_env.rendering.style import COLOURS
 from storage_env.support.compiled import Floats
 from train.games.batteries.simulation import Simulated, charges_of, span_of
@@ -36,22 +38,21 @@ def simulation_figure(played: Simulated, policy: str) -> Figure:
     n_steps = min(len(span), MOST_HOURS * 60 // clock.minutes)
     names = [_short(name) for name in scenario.unit_names[:MOST_UNITS]]
     steps = {name: values[0, :n_steps, : len(names)] for name, values in played.steps.items()}
-    hours = np.linspace(0.0, n_steps * clock.hours, n_steps + 1)
+    times = backdrop_of(scenario, span.start, n_steps).times
+    edges = date2num(times)
     heights = (2.0, max(2.0, 0.15 * len(names)), 0.4 + 0.16 * len(names))
     figure = Figure(figsize=(9.0, sum(heights) + 1.0))
     prices, charges, roles = figure.subplots(3, sharex=True, height_ratios=heights)
-    _draw_prices(prices, played, steps, hours)
-    for seat, held in enumerate(charges_of(played)[: n_steps + 1, : len(names)].T):
-        line = "-" if seat < len(COLOURS) else "--"
-        charges.plot(hours, 100.0 * held / scenario.units[seat].capacity, line, linewidth=1)
-    charges.set(ylabel="Charge (% of capacity)", ylim=(-3, 103))
-    _legend(charges, charges.lines, names)
-    _draw_roles(roles, steps, hours, names)
-    roles.set_xlabel(f"Hours from {clock.time_of(span.start):%Y-%m-%d %H:%M}")
-    roles.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.2, 2.4, 3, 6, 10], integer=True))
+    _draw_prices(prices, played, steps, edges)
+    capacities = np.array([unit.capacity for unit in scenario.units[: len(names)]])
+    filled = 100.0 * charges_of(played)[: n_steps + 1, : len(names)] / capacities
+    draw_lines(charges, list(zip(names, filled.T, strict=True)), times, held=False)
+    charges.set(xlabel="", ylabel="Charge (% of capacity)", ylim=(-3, 103))
+    _draw_roles(roles, steps, edges, names)
+    label_times(roles, times)
     title = f"{_short(scenario.name, 60)}, played by {_short(policy, 50)}"
     if n_steps < len(span):
-        title += f"\nThe first {hours[-1]:g} of {len(span) * clock.hours:,g} hours"
+        title += f"\nThe first {n_steps * clock.hours:g} of {len(span) * clock.hours:,g} hours"
     if len(names) < len(scenario.units):
         title += f"\nThe first {len(names)} of {len(scenario.units):,} units"
     prices.set_title(title)
@@ -60,18 +61,18 @@ def simulation_figure(played: Simulated, policy: str) -> Figure:
     return figure
 
 
-def _draw_prices(axes: Axes, played: Simulated, steps: dict[str, Floats], hours: Floats) -> None:
+def _draw_prices(axes: Axes, played: Simulated, steps: dict[str, Floats], edges: Floats) -> None:
     scenario = played.scenario
-    reference = scenario.prices[span_of(played).start :][: len(hours) - 1]
-    handles: list[Artist] = [axes.stairs(reference, hours, baseline=None, color="black", lw=0.8)]
+    reference = scenario.prices[span_of(played).start :][: len(edges) - 1]
+    handles: list[Artist] = [axes.stairs(reference, edges, baseline=None, color="black", lw=0.8)]
     if "offer" in steps:
         paid = np.where(steps["traded"] != 0.0, steps["price"], np.nan)
-        middles = (hours[:-1] + hours[1:]) / 2
+        middles = (edges[:-1] + edges[1:]) / 2
         handles.append(axes.plot(middles, paid, ".", color=COLOURS[2], markersize=3)[0])
-        _legend(axes, handles, ["reference price", "units' trades"])
+        _legend(axes, handles, [REFERENCE, "units' trades"])
     else:
-        handles.append(axes.stairs(steps["price"][:, 0], hours, baseline=None, color=COLOURS[2]))
-        _legend(axes, handles, ["without batteries", "with batteries"])
+        handles.append(axes.stairs(steps["price"][:, 0], edges, baseline=None, color=COLOURS[2]))
+        _legend(axes, handles, [REFERENCE, "with batteries"])
     label = f"Price ({_short(scenario.currency)}/{scenario.energy_unit})"
     if np.ptp(reference) > SPIKE * scenario.price_scale:
         linear = 10.0 ** np.ceil(np.log10(scenario.price_scale))
@@ -81,13 +82,13 @@ def _draw_prices(axes: Axes, played: Simulated, steps: dict[str, Floats], hours:
     axes.set_ylabel(label)
 
 
-def _draw_roles(axes: Axes, steps: dict[str, Floats], hours: Floats, names: list[str]) -> None:
+def _draw_roles(axes: Axes, steps: dict[str, Floats], edges: Floats, names: list[str]) -> None:
     roles = np.sign(steps.get("offer", steps["traded"])) + np.sign(steps["traded"])
     rows, colours = np.arange(len(names) + 1) - 0.5, ListedColormap(list(ROLES.values()))
-    axes.pcolormesh(hours, rows, roles.T, cmap=colours, vmin=-2.5, vmax=2.5)
-    axes.hlines(rows, 0.0, hours[-1], color="white", linewidth=1.5)
+    axes.pcolormesh(edges, rows, roles.T, cmap=colours, vmin=-2.5, vmax=2.5)
+    axes.hlines(rows, edges[0], edges[-1], color="white", linewidth=1.5)
     axes.set_yticks(range(len(names)), names)
-    axes.set(ylim=(rows[-1], rows[0]), xlim=(0.0, hours[-1]))
+    axes.set(ylim=(rows[-1], rows[0]))
     shown = list(ROLES)[:: -1 if "offer" in steps else -2]  # In battery_v1, every offer trades.
     keys = [Patch(facecolor=ROLES[role], edgecolor="grey", linewidth=0.4) for role in shown]
     _legend(axes, keys, shown)

@@ -57,13 +57,17 @@ class BatteryV0Arena(BatteryArena):
         windows={"episode": "whole day"},
         self_play={
             "Self-play": columns(
-                "utility", "difference myopic", f"difference {TUNED}", "utility_to_plan"
+                "utility",
+                "difference",
+                "difference myopic",
+                f"difference {TUNED}",
+                "utility_to_plan",
             ),
             "Foresight and the market": columns(
                 "gain_to_plan", "plan_regret", "price", "volume", "trade_share"
             ),
         },
-        seats=columns("utility", "utility_to_plan", "gain_to_plan", f"difference {TUNED}"),
+        seats=columns("utility", "utility_to_plan", "gain_to_plan", "difference"),
         equilibrium=("myopic equilibrium", "auctions played"),
         metrics=PLAN_METRICS,
         utility="for one battery in one day",

@@ -70,13 +70,13 @@ LAYOUT = Layout(
     windows={"episode": "in cash"},
     self_play={
         "Self-play": columns(
-            "utility", "utility_to_nash", "difference mpc", "least_regret", "most_regret"
+            "utility", "utility_to_nash", "difference", "least_regret", "most_regret"
         ),
         "Conduct and the market": columns(
             "gain_to_nash", f"difference {TUNED}", "conduct_index", "cycles", "buyer_savings"
         ),
     },
-    seats=columns("utility", "utility_to_nash", "difference mpc"),
+    seats=columns("utility", "utility_to_nash", "difference"),
     equilibrium=("equilibrium over time", "solved"),
     metrics=METRICS,
     utility="for one battery in one day",

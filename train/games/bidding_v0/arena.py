@@ -83,7 +83,7 @@ class BiddingV0Arena(Arena):
                 "price", "markup", "seller_surplus", "buyer_surplus", "auctioneer_surplus"
             ),
         },
-        seats=columns("utility", "regret_to_utility", "difference truthful"),
+        seats=columns("utility", "regret_to_utility", "difference"),
         metrics=METRICS,
         utility="for one agent in one round",
         compared=("price", "seller_surplus", "buyer_surplus", "efficiency", "regret_to_utility"),

@@ -81,9 +81,9 @@ class Comparison:
 
     def _draw(self, path: Path) -> None:
         from matplotlib.figure import Figure
-        from matplotlib.ticker import MaxNLocator
 
         from storage_env.rendering.style import COLOURS, house_style, save_figure
+        from train.reports.intervals import draw_interval, label_intervals
 
         with house_style():
             figure = Figure(figsize=(7.2, 1.5 + 0.4 * len(self.figures)))
@@ -91,25 +91,19 @@ class Comparison:
             for axes, name in zip(panels, SHOWN, strict=True):
                 scale = 100 if metric_of(name).percent else 1
                 for place, mean in enumerate(own[name] for own in self.figures.values()):
-                    axes.plot(scale * np.array(mean.interval()), [place] * 2, color=COLOURS[0])
-                    axes.plot(scale * mean.value, place, "o", color=COLOURS[0], markersize=3.5)
+                    figures = [mean.value, *mean.interval(), *mean.per_seed]
+                    draw_interval(axes, place, scale * np.array(figures), COLOURS[0])
                     if np.isnan(mean.interval()[0]):
                         at = (0.0, place - 0.15)
                         axes.annotate(
                             " no interval", at, xycoords=axes.get_yaxis_transform(), size=6
                         )
-                    below = np.full(len(mean.per_seed), place + 0.3)
-                    axes.plot(scale * mean.per_seed, below, "|", color=COLOURS[1], markersize=4)
-                axes.set_xlabel(self._heading(name))
-                axes.xaxis.set_major_locator(MaxNLocator(4))
-                axes.ticklabel_format(axis="x", useOffset=False)
-                axes.grid(axis="y", color="#eeeeee")
-                axes.set_axisbelow(True)
+                label_intervals(axes, self._heading(name))
             panels[0].set_yticks(range(len(self.figures)), list(self.figures))
             panels[0].set_ylim(len(self.figures) - 0.4, -0.5)
             figure.legend(
-                panels[0].lines[:3],
-                ["95% interval", "mean", "one seed"],
+                marks := panels[0].lines[: 2 + (self._n_seeds > 1)],
+                ["95% interval", "mean", "one seed"][: len(marks)],
                 loc="outside upper right",
                 ncols=3,
             )
@@ -117,8 +111,6 @@ class Comparison:
 
 
 def _cell(name: str, mean: Mean, signed: bool = False) -> Cell:
-    value, low, high = (
-        metric_of(name).format(number, signed=signed) if np.isfinite(number) else "–"
-        for number in (mean.value, *mean.interval())
-    )
+    value, *ends = metric_of(name).format(mean.value, *mean.interval(), signed=signed)
+    value, low, high = ("–" if "nan" in text else text for text in (value, *ends))
     return value, f"[{low}, {high}]"

@@ -56,14 +56,14 @@ LAYOUT = Layout(
     self_play={
         "Self-play": columns(
             *("utility", "utility_to_nash", "regret_to_nash", "trade_share"),
-            *("equilibrium_share", "difference greedy"),
+            *("equilibrium_share", "difference"),
         ),
         "Equilibrium and collusion": columns(
-            "utility_to_greedy", "difference nash", "collusion_index"
+            "utility_to_greedy", "difference greedy", "difference nash", "collusion_index"
         ),
         "The market": columns("price", "volume", "buyer_surplus", "welfare"),
     },
-    seats=columns("utility", "utility_to_nash", "regret_to_nash", "difference greedy"),
+    seats=columns("utility", "utility_to_nash", "regret_to_nash", "difference"),
     equilibrium=("Nash reference", "markets"),
     utility="for one seller in one round",
     references={
