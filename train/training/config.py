@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,7 +15,7 @@ from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.stored import pack
 from storage_env.support import checks
 from train.games.tasks import task_kind
-from train.training.settings import EARLIER, MAX_ROLLOUT, SELF, Settings
+from train.training.settings import EARLIER, MAX_ROLLOUT, SELF, Settings, warn_of_idle_share
 
 FORMAT_VERSION = 1
 CHOICES: dict[str, Sequence[str]] = {
@@ -152,11 +151,9 @@ class TrainConfig:
             defaults["population"] = (SELF, EARLIER, game_named(self.game).default_baseline)
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         config = dataclasses.replace(self, **unset)
-        # Every run stores the game's share, so that value in a whole configuration asks nothing.
-        asked = self.idle_share is not None and (unset or self.idle_share != task.idle_share)
-        if asked and (config.credit == "reward" or features == "held"):
-            cause = "the features 'held'" if features == "held" else "the credit 'reward'"
-            warnings.warn(f"idle_share has no effect with {cause}. Leave it out.", stacklevel=3)
+        # Every run stores the game's own share, so only here can it be told from one asked for.
+        if unset and self.idle_share == task.idle_share:
+            warn_of_idle_share(settings_of(config))
         return config
 
     def to_dict(self) -> dict[str, Any]:

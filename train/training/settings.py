@@ -1,5 +1,6 @@
 """What training runs on: a `TrainConfig` with every default filled in."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -44,3 +45,10 @@ class Settings(Hyperparameters):
     idle_share: float
     gamma: float
     threads: int
+
+
+def warn_of_idle_share(config: Settings) -> None:
+    held = config.features == "held"
+    if config.idle_share and (held or config.credit == "reward"):
+        cause = "the features 'held'" if held else "the credit 'reward'"
+        warnings.warn(f"idle_share has no effect with {cause}. Leave it out.", stacklevel=4)

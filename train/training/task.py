@@ -18,7 +18,7 @@ from storage_env.envs.ignored import warn_of_ignored
 from storage_env.envs.players import Players, Policy
 from storage_env.envs.registry import game_named
 from storage_env.support.compiled import Floats, Integers
-from train.training.settings import Hyperparameters, Method, Settings
+from train.training.settings import Hyperparameters, Method, Settings, warn_of_idle_share
 
 Played = TypeVar("Played", bound=Game)
 # The log's episodes are neither trained on nor those of a benchmark.
@@ -99,6 +99,8 @@ class Task(Generic[Played]):
             warn_of_ignored(task.game(), task._stated())
             for extreme in task.extremes():
                 extreme.game()
+        if config.idle_share != self.idle_share and not begun:
+            warn_of_idle_share(config)
         alone = all(len(task.game().agents) == 1 for task in tasks)
         if alone and (config.opponents or config.population):
             message = "The game has one seat, so no opponents play. Use mode 'shared'."

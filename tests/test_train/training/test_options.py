@@ -109,8 +109,8 @@ def test_no_option_of_a_game_is_ignored(game, table):
 )
 def test_a_share_that_no_credit_reads_is_warned_of(fields):
     with pytest.warns(UserWarning, match="idle_share has no effect"):
-        TrainConfig(idle_share=0.3, **fields).resolved()
-    TrainConfig(**fields).resolved().resolved()
+        task_for(TrainConfig(idle_share=0.3, **fields).resolved()).check()
+    task_for(TrainConfig(**fields).resolved().resolved()).check()
 
 
 @pytest.mark.parametrize(
