@@ -17,6 +17,7 @@ from policies.market_v0.exploit import exploit
 from policies.market_v0.impulse import deviation_test
 from policies.market_v0.scoring import Evaluation, Scores
 from policies.reference import (
+    FixedShare,
     Foresight,
     Greedy,
     Idle,
@@ -37,6 +38,7 @@ __all__ = [
     "BatteryV1Evaluation",
     "BiddingV0Evaluation",
     "Evaluation",
+    "FixedShare",
     "Foresight",
     "Greedy",
     "Idle",

@@ -84,8 +84,19 @@ class Foresight(_Reference):
 class ModelPredictive(_Reference):
     """In `battery_v1`, solves the next 24 hours on the forecasts, anew at every step.
 
-    It first corrects the forecasts by their recent errors, unless `corrected` is False.
+    It first corrects the forecasts by their recent errors, unless `corrected` is False. It plans
+    for the `conduct` "nash" (default), "competitive" or "cartel".
     """
 
-    def __init__(self, *, corrected: bool | None = None) -> None:
-        super().__init__("mpc", corrected=corrected)
+    def __init__(self, *, corrected: bool | None = None, conduct: str | None = None) -> None:
+        super().__init__("mpc", corrected=corrected, conduct=conduct)
+
+
+class FixedShare(_Reference):
+    """In `battery_v1`, holds back the share `held` of its power for services, and trades the rest.
+
+    Its other settings are those of `Threshold`. `tune_threshold` chooses them all.
+    """
+
+    def __init__(self, **settings: float) -> None:
+        super().__init__("fixed_share", **settings)

@@ -20,21 +20,23 @@ STRETCH_STEPS = 576
 
 
 class Search(NamedTuple):
-    """The ends of the settings' ranges, in their order, and the options that the game is given.
+    """For each baseline, the ranges of its settings in their order; and the game's options.
 
     With `days`, it plays stretches of so many that follow one another, up to `STRETCH_STEPS` each.
     """
 
-    lowest: list[float]
-    highest: list[float]
+    ranges: dict[str, list[tuple[float, float]]]
     options: dict[str, object]
     days: int | None = None
 
 
 IN_CASH: dict[str, object] = {"random_start": False, "reward": "cash"}
+_THRESHOLD: list[tuple[float, float]] = [(-1, 2), (-1, 2), (0, 10), (0, 4), (1, 48)]
 SEARCHES = {
-    "battery_v0": Search([-1, -1, 0, 0, 0], [3, 3, 4, 1.5, 48], {}),
-    "battery_v1": Search([-1, -1, 0, 0, 1], [2, 2, 10, 4, 48], IN_CASH, days=7),
+    "battery_v0": Search({"threshold": [(-1, 3), (-1, 3), (0, 4), (0, 1.5), (0, 48)]}, {}),
+    "battery_v1": Search(
+        {"threshold": _THRESHOLD, "fixed_share": [*_THRESHOLD, (0, 1)]}, IN_CASH, days=7
+    ),
 }
 
 
@@ -42,6 +44,7 @@ def tune_threshold(
     scenario: Scenario | str | PathLike[str] = "solar",
     *,
     game: GameName = "battery_v0",
+    baseline: str = "threshold",
     seat: int | None = None,
     opponents: Players | None = None,
     seed: int = 0,
@@ -53,6 +56,7 @@ def tune_threshold(
     Args:
         scenario, data_folder: As for the game. Test days are never played.
         game: "battery_v0" or "battery_v1". Each has a threshold of its own.
+        baseline: In `battery_v1`, "fixed_share" also tunes the share held back for services.
         seat, opponents: With either, tune one unit among fixed opponents, as in
             the game's `single_env`. Otherwise every unit plays it.
         seed: Decides the search, and the forecasts' errors.
@@ -64,7 +68,10 @@ def tune_threshold(
     make, search = game_named(game), inherited(SEARCHES, game, None)
     if search is None or not issubclass(make, Batteries):
         raise ValueError(f"{make.name} has no threshold to tune. Use {' or '.join(SEARCHES)}.")
-    threshold, stride, options = make.baselines["threshold"], 1, options | search.options
+    lowest, highest = np.transpose(
+        search.ranges[checks.one_of("baseline", baseline, search.ranges)]
+    )
+    threshold, stride, options = make.baselines[baseline], 1, options | search.options
     if search.days:
         stride = min(search.days, STRETCH_STEPS // scenario.clock.steps_a_day)
         steps = min(stride * scenario.clock.steps_a_day, scenario.span("train")[1])
@@ -80,17 +87,21 @@ def tune_threshold(
     seats = whole.seats if played is whole else np.array([seat or 0])
     rng = np.random.default_rng(checks.whole_number("seed", seed, least=0))
 
+    owners = whole.scenario.unit_owners  # Each of an owner's units is paid all its money.
+    shares = np.array([1 / owners.count(owners[seat]) for seat in seats])
+
     def earnings(settings: Floats) -> float:
         played.reset(np.random.default_rng(seed), {"days": days})
         policy = threshold(*settings.tolist())
-        return sum(played.play(policy.decide(whole, seats))[0].sum() for _ in range(whole.length))
+        paid = (played.play(policy.decide(whole, seats))[0] for _ in range(whole.length))
+        return sum((rewards * shares).sum() for rewards in paid)
 
-    candidates = rng.uniform(search.lowest, search.highest, (CANDIDATES, len(search.lowest)))
+    candidates = rng.uniform(lowest, highest, (CANDIDATES, len(lowest)))
     candidates[0] = list(vars(threshold()).values())
     for _ in range(GENERATIONS):
         elite = candidates[np.argsort([-earnings(row) for row in candidates])[:ELITE]]
         # A wider spread than the elite's own keeps the search from settling too early.
         draws = rng.normal(elite.mean(axis=0), 1.3 * elite.std(axis=0), candidates.shape)
-        candidates = np.clip(draws, search.lowest, search.highest)
+        candidates = np.clip(draws, lowest, highest)
         candidates[0] = elite[0]
     return threshold(*elite[0].tolist())

@@ -20,6 +20,7 @@ from storage_env.envs.registry import SHORT_NAMES
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.impact import ImpactEstimate, estimate_impact
 from storage_env.scenarios.scenario import Scenario
+from storage_env.scenarios.service import Service
 from storage_env.scenarios.unit import Unit
 from storage_env.theory.equilibrium import Equilibrium, nash_equilibria, nash_equilibrium
 from storage_env.theory.orders import OrderGains, order_gains
@@ -43,6 +44,7 @@ __all__ = [
     "Outcome",
     "PrivateGains",
     "Scenario",
+    "Service",
     "Unit",
     "battery_aec_env",
     "battery_env",

@@ -128,7 +128,7 @@ def score_days(
         int(game.uncertified.sum()),
         agents=game.agents,
         game=kind,
-        _plan=partial(best_reply, game.world, played, charges, game.sets_limits),
+        _plan=partial(best_reply, game.floor, played, charges, game.sets_limits),
     )
 
 

@@ -2,13 +2,15 @@
 
 import math
 import warnings
+import weakref
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from policies.battery_v1.conduct import Verdict, judged, pushes_of
 from policies.scoring.backdrop import Backdrop, backdrop_of
 from policies.scoring.played import (
     MAX_RECORDED,
@@ -25,7 +27,9 @@ from storage_env import BatteryEquilibrium, Scenario
 from storage_env.batteries.planners.equilibrium import equilibrium_of, require_solvable
 from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.batteries.planners.replies import Replies, best_replies
-from storage_env.batteries.planners.stretch import Replay, Stretch, episode_of
+from storage_env.batteries.span import Accounts, Record, Span
+from storage_env.batteries.world import EFFICIENCY_OUT, MOST_STORED, RESERVE
+from storage_env.battery_v1.baselines import ModelPredictive
 from storage_env.battery_v1.forecasts import describe_forecasts
 from storage_env.battery_v1.game import BatteryV1, scored_game
 from storage_env.battery_v1.solving import reporting, verdict_on
@@ -34,9 +38,15 @@ from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
 from storage_env.support.limits import require_at_most
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The controllers' play of each scenario, which all policies there are held against.
+_CONTROLLED: weakref.WeakKeyDictionary[Scenario, dict[object, Floats]] = weakref.WeakKeyDictionary()
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BatteryV1Evaluation(Played):
+class BatteryV1Evaluation(Played, Accounts):
     """One episode. Equilibria and regrets are solved when they are first asked for.
 
     Attributes:
@@ -52,8 +62,9 @@ class BatteryV1Evaluation(Played):
     initial_charges: Floats
     steps: Steps
     uncertified: int
-    _stretch: Stretch
-    _replay: Replay
+    _span: Span
+    _seed: int
+    _opening: dict[str, Any]
     game: type[BatteryV1] = BatteryV1
     _equilibria: dict[str, BatteryEquilibrium] = field(default_factory=dict)
 
@@ -64,15 +75,36 @@ class BatteryV1Evaluation(Played):
 
     @property
     def profits(self) -> Floats:
-        """Each unit's cash, less wear and ageing."""
-        return self.steps["reward"][0].sum(axis=0)
+        """Each unit's own cash, less wear and ageing."""
+        return self.step_profits.sum(axis=0)
+
+    @property
+    def step_profits(self) -> Floats:
+        """The same for each step, [steps, units]. A reward is the owner's money instead."""
+        if not self.scenario.has_owners:
+            return self.steps["reward"][0]
+        return self.steps["cash"][0] - self.steps["wear"][0] - self.steps["ageing"][0]
+
+    @cached_property
+    def record(self) -> Record:
+        require_solved(self.game, "The accounts")
+        infos = (self.steps[name][0] for name in self._span.exchange.info_names)
+        return Record(self._span, np.stack([self.step_profits, *infos], axis=2))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each unit in each step: `steps`, and its "time", "owner" and own "profit"."""
+        frame = Played.to_frame(self)
+        if self.game.variant_of():
+            return frame.assign(time=self._span.times.repeat(len(self.agents)))
+        dated = Accounts.to_frame(self)
+        return frame.join(dated[dated.columns.difference(frame.columns, sort=False)])
 
     def equilibrium(self, conduct: str = "nash") -> BatteryEquilibrium:
         """What `battery_equilibrium` gives for the same steps."""
         require_solved(self.game, "An equilibrium")
         if checks.one_of("conduct", conduct, CONDUCTS) not in self._equilibria:
             with reporting(f"Solving ({conduct})", None) as report:
-                found = equilibrium_of(self._stretch, self._replay, conduct, report)
+                found = equilibrium_of(self._span, conduct, report)
             self._equilibria[conduct] = found
             if not found.certified:
                 warnings.warn(verdict_on(found), stacklevel=2)
@@ -80,75 +112,121 @@ class BatteryV1Evaluation(Played):
 
     @property
     def share_of_nash(self) -> float:
-        """The fleet's profit over that at Nash. NaN unless that is positive."""
-        nash = self.equilibrium().profits.sum()
-        return float(self.profits.sum() / nash) if nash > 0.0 else math.nan
+        """All owners' money over that at Nash. NaN unless that is positive."""
+        nash = self.equilibrium().owner_profits.sum()
+        return float(self.owner_profits.sum() / nash) if nash > 0.0 else math.nan
+
+    @property
+    def conduct(self) -> float:
+        """How hard the fleet competes: −1 as price takers do, 0 as at Nash, and 1 as a cartel.
+
+        It is held against `mpc` under those three conducts, on the same forecasts, so their errors
+        do not count. Where it is NaN, `conduct_reason` says why.
+        """
+        return self.judgement[0].value
+
+    @property
+    def conduct_reason(self) -> str:
+        """Why `conduct` is NaN. Empty if it is not."""
+        return self.judgement[0].reason
+
+    @cached_property
+    def judgement(self) -> tuple[Verdict, dict[str, Floats]]:
+        return judged(pushes_of(self.record), self._controlled)
+
+    def _controlled(self, conduct: str, corrected: bool) -> Floats:
+        controller, rows = ModelPredictive(corrected, conduct), self._span.rows
+        known, key = (
+            _CONTROLLED.setdefault(self.scenario, {}),
+            (controller, self._seed, rows[0], len(rows)),
+        )
+        if key not in known:
+            options: dict[str, Any] = self._opening | {
+                "scenario": self.scenario,
+                "max_cycles": len(rows),
+            }
+            played = score_span(BatteryV1, controller, None, self._seed, False, **options)
+            known[key] = pushes_of(played.record)
+        return known[key]
 
     @property
     def conduct_index(self) -> float:
         """Where the fleet's profit lies: −1 is competitive, 0 is Nash and 1 is a cartel.
 
-        Those know all prices, so poor forecasts lower it too. NaN where they hardly differ.
+        Those know all prices, so poor forecasts lower it too: prefer `conduct`. NaN where they
+        hardly differ.
         """
-        nash = self.equilibrium().profits.sum()
-        lead = self.profits.sum() - nash
+        nash = self.equilibrium().owner_profits.sum()
+        lead = self.owner_profits.sum() - nash
         other = self.equilibrium("cartel" if lead > 0.0 else "competitive")
-        distance = (other.profits.sum() - nash) * (1.0 if lead > 0.0 else -1.0)
+        distance = (other.owner_profits.sum() - nash) * (1.0 if lead > 0.0 else -1.0)
         return float(lead / distance) if distance > other.tolerances.sum() else math.nan
 
     def replies(self, seats: list[int]) -> Replies:
-        """The best schedules of `seats` in hindsight, while the others repeat their trades."""
+        """The best schedules of some owners in hindsight, while the others repeat their sales.
+
+        `seats` are places in `owners`, which are the units' own unless some share an owner.
+        """
         require_solved(self.game, "Regret")
-        require_solvable(len(self._stretch.prices), 1)
+        require_solvable(len(self._span.rows), max(map(len, self._span.exchange.owners.teams)))
         with reporting("Finding best responses", None) as report:
-            return best_replies(self._stretch, self._replay, self.steps["traded"][0], seats, report)
+            return best_replies(self.record, seats, report)
 
     @cached_property
     def _replies(self) -> Replies:
-        return self.replies(list(range(len(self.agents))))
+        return self.replies(list(range(len(self.owners))))
 
     @property
     def regrets(self) -> Floats:
-        """What each unit gains by the best schedule found: a lower bound on its regret."""
-        return np.maximum(self._replies.earnings.sum(axis=0) - self.profits, 0.0)
+        """What each owner gains by the best schedules found: a lower bound on its regret."""
+        return np.maximum(self._replies.earnings.sum(axis=0) - self.owner_profits, 0.0)
 
     @property
     def regret_bounds(self) -> Floats:
-        """What no schedule could gain: an upper bound on each unit's regret."""
-        return np.maximum(self._replies.bounds - self.profits, self.regrets)
+        """What no schedule could gain: an upper bound on each owner's regret."""
+        return np.maximum(self._replies.bounds - self.owner_profits, self.regrets)
 
     @property
     def cycles(self) -> Floats:
         """The share of a full discharge that each unit made in each step, [steps, units]."""
-        return self.steps["delivered"][0] / (self._stretch.usable * self._stretch.efficiency_out)
+        units = self._span.exchange.world.units.T
+        full = (units[MOST_STORED] - units[RESERVE]) * units[EFFICIENCY_OUT]
+        return self.steps["delivered"][0] / full
 
     @property
     def buyer_savings(self) -> Floats:
-        """What the outside buyers gain in each step from the price that the units made.
+        """What buyers gain in each step from the price that the units made.
 
-        At the reference price half of their `demand` trades, and they take their share of the
-        units' net sales.
+        With `system_load`, it is that of `accounts`. With `demand`, half of that trades at the
+        reference price, and takes its share of the units' net sales. With neither, it is NaN.
         """
-        require_solved(self.game, "What buyers save")
-        scenario, sold = self.scenario, self.steps["traded"][0].sum(axis=1)
-        rows = slice(self.starts[0], self.starts[0] + len(sold))
+        record, scenario, rows = self.record, self.scenario, self._span.rows
+        if record.gains:
+            return record.gains["buyers"]
+        if not scenario.states_size:
+            message = "buyer_savings is NaN, since the market's size is not known."
+            warnings.warn(f"{message} Give the scenario a system_load.", stacklevel=2)
+            return np.full(len(rows), math.nan)
         demand, depth = scenario.demand[rows], (scenario.supply + scenario.demand)[rows]
-        share = np.divide(demand, depth, out=np.full(len(sold), 0.5), where=depth > 0.0)
-        return self._stretch.slopes * sold * (demand * scenario.clock.hours + share * sold) / 2
+        share = np.divide(demand, depth, out=np.full(len(rows), 0.5), where=depth > 0.0)
+        bought = demand * scenario.clock.hours + share * record.sales[..., 0].sum(axis=1)
+        return (scenario.prices[rows] - record.market_prices) * bought / 2
 
     def summary(self) -> dict[str, float]:
-        """Money and cycles are means for one unit and 24 hours; savings are for all buyers."""
-        days = len(self._stretch.prices) / self.scenario.clock.steps_a_day
+        """Means for 24 hours: for one unit, but regret for an owner, and savings for all buyers."""
+        days = len(self._span.rows) / self.scenario.clock.steps_a_day
         if self.game.variant_of():
             return {"utility": float(self.profits.mean() / days)}
         return {
-            "utility": float(self.profits.mean() / days),
+            "utility": float(self.owner_profits.sum() / len(self.agents) / days),
             "share_of_nash": self.share_of_nash,
             "regret": float(self.regrets.mean() / days),
             "regret_bound": float(self.regret_bounds.mean() / days),
             "conduct_index": self.conduct_index,
             "cycles": float(self.cycles.sum(axis=0).mean() / days),
-            "buyer_savings": float(self.buyer_savings.sum() / days),
+            "buyer_savings": float(self.buyer_savings.sum() / days)
+            if self.scenario.states_size
+            else math.nan,
         }
 
     def backdrop(self, episode: int) -> Backdrop:
@@ -156,7 +234,7 @@ class BatteryV1Evaluation(Played):
 
     def __repr__(self) -> str:
         return (
-            f"BatteryV1Evaluation({len(self._stretch.prices):,} steps, total profit="
+            f"BatteryV1Evaluation({len(self._span.rows):,} steps, total profit="
             f"{self.profits.sum():.8g}; forecasts: {self.forecasts})"
         )
 
@@ -173,14 +251,21 @@ def score_span(
     **options: Any,
 ) -> BatteryV1Evaluation:
     """`evaluate` for `battery_v1`."""
-    game, opening = scored_game(day, hours, kind, **held_out(markets, options))
+    options = held_out(markets, options)
+    game, opening = scored_game(day, hours, kind, **options)
     require_at_most(size_of(game), MAX_RECORDED, "Steps × units", "Give fewer hours.")
-    lineup, charges = start(game, policy, seed, opening), game.stored
-    episode = episode_of(game.world, game.slopes, 0, 0, game.length, charges[0])
-    steps = play(game, lineup, sequential)
-    solved = [kept[0] for kept in game.memory.values() if isinstance(kept, list) and kept]
-    uncertified = sum(not s.certified for s in solved if isinstance(s, BatteryEquilibrium))
-    starts = game.world.starts.copy()
+    lineup, charges, span = start(game, policy, seed, opening), game.stored, game.span()
+    steps, starts = play(game, lineup, sequential), game.world.starts.copy()
+    opening |= {"split": options["split"]}
     return BatteryV1Evaluation(
-        game.scenario, game.agents, starts, charges, steps, uncertified, *episode, game=kind
+        game.scenario,
+        game.agents,
+        starts,
+        charges,
+        steps,
+        game.uncertified,
+        span,
+        seed,
+        opening,
+        kind,
     )

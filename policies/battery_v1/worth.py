@@ -106,13 +106,21 @@ class Worth(Encoding):
 
     def inputs(self, game: Game, seats: Integers) -> Singles:
         inputs = np.empty((game.n_markets, len(seats), N_INPUTS), np.float32)
-        _fill_inputs(game.observe(seats), np.empty(N_PRICES), inputs)
+        seen = _by_place(game, seats)
+        _fill_inputs(seen, np.empty(N_PRICES), inputs.reshape(*seen.shape[:2], -1))
         return inputs
 
     def moves(self, game: Any, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
-        shares = np.empty(outputs.shape[:2])
-        _fill_shares(game.observe(seats), outputs, np.empty(N_PRICES), shares)
-        return game.for_batteries(shares, seats)
+        seen = _by_place(game, seats)
+        shares = np.empty(seen.shape[:2])
+        _fill_shares(seen, outputs.reshape(*shares.shape, -1), np.empty(N_PRICES), shares)
+        return game.for_batteries(shares.reshape(outputs.shape[:2]), seats)
+
+
+def _by_place(game: Any, seats: Integers) -> Singles:
+    """Observations in groups that see the same prices."""
+    seen = game.observe(seats, "standard")
+    return seen.reshape(-1, 1, seen.shape[2]) if game.outlook.places.any() else seen
 
 
 @inlined

@@ -71,7 +71,12 @@ class Raw(Encoding):
         return game.space_of(self.action)
 
     def inputs(self, game: Game, seats: Integers) -> Singles:
-        observations = game.observe(seats, self.observation)
+        mode = self.observation
+        if mode is None and len(game.observation_names) > self.n_inputs:
+            # Trained on the first fields alone, before a part of the scenario appended more.
+            first = game.observation_names[: self.n_inputs]
+            mode = next((m for m in game.observation_modes if game.fields_of(m)[0] == first), None)
+        observations = game.observe(seats, mode)
         if observations.shape[2] != self.n_inputs:
             raise ValueError(
                 f"The policy reads {self.n_inputs} observed values, but this game has "

@@ -13,35 +13,30 @@ MOST_STORED, RESERVE, MOST_IN, MOST_OUT, EFFICIENCY_IN, EFFICIENCY_OUT, KEPT, ST
 # Reciprocals, since division is what a step would otherwise spend most time on.
 PER_USABLE, PER_IN, PER_OUT = range(8, 11)
 CYCLE_COST = 11
-# Columns of `series`. RUNG_SUPPLY and RUNG_DEMAND are the energy of one rung.
-PRICE, RUNG_SUPPLY, RUNG_DEMAND, RETAIL, EXPORT, SINE, COSINE = range(7)
-# Rows of a market's `state`. VALUE is the reservation price; the last three are the last step's.
-STORED, VALUE, OFFER, LIMIT, TRADED = range(5)
+# Columns of `series`.
+RETAIL, EXPORT, SINE, COSINE = range(4)
+# The first rows of a market's `state`: the charge, and the last step's offer.
+STORED, OFFER = range(2)
 
 
 class World(NamedTuple):
     """Step t of market m is row `starts[m] + t` of `series` and of `surplus`."""
 
     units: Floats  # [units, 12]
-    series: Floats  # [rows + 1, 7]
+    series: Floats  # [rows + 1, 4]
     surplus: Floats  # [rows, units]: solar less load, as energy
-    ladder: Floats  # [rungs]: the outside traders' distances from the reference price, rising
     price_scale: float
     step_hours: float
-    pricing: int
-    length: int
     starts: Integers  # [markets]
-    state: Floats  # [markets, 5, units]
-    last_prices: Floats  # [markets]: NaN if nothing traded
-    forecasts: Floats  # [markets, length]
+    state: Floats  # [markets, values, units]
 
 
-class Position(NamedTuple):
+class Situation(NamedTuple):
     """All that decides what a trade does to one unit in one step."""
 
     stored: float
     held: float  # What self-discharge leaves of that.
-    value: float
+    value: float  # What each unit of that counts for in the reward.
     surplus: float
     intake: float  # The most that its terminals can take in,
     output: float  # and give out.
@@ -54,7 +49,7 @@ class Position(NamedTuple):
     export: float
 
 
-def world_of(scenario: Scenario, n_markets: int, length: int, pricing: int) -> World:
+def world_of(scenario: Scenario, n_markets: int, n_values: int) -> World:
     """The scenario's arrays, with room for a batch that has not started yet."""
     clock, hours = scenario.clock, scenario.clock.hours
     units = [
@@ -74,41 +69,32 @@ def world_of(scenario: Scenario, n_markets: int, length: int, pricing: int) -> W
         )
         for unit in scenario.units
     ]
-    series = np.zeros((clock.steps + 1, 7))
-    series[:-1, PRICE] = scenario.prices
-    series[:-1, RUNG_SUPPLY] = scenario.supply * (hours / scenario.rungs)
-    series[:-1, RUNG_DEMAND] = scenario.demand * (hours / scenario.rungs)
+    series = np.zeros((clock.steps + 1, 4))
     series[:-1, RETAIL] = 0.0 if scenario.retail_price is None else scenario.retail_price
     series[:-1, EXPORT] = np.maximum(scenario.export_price, 0.0)
     angles = clock.wall_minutes % DAY * (2.0 * np.pi / DAY)
     series[:, SINE], series[:, COSINE] = np.sin(angles), np.cos(angles)
-    spread = scenario.price_scale / 2 if scenario.spread is None else scenario.spread
     return World(
         np.array(units, dtype=np.float64),
         series,
         np.stack([(unit.solar - unit.load) * hours for unit in scenario.units], axis=1),
-        np.linspace(-spread, spread, scenario.rungs),
         scenario.price_scale,
         hours,
-        pricing,
-        length,
         np.zeros(n_markets, np.int64),
-        np.zeros((n_markets, 5, len(units))),
-        np.zeros(n_markets),
-        np.zeros((n_markets, length)),
+        np.zeros((n_markets, n_values, len(units))),
     )
 
 
 @inlined
-def position_at(world: World, m: int, time: int, seat: int, stored: float) -> Position:
-    """A unit's position if it held `stored`. Self-discharge spares the reserve."""
-    units, row = world.units, world.starts[m] + time
+def situation_at(world: World, row: int, seat: int, stored: float, value: float) -> Situation:
+    """A unit's situation if it held `stored`. Self-discharge spares the reserve."""
+    units = world.units
     reserve, capacity = units[seat, RESERVE], units[seat, MOST_STORED]
     held = max(stored - (stored - reserve) * (1.0 - units[seat, KEPT]), reserve)
-    return Position(
+    return Situation(
         stored,
         held,
-        world.state[m, VALUE, seat],
+        value,
         world.surplus[row, seat],
         min(units[seat, MOST_IN], (capacity - held) * units[seat, PER_IN]),
         min(units[seat, MOST_OUT], (held - reserve) * units[seat, EFFICIENCY_OUT]),
@@ -120,9 +106,3 @@ def position_at(world: World, m: int, time: int, seat: int, stored: float) -> Po
         world.series[row, RETAIL],
         world.series[row, EXPORT],
     )
-
-
-@inlined
-def position_of(world: World, m: int, time: int, seat: int) -> Position:
-    """A unit's position with what it holds now."""
-    return position_at(world, m, time, seat, world.state[m, STORED, seat])

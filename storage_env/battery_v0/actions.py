@@ -3,8 +3,9 @@
 import numpy as np
 from gymnasium import spaces
 
-from storage_env.batteries.physics import break_even, reach, within_reach
-from storage_env.batteries.world import Position, World, position_of
+from storage_env.batteries.physics import reach, within_reach
+from storage_env.batteries.world import Situation
+from storage_env.battery_v0.floor import Floor, break_even, situation_of
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, inlined, kernel
 from storage_env.support.limits import MAX_MAGNITUDE
@@ -28,17 +29,17 @@ def action_space(code: int, levels: int) -> spaces.Box | spaces.Discrete:
 
 @inlined
 def order_for(
-    position: Position, action: Floats, code: int, levels: int, price_scale: float
+    situation: Situation, action: Floats, code: int, levels: int, price_scale: float
 ) -> tuple[float, float]:
     """The signed offer and the limit price that an action means."""
     if code == MOVE:
-        offer = within_reach(position, action[0])
+        offer = within_reach(situation, action[0])
         if len(action) > 1:
             return offer, min(max(action[1], -MAX_MAGNITUDE), MAX_MAGNITUDE)
-        return offer, break_even(position, offer > 0.0)
+        return offer, break_even(situation, offer > 0.0)
     share = 2.0 * action[0] / (levels - 1) - 1.0 if code == DISCRETE else action[0]
-    offer = min(max(share, -1.0), 1.0) * reach(position, share > 0.0) + 0.0
-    limit = break_even(position, offer > 0.0)
+    offer = min(max(share, -1.0), 1.0) * reach(situation, share > 0.0) + 0.0
+    limit = break_even(situation, offer > 0.0)
     if code == LIMIT_PRICE:
         shift = min(max(action[1], -FURTHEST), FURTHEST)
         limit += price_scale * shift / (1.0 - abs(shift))
@@ -47,7 +48,7 @@ def order_for(
 
 @kernel
 def fill_orders(
-    world: World,
+    floor: Floor,
     time: int,
     seats: Integers,
     actions: Floats,
@@ -58,21 +59,21 @@ def fill_orders(
     """Offers and limit prices, [markets, seats, 2]."""
     for m in range(len(orders)):
         for at in range(len(seats)):
-            position = position_of(world, m, time, seats[at])
+            situation = situation_of(floor, m, time, seats[at])
             orders[m, at, 0], orders[m, at, 1] = order_for(
-                position, actions[m, at], code, levels, world.price_scale
+                situation, actions[m, at], code, levels, floor.world.price_scale
             )
 
 
 @kernel
-def fill_shares(world: World, time: int, seats: Integers, moves: Floats, shares: Floats) -> None:
+def fill_shares(floor: Floor, time: int, seats: Integers, moves: Floats, shares: Floats) -> None:
     """The inverse of `fill_orders` for the mode "limit_price"."""
     for m in range(len(shares)):
         for at in range(len(seats)):
-            position = position_of(world, m, time, seats[at])
-            offer, limit = order_for(position, moves[m, at], MOVE, 0, world.price_scale)
-            shift = (limit - break_even(position, offer > 0.0)) / world.price_scale
-            shares[m, at, 0] = offer / reach(position, offer > 0.0) if offer != 0.0 else 0.0
+            situation = situation_of(floor, m, time, seats[at])
+            offer, limit = order_for(situation, moves[m, at], MOVE, 0, floor.world.price_scale)
+            shift = (limit - break_even(situation, offer > 0.0)) / floor.world.price_scale
+            shares[m, at, 0] = offer / reach(situation, offer > 0.0) if offer != 0.0 else 0.0
             shares[m, at, 1] = shift / (1.0 + abs(shift))
 
 

@@ -43,7 +43,7 @@ class Threshold:
         game.require_running()
         offers = np.empty((game.n_markets, len(seats)))
         settings = (float(value) for value in vars(self).values())
-        threshold_offers(game.world, game.time, seats, game.horizon, offers, *settings)
+        threshold_offers(game.floor, game.time, seats, game.horizon, offers, *settings)
         return game.at_break_even(offers, seats)
 
 
@@ -55,7 +55,7 @@ class Idle:
 class Greedy:
     def decide(self, game: BatteryV0, seats: Integers) -> Floats:
         offers = np.empty((game.n_markets, len(seats)))
-        greedy_offers(game.world, game.time, seats, offers)
+        greedy_offers(game.floor, game.time, seats, offers)
         return game.at_break_even(offers, seats)
 
 
@@ -70,7 +70,7 @@ class Foresight:
     optimal = True
 
     def decide(self, game: BatteryV0, seats: Integers) -> Floats:
-        plans = game.once("foresight", lambda: joint_plans(game.world, game.time, game.sets_limits))
+        plans = game.once("foresight", lambda: joint_plans(game.floor, game.time, game.sets_limits))
         return game.as_moves(np.stack([plan[:, game.time, seats] for plan in plans], axis=2))
 
 

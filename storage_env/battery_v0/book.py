@@ -3,7 +3,7 @@
 import numpy as np
 
 from storage_env.auction.rules import settle
-from storage_env.batteries.world import PRICE, RUNG_DEMAND, RUNG_SUPPLY, World
+from storage_env.battery_v0.floor import DEMAND, SUPPLY, Floor
 from storage_env.support.compiled import Floats, inlined, kernel, unsigned
 
 SELLERS, BUYERS = range(2)
@@ -14,25 +14,25 @@ LEVEL, QUANTITY, OWNER, FILLED, BY_SEAT = range(5)
 FEW = 48
 
 
-def empty_book(world: World) -> Floats:
+def empty_book(floor: Floor) -> Floats:
     """Working space for one market's book, [sides, rows, traders]."""
-    return np.empty((2, 5, len(world.units) + len(world.ladder)))
+    return np.empty((2, 5, len(floor.world.units) + len(floor.ladder)))
 
 
 @inlined
 def write_book(
-    world: World, row: int, offers: Floats, limits: Floats, book: Floats
+    floor: Floor, row: int, offers: Floats, limits: Floats, book: Floats
 ) -> tuple[int, int]:
     """Sort the step's sellers, cheapest first, and its buyers, dearest first. Returns the counts.
 
     Both sides stand on the same rungs, so left alone they clear at the reference price.
     """
-    rungs = len(world.ladder)
+    rungs = len(floor.ladder)
     for rung in range(rungs):
-        level, down = world.series[row, PRICE] + world.ladder[rung], rungs - 1 - rung
+        level, down = floor.prices[row] + floor.ladder[rung], rungs - 1 - rung
         book[SELLERS, LEVEL, rung], book[BUYERS, LEVEL, down] = level, level
-        book[SELLERS, QUANTITY, rung] = world.series[row, RUNG_SUPPLY]
-        book[BUYERS, QUANTITY, rung] = world.series[row, RUNG_DEMAND]
+        book[SELLERS, QUANTITY, rung] = floor.depths[row, SUPPLY]
+        book[BUYERS, QUANTITY, rung] = floor.depths[row, DEMAND]
         book[SELLERS, OWNER, rung], book[BUYERS, OWNER, rung] = len(offers), len(offers)
     n_sellers = n_buyers = rungs
     few = len(offers) <= FEW
@@ -84,17 +84,17 @@ def _merge_sort(side: Floats, count: int, sign: float) -> None:
 
 @inlined
 def hold_auction(
-    world: World, row: int, offers: Floats, limits: Floats, book: Floats, traded: Floats
+    floor: Floor, row: int, offers: Floats, limits: Floats, book: Floats, traded: Floats
 ) -> tuple[float, float, float]:
     """Fill `traded`. Returns what sellers get, what buyers pay, and the volume."""
-    n_sellers, n_buyers = write_book(world, row, offers, limits, book)
+    n_sellers, n_buyers = write_book(floor, row, offers, limits, book)
     sides = (
         book[SELLERS, LEVEL, :n_sellers],
         book[SELLERS, QUANTITY, :n_sellers],
         book[BUYERS, LEVEL, :n_buyers],
         book[BUYERS, QUANTITY, :n_buyers],
     )
-    terms = settle(sides, world.pricing, book[SELLERS, FILLED], book[BUYERS, FILLED])
+    terms = settle(sides, floor.pricing, book[SELLERS, FILLED], book[BUYERS, FILLED])
     for side in range(2):
         count = terms.n_selling if side == SELLERS else terms.n_buying
         for seat in range(len(traded)):
@@ -108,7 +108,7 @@ def hold_auction(
 
 @kernel
 def try_offer(
-    world: World,
+    floor: Floor,
     row: int,
     offers: Floats,
     limits: Floats,
@@ -121,6 +121,6 @@ def try_offer(
     """What one unit would trade with another offer, and at what price. Changes no offer."""
     standing = offers[seat], limits[seat]
     offers[seat], limits[seat] = offer, limit
-    sell_price, buy_price, _ = hold_auction(world, row, offers, limits, book, traded)
+    sell_price, buy_price, _ = hold_auction(floor, row, offers, limits, book, traded)
     offers[seat], limits[seat] = standing
     return traded[seat], sell_price if offer > 0.0 else buy_price

@@ -9,20 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.batteries.physics import break_even, overflow, reach, result_of, within_reach
-from storage_env.batteries.world import (
-    MOST_IN,
-    MOST_OUT,
-    MOST_STORED,
-    PRICE,
-    RESERVE,
-    STORED,
-    Position,
-    World,
-    position_at,
-)
+from storage_env.batteries.physics import reach, result_of, within_reach
+from storage_env.batteries.world import MOST_IN, MOST_OUT, MOST_STORED, RESERVE, STORED, Situation
 from storage_env.battery_v0.actions import MOVE, fill_orders
 from storage_env.battery_v0.book import empty_book, try_offer
+from storage_env.battery_v0.floor import Floor, break_even, overflow, situation_at
 from storage_env.battery_v0.heuristics import greedy_offers
 from storage_env.support.compiled import Floats, kernel
 from storage_env.support.limits import require_at_most
@@ -56,82 +47,84 @@ class Workspace(NamedTuple):
 
 
 def best_reply(
-    world: World, played: Plans, charges: Floats, free_limits: bool, seat: int
+    floor: Floor, played: Plans, charges: Floats, free_limits: bool, seat: int
 ) -> Floats:
     """What one unit's plan earns in each market, while the others repeat their offers."""
     plans = Plans(played.offers.copy(), played.limits.copy())
-    return replan(world, 0, seat, charges, plans, free_limits)
+    return replan(floor, 0, seat, charges, plans, free_limits)
 
 
-def joint_plans(world: World, time: int, free_limits: bool) -> Plans:
+def joint_plans(floor: Floor, time: int, free_limits: bool) -> Plans:
     """Plans for all units from `time` on, each made to suit the others'."""
-    shape = (len(world.starts), world.length, len(world.units))
+    shape = (len(floor.world.starts), floor.length, len(floor.world.units))
     require_at_most(math.prod(shape), MAX_PLANNED, "Markets × steps × units", "Plan for fewer.")
     plans = Plans(np.zeros(shape), np.zeros(shape))
     # Start from greedy offers. With no outside traders, a lone planner would find nobody to meet.
     seats, offers = np.arange(shape[2]), np.empty((shape[0], shape[2]))
     orders = np.empty((*offers.shape, 2))
-    for then in range(time, world.length):
-        greedy_offers(world, then, seats, offers)
-        fill_orders(world, then, seats, offers.reshape(*offers.shape, 1), MOVE, 0, orders)
+    for then in range(time, floor.length):
+        greedy_offers(floor, then, seats, offers)
+        fill_orders(floor, then, seats, offers.reshape(*offers.shape, 1), MOVE, 0, orders)
         plans.offers[:, then], plans.limits[:, then] = orders[:, :, 0], orders[:, :, 1]
     for _ in range(PASSES if shape[2] > 1 else 1):
         for seat in range(shape[2]):
-            replan(world, time, seat, world.state[:, STORED], plans, free_limits)
+            replan(floor, time, seat, floor.world.state[:, STORED], plans, free_limits)
     return plans
 
 
 def replan(
-    world: World, time: int, seat: int, charges: Floats, plans: Plans, free_limits: bool
+    floor: Floor, time: int, seat: int, charges: Floats, plans: Plans, free_limits: bool
 ) -> Floats:
     """Replace the plans of `seat`, and return what they earn in each market."""
-    unit = world.units[seat]
+    unit = floor.world.units[seat]
     stride = max(unit[MOST_IN], unit[MOST_OUT], 1e-30) / LEVELS_A_STEP
     levels = (
         int(np.clip((unit[MOST_STORED] - unit[RESERVE]) / stride, FEWEST_LEVELS, MOST_LEVELS)) + 1
     )
-    size = world.length * levels
+    size = floor.length * levels
     require_at_most(size, MAX_PLANNED, "Steps × levels of charge", "Plan shorter episodes.")
     work = Workspace(
-        empty_book(world),
-        np.empty(len(world.units)),
+        empty_book(floor),
+        np.empty(len(floor.world.units)),
         np.empty((2, 3, FINE + 1)),
-        np.zeros((world.length + 1, levels)),
+        np.zeros((floor.length + 1, levels)),
         free_limits,
     )
     return np.array(
-        [_plan(world, m, time, seat, charges[m, seat], plans, work) for m in range(len(charges))]
+        [_plan(floor, m, time, seat, charges[m, seat], plans, work) for m in range(len(charges))]
     )
 
 
 @kernel
 def _plan(
-    world: World, m: int, first: int, seat: int, stored: float, plans: Plans, work: Workspace
+    floor: Floor, m: int, first: int, seat: int, stored: float, plans: Plans, work: Workspace
 ) -> float:
-    reserve, levels = world.units[seat, RESERVE], work.values.shape[1]
-    usable = world.units[seat, MOST_STORED] - reserve
-    for time in range(world.length - 1, first, -1):
+    reserve, levels = floor.world.units[seat, RESERVE], work.values.shape[1]
+    usable = floor.world.units[seat, MOST_STORED] - reserve
+    for time in range(floor.length - 1, first, -1):
         _forget(work.memory)
         for level in range(levels):
-            charge = min(reserve + usable * level / (levels - 1), world.units[seat, MOST_STORED])
-            position = position_at(world, m, time, seat, charge)
-            choice = _choose(world, m, time, seat, position, plans, work, COARSE)
+            charge = min(
+                reserve + usable * level / (levels - 1), floor.world.units[seat, MOST_STORED]
+            )
+            situation = situation_at(floor, m, time, seat, charge)
+            choice = _choose(floor, m, time, seat, situation, plans, work, COARSE)
             work.values[time, level] = choice[0]
     earned = 0.0
-    for time in range(first, world.length):
+    for time in range(first, floor.length):
         _forget(work.memory)
-        position = position_at(world, m, time, seat, stored)
-        _, offer, limit, traded, price = _choose(world, m, time, seat, position, plans, work, FINE)
+        situation = situation_at(floor, m, time, seat, stored)
+        _, offer, limit, traded, price = _choose(floor, m, time, seat, situation, plans, work, FINE)
         offers, limits = plans.offers[m, time], plans.limits[m, time]
         if offer == 0.0:
             # An offer that trades nothing stays: it may be the marginal one that others rely on.
-            kept, row = within_reach(position, offers[seat]), world.starts[m] + time
-            asked = break_even(position, kept > 0.0)
-            sale = try_offer(world, row, offers, limits, seat, kept, asked, work.book, work.traded)
+            kept, row = within_reach(situation, offers[seat]), floor.world.starts[m] + time
+            asked = break_even(situation, kept > 0.0)
+            sale = try_offer(floor, row, offers, limits, seat, kept, asked, work.book, work.traded)
             if sale[0] == 0.0:
                 offer, limit = kept, asked
         offers[seat], limits[seat] = offer, limit
-        result = result_of(position, traded, price)
+        result = result_of(situation, traded, price)
         earned, stored = earned + result.reward, result.stored
     return earned
 
@@ -144,29 +137,31 @@ def _forget(memory: Floats) -> None:
 
 @kernel
 def _choose(
-    world: World,
+    floor: Floor,
     m: int,
     time: int,
     seat: int,
-    position: Position,
+    situation: Situation,
     plans: Plans,
     work: Workspace,
     sizes: int,
 ) -> tuple[float, float, float, float, float]:
     """The best worth from here on; then the offer, its limit, the trade and the price."""
-    row, memory, later = world.starts[m] + time, work.memory, work.values[time + 1]
+    row, memory, later = floor.world.starts[m] + time, work.memory, work.values[time + 1]
     offers, limits = plans.offers[m, time], plans.limits[m, time]
-    best = (_worth(position, 0.0, 0.0, later), 0.0, break_even(position, False), 0.0, 0.0)
+    best = (_worth(situation, 0.0, 0.0, later), 0.0, break_even(situation, False), 0.0, 0.0)
     for side in range(2):
-        sign, most = 1.0 - 2.0 * side, reach(position, side == 0)
-        limit = break_even(position, side == 0)
+        sign, most = 1.0 - 2.0 * side, reach(situation, side == 0)
+        limit = break_even(situation, side == 0)
         if work.free_limits:  # Past the ladder's end, it trades whenever it chooses to.
-            beyond = world.series[row, PRICE] - 2.0 * sign * world.ladder[-1]
+            beyond = floor.prices[row] - 2.0 * sign * floor.ladder[-1]
             limit = sign * min(sign * limit, sign * beyond)
-        full = sign * position.surplus + world.units[seat, MOST_OUT if side == 0 else MOST_IN]
+        full = (
+            sign * situation.surplus + floor.world.units[seat, MOST_OUT if side == 0 else MOST_IN]
+        )
         # Besides even sizes: all it can, the whole surplus, what the battery cannot balance, and
         # the standing offer, which may lie at the edge of a cliff that even sizes would miss.
-        special = (sign * most, position.surplus, overflow(position), offers[seat])
+        special = (sign * most, situation.surplus, overflow(situation), offers[seat])
         for size in range(1 - len(special), sizes + 1):
             quantity = full * size / sizes if size > 0 else sign * special[-size]
             if size > 0 and quantity >= most:
@@ -177,19 +172,19 @@ def _choose(
             if size <= 0 or memory[side, AT_LIMIT, slot] != limit:
                 memory[side, AT_LIMIT, slot] = limit
                 memory[side, QUANTITY, slot], memory[side, AT_PRICE, slot] = try_offer(
-                    world, row, offers, limits, seat, sign * quantity, limit, work.book, work.traded
+                    floor, row, offers, limits, seat, sign * quantity, limit, work.book, work.traded
                 )
             traded, price = memory[side, QUANTITY, slot], memory[side, AT_PRICE, slot]
-            worth = _worth(position, traded, price, later) if traded != 0.0 else -math.inf
+            worth = _worth(situation, traded, price, later) if traded != 0.0 else -math.inf
             if worth > best[0]:
                 best = (worth, sign * quantity, limit, traded, price)
     return best
 
 
 @kernel
-def _worth(position: Position, traded: float, price: float, later: Floats) -> float:
+def _worth(situation: Situation, traded: float, price: float, later: Floats) -> float:
     """A trade's reward, and the rewards to come at the charge that it leaves."""
-    result, top = result_of(position, traded, price), len(later) - 1
-    level = top * (result.stored - position.reserve) / (position.capacity - position.reserve)
+    result, top = result_of(situation, traded, price), len(later) - 1
+    level = top * (result.stored - situation.reserve) / (situation.capacity - situation.reserve)
     below = min(int(level), top - 1)
     return result.reward + later[below] + (level - below) * (later[below + 1] - later[below])

@@ -12,10 +12,11 @@ from gymnasium import spaces
 from storage_env.auction.rules import PRICINGS, pricing_code
 from storage_env.batteries.episodes import Episodes
 from storage_env.batteries.game import MAX_BATCH_STEPS, UNOBSERVED, Batteries, odd_levels
-from storage_env.batteries.world import LIMIT, OFFER, world_of
+from storage_env.batteries.world import OFFER
 from storage_env.battery_v0 import actions as modes
 from storage_env.battery_v0 import observations as fields
 from storage_env.battery_v0.book import BUYERS, LEVEL, QUANTITY, SELLERS, empty_book, write_book
+from storage_env.battery_v0.floor import LIMIT, floor_of
 from storage_env.battery_v0.myopic import Myopic, myopic_equilibria
 from storage_env.battery_v0.opening import Opening
 from storage_env.battery_v0.steps import INFO_NAMES, run_markets
@@ -71,6 +72,8 @@ class BatteryV0(Batteries):
         history = checks.whole_number("history", history, least=0, limit=MAX_HISTORY)
         self.horizon = checks.whole_number("horizon", horizon, least=0, limit=MAX_HORIZON)
         self.scenario = load_scenario(scenario, data_folder)
+        if parts := " and ".join(self.scenario.parts):
+            raise ValueError(f"battery_v0 has no {parts}. Play this scenario in battery_v1.")
         if unused := " and ".join(unused_in(self.scenario)):
             message = f"battery_v0 ignores this scenario's {unused}. Play it in battery_v1."
             warnings.warn(message, stacklevel=3)
@@ -90,8 +93,9 @@ class BatteryV0(Batteries):
         fix = "Lower n_markets or hours."
         require_at_most(self.n_markets * self.length, MAX_BATCH_STEPS, "Markets × steps", fix)
         code = pricing_code(pricing, PRICINGS)
-        self.world = world_of(self.scenario, self.n_markets, self.length, code)
-        self._layout = fields.layout_of(self.scenario, self.world, history, self.horizon)
+        self.floor = floor_of(self.scenario, self.n_markets, self.length, code)
+        self.world = self.floor.world
+        self._layout = fields.layout_of(self.scenario, self.floor, history, self.horizon)
         self._seats = np.arange(n_units)
         self.agents = [f"unit_{seat}" for seat in range(n_units)]
         self.sets_limits = self._mode == modes.LIMIT_PRICE
@@ -103,7 +107,7 @@ class BatteryV0(Batteries):
         self.action_space = self.space_of()
 
     def begin(self, options: Mapping[str, Any]) -> None:
-        self._opening.begin(self.world, self.rng, options)
+        self._opening.begin(self.floor, self.rng, options)
         self._myopic: tuple[int, Myopic] | None = None
         self.uncertified = np.zeros(self.n_markets, np.int64)
 
@@ -150,14 +154,14 @@ class BatteryV0(Batteries):
         width = 2 if self.sets_limits and len(flat) == 2 * count else 1
         flat = checks.vector("offers", flat, length=count * width, of="units", signed=True)
         shares = np.empty((self.n_markets, len(seats), 2))
-        modes.fill_shares(self.world, self.time, seats, flat.reshape(-1, len(seats), width), shares)
+        modes.fill_shares(self.floor, self.time, seats, flat.reshape(-1, len(seats), width), shares)
         return modes.actions_for(shares, self._mode, self._levels)
 
     def myopic(self) -> Myopic:
         """This step's equilibria. `uncertified` counts each market's steps that had none."""
         self.require_running()
         if self._myopic is None or self._myopic[0] != self.time:
-            self._myopic = self.time, myopic_equilibria(self.world, self.time)
+            self._myopic = self.time, myopic_equilibria(self.floor, self.time)
             self.uncertified += ~self._myopic[1].certified
         return self._myopic[1]
 
@@ -173,9 +177,9 @@ class BatteryV0(Batteries):
         return {"limit_price": self.world.state[:, LIMIT].copy()}
 
     def picture(self, market: int = 0) -> Curves:
-        world, book = self.world, empty_book(self.world)
+        world, book = self.world, empty_book(self.floor)
         row, state = world.starts[market] + max(self.time - 1, 0), world.state[market]
-        n, k = write_book(world, row, state[OFFER], state[LIMIT], book)
+        n, k = write_book(self.floor, row, state[OFFER], state[LIMIT], book)
         when = f"{self.scenario.clock.time_of(row):%Y-%m-%d %H:%M}"
         title = f"Step {self.time} of {self.length}" if self.time else "Outside traders"
         sellers, buyers = book[SELLERS, :, :n], book[BUYERS, :, :k]
@@ -191,7 +195,7 @@ class BatteryV0(Batteries):
     def _orders(self, actions: Floats, seats: Integers, code: int) -> Floats:
         self.require_running()
         orders = np.empty((self.n_markets, len(seats), 2))
-        modes.fill_orders(self.world, self.time, seats, actions, code, self._levels, orders)
+        modes.fill_orders(self.floor, self.time, seats, actions, code, self._levels, orders)
         return orders
 
     def _play(self, actions: Floats, code: int, observations: Singles) -> Floats:
@@ -203,14 +207,18 @@ class BatteryV0(Batteries):
         return results.transpose(2, 0, 1)
 
     def _run(self, layout: fields.Layout, actions: Floats, code: int, *outputs: Any) -> None:
-        arguments = (self.world, layout, self.time, actions, code, self._levels, *outputs)
+        arguments = (self.floor, layout, self.time, actions, code, self._levels, *outputs)
         in_threads(self._threads, self.n_markets, run_markets, *arguments)
 
 
 def unused_in(scenario: Scenario) -> list[str]:
     """What the scenario states that only `battery_v1` uses."""
-    unused = [key for key in ("impact", "forecasts") if getattr(scenario, key) is not None]
-    return unused + ["cycle_cost"] * any(unit.cycle_cost for unit in scenario.units)
+    unused = [
+        key for key in ("impact", "forecasts", "system_load") if getattr(scenario, key) is not None
+    ]
+    return (
+        scenario.parts + unused + ["cycle_cost"] * any(unit.cycle_cost for unit in scenario.units)
+    )
 
 
 def _as_rows(moves: Floats) -> Floats:

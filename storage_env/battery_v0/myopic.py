@@ -12,17 +12,8 @@ import numpy as np
 
 from storage_env.auction import books
 from storage_env.auction.rules import find_margin
-from storage_env.batteries.physics import break_even, overflow, reach, result_of
-from storage_env.batteries.world import (
-    MOST_IN,
-    MOST_OUT,
-    MOST_STORED,
-    PRICE,
-    STEP_WEAR,
-    Position,
-    World,
-    position_of,
-)
+from storage_env.batteries.physics import reach, result_of
+from storage_env.batteries.world import MOST_IN, MOST_OUT, MOST_STORED, STEP_WEAR, Situation
 from storage_env.battery_v0.book import (
     BUYERS,
     LEVEL,
@@ -34,6 +25,7 @@ from storage_env.battery_v0.book import (
     try_offer,
     write_book,
 )
+from storage_env.battery_v0.floor import Floor, break_even, overflow, situation_of
 from storage_env.support.compiled import Floats, Integers, kernel
 from storage_env.theory.cliffs import best_offer
 from storage_env.theory.response import CLEARANCE
@@ -73,15 +65,15 @@ class Myopic(NamedTuple):
     tolerance: float
 
 
-def myopic_equilibria(world: World, time: int) -> Myopic:
+def myopic_equilibria(floor: Floor, time: int) -> Myopic:
     """Each market's equilibrium with trade; failing that, one without; or else the nearest."""
-    n_units, book = len(world.units), empty_book(world)
-    size, units = book.shape[2], world.units
+    n_units, book = len(floor.world.units), empty_book(floor)
+    size, units = book.shape[2], floor.world.units
     energy = float(units[:, [MOST_IN, MOST_OUT]].mean())
     # A chord of width d lies at most τd²/4 above the parabola. This is the tolerance of one piece.
     usable = np.minimum(units[:, MOST_OUT], units[:, MOST_STORED])
     coarsest = float((units[:, STEP_WEAR] * usable**2).max()) / (4.0 * TABULATION_SHARE)
-    tolerance = max(TOLERANCE * world.price_scale * energy, coarsest / MOST_PIECES**2)
+    tolerance = max(TOLERANCE * floor.world.price_scale * energy, coarsest / MOST_PIECES**2)
     pieces = math.ceil(math.sqrt(coarsest / tolerance)) if coarsest else 1
     work = Workspace(
         book,
@@ -95,18 +87,18 @@ def myopic_equilibria(world: World, time: int) -> Myopic:
         np.zeros(size),
         np.zeros((5, size + 1)),
     )
-    # The same for every market and step, so that the rule is a function of the position alone.
+    # The same for every market and step, so that the rule is a function of the situation alone.
     shares = np.random.default_rng(0).random((ATTEMPTS, n_units))
     shares[: len(WEIGHTS)] = 1.0
-    offers, gains = np.empty((len(world.starts), n_units)), np.empty(len(world.starts))
+    offers, gains = np.empty((len(floor.world.starts), n_units)), np.empty(len(floor.world.starts))
     allowed = (1.0 - TABULATION_SHARE) * tolerance
-    _search_each(world, time, work, shares, CLEARANCE * energy, allowed, offers, gains)
+    _search_each(floor, time, work, shares, CLEARANCE * energy, allowed, offers, gains)
     return Myopic(offers, gains <= allowed, tolerance)
 
 
 @kernel
 def _search_each(
-    world: World,
+    floor: Floor,
     time: int,
     work: Workspace,
     shares: Floats,
@@ -118,28 +110,28 @@ def _search_each(
     for m in range(len(found)):
         gains[m] = math.inf
         for seat in range(len(work.offers)):
-            position = position_of(world, m, time, seat)
+            situation = situation_of(floor, m, time, seat)
             for side in range(2):
                 curve, sign = work.curves[seat, side], 1.0 if side == SELLERS else -1.0
-                has_site = position.surplus != 0.0
-                work.knots[seat, side] = _tabulate(position, sign, curve) if has_site else 0
-        divide = _going_rate(world, m, time, work)
+                has_site = situation.surplus != 0.0
+                work.knots[seat, side] = _tabulate(situation, sign, curve) if has_site else 0
+        divide = _going_rate(floor, m, time, work)
         for attempt in range(len(shares)):
             if attempt >= len(WEIGHTS):  # Let other units sell, and others buy.
-                divide = _middle(position_of(world, m, time, attempt % len(work.offers)))
+                divide = _middle(situation_of(floor, m, time, attempt % len(work.offers)))
             for seat in range(len(work.offers)):
-                position = position_of(world, m, time, seat)
-                offer = shares[attempt, seat] * _opening(position, divide)
-                work.offers[seat], work.limits[seat] = offer, break_even(position, offer > 0.0)
+                situation = situation_of(floor, m, time, seat)
+                offer = shares[attempt, seat] * _opening(situation, divide)
+                work.offers[seat], work.limits[seat] = offer, break_even(situation, offer > 0.0)
             weight, gain = WEIGHTS[attempt % len(WEIGHTS)], math.inf
             for iteration in range(ITERATIONS + 1):
                 # The last pass moves nobody, and only measures.
                 inertia = weight if iteration < ITERATIONS else 1.0
-                gain = _update(world, m, time, work, inertia, clearance, tolerance)
+                gain = _update(floor, m, time, work, inertia, clearance, tolerance)
                 if gain <= tolerance:
                     break
-            row = world.starts[m] + time
-            volume = hold_auction(world, row, work.offers, work.limits, work.book, work.traded)[2]
+            row = floor.world.starts[m] + time
+            volume = hold_auction(floor, row, work.offers, work.limits, work.book, work.traded)[2]
             solved = gain <= tolerance and volume > 0.0
             if solved or gain < gains[m]:
                 gains[m] = gain
@@ -150,37 +142,37 @@ def _search_each(
 
 
 @kernel
-def _middle(position: Position) -> float:
-    return 0.5 * (break_even(position, True) + break_even(position, False))
+def _middle(situation: Situation) -> float:
+    return 0.5 * (break_even(situation, True) + break_even(situation, False))
 
 
 @kernel
-def _opening(position: Position, price: float) -> float:
+def _opening(situation: Situation, price: float) -> float:
     """All that the unit can trade, on the side that suits it at `price`."""
-    sellable, buyable = reach(position, True), reach(position, False)
-    selling = buyable == 0.0 or (sellable > 0.0 and _middle(position) <= price)
+    sellable, buyable = reach(situation, True), reach(situation, False)
+    selling = buyable == 0.0 or (sellable > 0.0 and _middle(situation) <= price)
     return sellable if selling else -buyable
 
 
 @kernel
-def _going_rate(world: World, m: int, time: int, work: Workspace) -> float:
+def _going_rate(floor: Floor, m: int, time: int, work: Workspace) -> float:
     """The price at the margin, if all open on the side that the reference price suggests."""
-    row, book = world.starts[m] + time, work.book
+    row, book = floor.world.starts[m] + time, work.book
     for seat in range(len(work.offers)):
-        position = position_of(world, m, time, seat)
-        work.offers[seat] = _opening(position, world.series[row, PRICE])
-        work.limits[seat] = break_even(position, work.offers[seat] > 0.0)
-    n, k = write_book(world, row, work.offers, work.limits, book)
+        situation = situation_of(floor, m, time, seat)
+        work.offers[seat] = _opening(situation, floor.prices[row])
+        work.limits[seat] = break_even(situation, work.offers[seat] > 0.0)
+    n, k = write_book(floor, row, work.offers, work.limits, book)
     asks, bids = book[SELLERS, LEVEL, :n], book[BUYERS, LEVEL, :k]
     seller, buyer = find_margin(
         asks, book[SELLERS, QUANTITY, :n], bids, book[BUYERS, QUANTITY, :k], 0.0
     )
-    return 0.5 * (asks[seller] + bids[buyer]) if seller >= 0 else world.series[row, PRICE]
+    return 0.5 * (asks[seller] + bids[buyer]) if seller >= 0 else floor.prices[row]
 
 
 @kernel
 def _update(
-    world: World,
+    floor: Floor,
     m: int,
     time: int,
     work: Workspace,
@@ -189,52 +181,52 @@ def _update(
     tolerance: float,
 ) -> float:
     """One iteration of the sequential algorithm. Returns the largest gain on the way."""
-    row, largest = world.starts[m] + time, 0.0
+    row, largest = floor.world.starts[m] + time, 0.0
     for seat in range(len(work.offers)):
-        position, standing = position_of(world, m, time, seat), work.offers[seat]
-        current = _reward(world, row, work, seat, position, standing)
-        best, earned = 0.0, result_of(position, 0.0, 0.0).reward
+        situation, standing = situation_of(floor, m, time, seat), work.offers[seat]
+        current = _reward(floor, row, work, seat, situation, standing)
+        best, earned = 0.0, result_of(situation, 0.0, 0.0).reward
         for sign in (1.0, -1.0):
-            if reach(position, sign > 0.0) > 0.0:
-                offer = sign * _respond(world, row, work, seat, position, sign, clearance)
+            if reach(situation, sign > 0.0) > 0.0:
+                offer = sign * _respond(floor, row, work, seat, situation, sign, clearance)
                 reward = current
                 if offer != standing:
-                    reward = _reward(world, row, work, seat, position, offer)
+                    reward = _reward(floor, row, work, seat, situation, offer)
                 if reward > earned:
                     best, earned = offer, reward
         largest = max(largest, earned - current)
         if earned - current > tolerance and weight < 1.0:
             work.offers[seat] = best + weight * (standing - best)
-            work.limits[seat] = break_even(position, work.offers[seat] > 0.0)
+            work.limits[seat] = break_even(situation, work.offers[seat] > 0.0)
     return largest
 
 
 @kernel
 def _reward(
-    world: World, row: int, work: Workspace, seat: int, position: Position, offer: float
+    floor: Floor, row: int, work: Workspace, seat: int, situation: Situation, offer: float
 ) -> float:
-    limit = break_even(position, offer > 0.0)
+    limit = break_even(situation, offer > 0.0)
     traded, price = try_offer(
-        world, row, work.offers, work.limits, seat, offer, limit, work.book, work.traded
+        floor, row, work.offers, work.limits, seat, offer, limit, work.book, work.traded
     )
-    return result_of(position, traded, price).reward
+    return result_of(situation, traded, price).reward
 
 
 @kernel
 def _respond(
-    world: World,
+    floor: Floor,
     row: int,
     work: Workspace,
     seat: int,
-    position: Position,
+    situation: Situation,
     sign: float,
     clearance: float,
 ) -> float:
     """The unit's best quantity as a seller (`sign` 1) or as a buyer (−1)."""
     book, sellers, buyers, selling = work.book, work.sellers, work.buyers, sign > 0.0
     standing = work.offers[seat], work.limits[seat]
-    work.offers[seat], work.limits[seat] = sign, break_even(position, selling)
-    n, k = write_book(world, row, work.offers, work.limits, book)
+    work.offers[seat], work.limits[seat] = sign, break_even(situation, selling)
+    n, k = write_book(floor, row, work.offers, work.limits, book)
     work.offers[seat], work.limits[seat] = standing
     own, other, n, k = (SELLERS, BUYERS, n, k) if selling else (BUYERS, SELLERS, k, n)
     place, demanded = 0, 0.0
@@ -248,20 +240,20 @@ def _respond(
         if at < n and book[own, OWNER, at] == seat:
             place = at
     work.rivals[place] = max(sign * standing[0], 0.0)
-    sellers[books.CAPACITY, place] = reach(position, selling)
-    sellers[books.WEAR, place] = position.wear if selling else 0.0
+    sellers[books.CAPACITY, place] = reach(situation, selling)
+    sellers[books.WEAR, place] = situation.wear if selling else 0.0
     curve, sellers[books.CURVE_END, place] = work.curves[seat, own], work.knots[seat, own]
     return best_offer(
-        sellers, buyers, curve, work.rivals, place, world.pricing, clearance, True, work.cliffs
+        sellers, buyers, curve, work.rivals, place, floor.pricing, clearance, True, work.cliffs
     )[0]
 
 
 @kernel
-def _tabulate(position: Position, sign: float, curve: Floats) -> int:
+def _tabulate(situation: Situation, sign: float, curve: Floats) -> int:
     """A site's cost of trading, beyond its limit price. Returns the number of knots."""
-    most, limit = reach(position, sign > 0.0), break_even(position, sign > 0.0)
-    idle = result_of(position, 0.0, 0.0).reward
-    overflowing, balanced = max(sign * overflow(position), 0.0), max(sign * position.surplus, 0.0)
+    most, limit = reach(situation, sign > 0.0), break_even(situation, sign > 0.0)
+    idle = result_of(situation, 0.0, 0.0).reward
+    overflowing, balanced = max(sign * overflow(situation), 0.0), max(sign * situation.surplus, 0.0)
     # A seller discharges once its surplus is sold. A buyer does until its load is bought.
     low, high = (balanced, most) if sign > 0.0 else (overflowing, balanced)
     curve[books.KNOT, 0], curve[books.COST, 0], count = 0.0, 0.0, 1
@@ -271,6 +263,6 @@ def _tabulate(position: Position, sign: float, curve: Floats) -> int:
         knot = overflowing if piece < 0 else most if piece > pieces else knot
         if knot > curve[books.KNOT, count - 1] + 1e-9 * most:
             curve[books.KNOT, count] = knot
-            curve[books.COST, count] = idle - result_of(position, sign * knot, limit).reward
+            curve[books.COST, count] = idle - result_of(situation, sign * knot, limit).reward
             count += 1
     return count

@@ -10,19 +10,8 @@ import numpy as np
 from gymnasium import spaces
 
 from storage_env.batteries.traits import BOUND, UNIT_TRAITS, squash, squashed, traits_of
-from storage_env.batteries.world import (
-    COSINE,
-    EXPORT,
-    PER_USABLE,
-    PRICE,
-    RESERVE,
-    RETAIL,
-    SINE,
-    STORED,
-    TRADED,
-    VALUE,
-    World,
-)
+from storage_env.batteries.world import COSINE, EXPORT, PER_USABLE, RESERVE, RETAIL, SINE, STORED
+from storage_env.battery_v0.floor import TRADED, VALUE, Floor
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Integers, Singles, kernel
 
@@ -54,13 +43,16 @@ class Layout(NamedTuple):
         return (*CHANGING, *TIMES, *TRAITS, *PRICES, *past, *ahead)
 
 
-def layout_of(scenario: Scenario, world: World, history: int, horizon: int) -> Layout:
+def layout_of(scenario: Scenario, floor: Floor, history: int, horizon: int) -> Layout:
     train = slice(*scenario.span("train"))
     depth = float((scenario.supply[train] + scenario.demand[train]).mean())
     # The outside market's price falls by about this much for each unit of power sold into it.
-    slope = 2.0 * world.ladder[-1] / depth if depth > 1e-30 else 0.0
+    slope = 2.0 * floor.ladder[-1] / depth if depth > 1e-30 else 0.0
     traits = [
-        (*traits_of(unit, world.price_scale), squash(slope * unit.powers[1] / world.price_scale))
+        (
+            *traits_of(unit, floor.world.price_scale),
+            squash(slope * unit.powers[1] / floor.world.price_scale),
+        )
         for unit in scenario.units
     ]
     has_retail = scenario.retail_price is not None
@@ -77,8 +69,8 @@ def box_of(names: tuple[str, ...]) -> spaces.Box:
 
 
 @kernel
-def steps_an_hour(world: World) -> int:
-    return int(1.0 / world.step_hours + 1e-9)
+def steps_an_hour(floor: Floor) -> int:
+    return int(1.0 / floor.world.step_hours + 1e-9)
 
 
 def blank_prices(layout: Layout) -> Singles:
@@ -91,7 +83,7 @@ def blank_prices(layout: Layout) -> Singles:
 def fill_observations(
     start: int,
     stop: int,
-    world: World,
+    floor: Floor,
     layout: Layout,
     time: int,
     seats: Integers,
@@ -99,21 +91,21 @@ def fill_observations(
     observations: Singles,
 ) -> None:
     """The observations of markets `start` to `stop`. A price that is NaN is seen as 0."""
-    series, units, state = world.series, world.units, world.state
+    series, units, state = floor.world.series, floor.world.units, floor.world.state
     prices, seen, forecasts = scratch[0], scratch[1], scratch[0, N_PRICES + layout.history :]
-    running, stride = time < world.length, steps_an_hour(world)
-    ahead = min(layout.horizon, layout.known, (world.length - 1 - time) // stride)
-    time_left = min((world.length - time) * world.step_hours / 24.0, 1.0)
-    per_price, per_hour = 1.0 / world.price_scale, 1.0 / world.step_hours
+    running, stride = time < floor.length, steps_an_hour(floor)
+    ahead = min(layout.horizon, layout.known, (floor.length - 1 - time) // stride)
+    time_left = min((floor.length - time) * floor.world.step_hours / 24.0, 1.0)
+    per_price, per_hour = 1.0 / floor.world.price_scale, 1.0 / floor.world.step_hours
     for m in range(start, stop):
-        row, rows = world.starts[m] + time, observations[m]
+        row, rows = floor.world.starts[m] + time, observations[m]
         if running and layout.has_retail:
             prices[0], prices[1] = series[row, RETAIL], series[row, EXPORT]
-        prices[2], prices[3] = world.last_prices[m], series[row, PRICE] if running else math.nan
+        prices[2], prices[3] = floor.last_prices[m], floor.prices[row] if running else math.nan
         for back in range(layout.history):
-            prices[N_PRICES + back] = series[row - 1 - back, PRICE] if back < row else math.nan
+            prices[N_PRICES + back] = floor.prices[row - 1 - back] if back < row else math.nan
         for hour in range(ahead):
-            forecasts[hour] = world.forecasts[m, time + (hour + 1) * stride]
+            forecasts[hour] = floor.forecasts[m, time + (hour + 1) * stride]
         seen_from = seen_value = math.nan
         for at in range(len(seats)):
             seat = seats[at]
@@ -125,7 +117,7 @@ def fill_observations(
                     seen[column] = distance if distance == distance else 0.0
             per_power = per_usable * per_hour
             rows[at, 0] = (state[m, STORED, seat] - units[seat, RESERVE]) * per_usable
-            rows[at, 1] = squashed(world.surplus[row, seat] * per_power) if running else 0.0
+            rows[at, 1] = squashed(floor.world.surplus[row, seat] * per_power) if running else 0.0
             rows[at, 2] = squashed(state[m, TRADED, seat] * per_power)
             rows[at, 3] = seen_value
             rows[at, 4], rows[at, 5] = series[row, SINE], series[row, COSINE]

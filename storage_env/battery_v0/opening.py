@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from storage_env.batteries.episodes import Episodes, persist
-from storage_env.batteries.world import PRICE, STORED, VALUE, World
+from storage_env.batteries.world import STORED
+from storage_env.battery_v0.floor import VALUE, Floor
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Floats, kernel
 
@@ -22,23 +23,25 @@ class Opening:
         self._fixed = np.array([unit.reservation_price or 0.0 for unit in units])
         self._recent = self._recent_means()
 
-    def begin(self, world: World, rng: np.random.Generator, options: Mapping[str, Any]) -> None:
+    def begin(self, floor: Floor, rng: np.random.Generator, options: Mapping[str, Any]) -> None:
         """Start every market's episode. All of its chance is drawn here, whatever is played."""
-        chosen = self._episodes.chosen(options, len(world.starts))
+        chosen = self._episodes.chosen(options, len(floor.world.starts))
         if chosen is None:
-            chosen = rng.integers(len(self._episodes.starts), size=len(world.starts))
-        world.starts[:] = self._episodes.starts[chosen]
-        world.state[:] = 0.0
-        world.state[:, STORED] = self._charges
-        world.state[:, VALUE] = np.where(self._following, self._recent[chosen, None], self._fixed)
-        world.last_prices[:] = np.nan
+            chosen = rng.integers(len(self._episodes.starts), size=len(floor.world.starts))
+        floor.world.starts[:] = self._episodes.starts[chosen]
+        floor.world.state[:] = 0.0
+        floor.world.state[:, STORED] = self._charges
+        floor.world.state[:, VALUE] = np.where(
+            self._following, self._recent[chosen, None], self._fixed
+        )
+        floor.last_prices[:] = np.nan
         noise = self._scenario.forecast_noise
         if noise is None:
-            _repeat_yesterday(world, self._scenario.clock.steps_a_day)
+            _repeat_yesterday(floor, self._scenario.clock.steps_a_day)
         else:
-            rng.standard_normal(out=world.forecasts)
-            persist(world.forecasts, world.step_hours)
-            _add_prices(world, noise * world.price_scale)
+            rng.standard_normal(out=floor.forecasts)
+            persist(floor.forecasts, floor.world.step_hours)
+            _add_prices(floor, noise * floor.world.price_scale)
 
     def _recent_means(self) -> Floats:
         """The mean price over the day before each episode, or over as long as the episode lasts."""
@@ -53,16 +56,16 @@ class Opening:
 
 
 @kernel
-def _add_prices(world: World, deviation: float) -> None:
-    for m in range(len(world.starts)):
-        for time in range(world.length):
-            true = world.series[world.starts[m] + time, PRICE]
-            world.forecasts[m, time] = true + deviation * world.forecasts[m, time]
+def _add_prices(floor: Floor, deviation: float) -> None:
+    for m in range(len(floor.world.starts)):
+        for time in range(floor.length):
+            true = floor.prices[floor.world.starts[m] + time]
+            floor.forecasts[m, time] = true + deviation * floor.forecasts[m, time]
 
 
 @kernel
-def _repeat_yesterday(world: World, steps_a_day: int) -> None:
-    for m in range(len(world.starts)):
-        for time in range(world.length):
-            row = world.starts[m] + time - steps_a_day
-            world.forecasts[m, time] = world.series[row, PRICE] if row >= 0 else np.nan
+def _repeat_yesterday(floor: Floor, steps_a_day: int) -> None:
+    for m in range(len(floor.world.starts)):
+        for time in range(floor.length):
+            row = floor.world.starts[m] + time - steps_a_day
+            floor.forecasts[m, time] = floor.prices[row] if row >= 0 else np.nan

@@ -3,9 +3,10 @@
 import math
 
 from storage_env.batteries.physics import result_of
-from storage_env.batteries.world import LIMIT, OFFER, STORED, TRADED, World, position_of
+from storage_env.batteries.world import OFFER, STORED
 from storage_env.battery_v0.actions import order_for
 from storage_env.battery_v0.book import empty_book, hold_auction
+from storage_env.battery_v0.floor import LIMIT, TRADED, Floor, situation_of
 from storage_env.battery_v0.observations import Layout, blank_prices, fill_observations
 from storage_env.support.compiled import Floats, Integers, Singles, kernel
 
@@ -26,7 +27,7 @@ INFO_NAMES = (
 def run_markets(
     start: int,
     stop: int,
-    world: World,
+    floor: Floor,
     layout: Layout,
     time: int,
     actions: Floats,
@@ -41,18 +42,18 @@ def run_markets(
     Working space is made here, so that threads share none.
     """
     if len(actions):
-        _play(start, stop, world, time, actions, code, levels, empty_book(world), results)
+        _play(start, stop, floor, time, actions, code, levels, empty_book(floor), results)
         time += 1
     if len(observations):
         scratch = blank_prices(layout)
-        fill_observations(start, stop, world, layout, time, seats, scratch, observations)
+        fill_observations(start, stop, floor, layout, time, seats, scratch, observations)
 
 
 @kernel
 def _play(
     start: int,
     stop: int,
-    world: World,
+    floor: Floor,
     time: int,
     actions: Floats,
     code: int,
@@ -62,23 +63,23 @@ def _play(
 ) -> None:
     """`results`, [markets, units, values], gets the reward and then the infos."""
     for m in range(start, stop):
-        offers, limits = world.state[m, OFFER], world.state[m, LIMIT]
-        traded = world.state[m, TRADED]
+        offers, limits = floor.world.state[m, OFFER], floor.world.state[m, LIMIT]
+        traded = floor.world.state[m, TRADED]
         for seat in range(len(offers)):
-            position = position_of(world, m, time, seat)
+            situation = situation_of(floor, m, time, seat)
             offers[seat], limits[seat] = order_for(
-                position, actions[m, seat], code, levels, world.price_scale
+                situation, actions[m, seat], code, levels, floor.world.price_scale
             )
         sell_price, buy_price, volume = hold_auction(
-            world, world.starts[m] + time, offers, limits, book, traded
+            floor, floor.world.starts[m] + time, offers, limits, book, traded
         )
-        world.last_prices[m] = 0.5 * (sell_price + buy_price) if volume > 0.0 else math.nan
+        floor.last_prices[m] = 0.5 * (sell_price + buy_price) if volume > 0.0 else math.nan
         for seat in range(len(offers)):
-            position, out = position_of(world, m, time, seat), results[m, seat]
+            situation, out = situation_of(floor, m, time, seat), results[m, seat]
             price = buy_price if offers[seat] < 0.0 else sell_price
-            result = result_of(position, traded[seat], price)
-            exported = result.excess if position.export > 0.0 else 0.0
-            world.state[m, STORED, seat] = result.stored
+            result = result_of(situation, traded[seat], price)
+            exported = result.excess if situation.export > 0.0 else 0.0
+            floor.world.state[m, STORED, seat] = result.stored
             out[0], out[1], out[2], out[3] = (
                 result.reward,
                 offers[seat],

@@ -6,17 +6,17 @@ from functools import partial
 
 import numpy as np
 
+from storage_env.batteries import world as columns
 from storage_env.batteries.planners.equilibrium import (
     BatteryEquilibrium,
     equilibrium_of,
     inertia_on,
 )
 from storage_env.batteries.planners.program import CONDUCTS
-from storage_env.batteries.planners.stretch import episode_of
 from storage_env.battery_v1 import observations
 from storage_env.battery_v1.forecasts import HORIZON
 from storage_env.battery_v1.game import BatteryV1
-from storage_env.battery_v1.mpc import planned_trades
+from storage_env.battery_v1.mpc import planned_sales
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
 
@@ -46,18 +46,70 @@ class Threshold:
             checks.number(field.name, getattr(self, field.name), lowest.get(field.name, -1e6), 1e6)
 
     def decide(self, game: BatteryV1, seats: Integers) -> Floats:
+        shares = self.shares(game, seats)
+        return game.for_batteries(shares, seats)
+
+    def shares(self, game: BatteryV1, seats: Integers) -> Floats:
         if not isinstance(game, BatteryV1):
             raise ValueError(f"This threshold rule plays battery_v1, not {game.name}.")
-        seen = game.observe(seats)
-        ahead = observations.unsquash(seen[:, 0, -HORIZON:])
+        seen = game.observe(seats, "standard")
+        ahead = observations.unsquash(
+            seen[:, : None if game.outlook.places.any() else 1, -HORIZON:]
+        )
         weights = np.exp(-np.arange(HORIZON) / self.memory_hours)
         weights /= weights.sum()
         mean = ahead @ weights
-        spread = np.sqrt((ahead - mean[:, None]) ** 2 @ weights) + 0.05
-        above = (-mean / spread)[:, None] + self.tilt * (seen[:, :, observations.CHARGE] - 0.5)
+        spread = np.sqrt((ahead - mean[..., None]) ** 2 @ weights) + 0.05
+        above = -mean / spread + self.tilt * (seen[:, :, observations.CHARGE] - 0.5)
         selling = np.clip((above - self.sell_above) / max(self.ramp, 1e-12), 0.0, 1.0)
         buying = np.clip((-above - self.buy_below) / max(self.ramp, 1e-12), 0.0, 1.0)
-        return game.for_batteries(selling - buying, seats)
+        return selling - buying
+
+
+@dataclass(frozen=True)
+class FixedShare(Threshold):
+    """Holds back a fixed share of its power for the services, and trades the rest by `Threshold`.
+
+    It keeps the charge and the room that back those offers, and trades only between the two.
+
+    Attributes:
+        held: The share held back in each direction. It is split evenly among that side's services.
+    """
+
+    held: float = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.number("held", self.held, 0.0, 1.0)
+
+    def decide(self, game: BatteryV1, seats: Integers) -> Floats:
+        if not game.exchange.n_services:
+            return super().decide(game, seats)
+        services, units = game.exchange.services, game.world.units[seats].T
+        sides = np.stack([services.up, services.down])
+        split = self.held / (sides * sides.sum(axis=1, keepdims=True)).max(axis=0)
+        upward, downward = sides * services.backing @ (split * services.most[seats]).T
+        backing = np.stack(
+            [upward * units[columns.PER_OUT], downward * units[columns.EFFICIENCY_IN]]
+        )
+        usable = units[columns.MOST_STORED] - units[columns.RESERVE]
+        backing *= usable / np.maximum(backing.sum(axis=0), usable)
+        charge = (game.stored[:, seats] - units[columns.RESERVE]) * units[columns.KEPT]
+
+        def reaching(target: Floats) -> Floats:
+            """The share of power that takes the charge there in one step."""
+            delivering = units[columns.MOST_OUT] * units[columns.PER_OUT]
+            speed = np.where(
+                charge > target, delivering, units[columns.MOST_IN] * units[columns.EFFICIENCY_IN]
+            )
+            return (charge - target) / np.maximum(speed, 1e-300)
+
+        free = 1.0 - self.held * sides.max(axis=1)
+        shares = np.clip(self.shares(game, seats), -free[1], free[0])
+        shares = np.clip(shares, reaching(usable - backing[1]), reaching(backing[0]))
+        return game.for_batteries(
+            shares, seats, np.broadcast_to(split, (*shares.shape, len(split)))
+        )
 
 
 class Idle:
@@ -67,20 +119,26 @@ class Idle:
 
 class Random:
     def decide(self, game: BatteryV1, seats: Integers) -> Floats:
-        shares = game.rng.uniform(-1.0, 1.0, (game.n_markets, len(seats), 1))
+        shares = game.rng.uniform(
+            -1.0, 1.0, (game.n_markets, len(seats), 1 + game.exchange.n_services)
+        )
         return game.moves_for(shares, seats, "share")
 
 
 @dataclass(frozen=True)
 class ModelPredictive:
-    """See `planners.mpc`. Without `corrected`, it takes the forecasts at their word."""
+    """See `mpc`. Without `corrected`, it takes the forecasts at their word."""
 
     corrected: bool = True
+    conduct: str = "nash"
+
+    def __post_init__(self) -> None:
+        checks.one_of("conduct", self.conduct, CONDUCTS)
 
     def decide(self, game: BatteryV1, seats: Integers) -> Floats:
         if game.memory.get(self, (None,))[0] != game.time:
-            game.memory[self] = game.time, planned_trades(game, self.corrected)
-        return game.memory[self][1][:, seats]
+            game.memory[self] = game.time, planned_sales(game, self.corrected, self.conduct)
+        return _as_moves(game, game.memory[self][1][:, seats])
 
 
 @dataclass(frozen=True)
@@ -112,12 +170,12 @@ class Inertia:
 
 @dataclass(frozen=True, eq=False)
 class Following:
-    """Makes `trades` [steps, units] that were found earlier, in a batch of one market."""
+    """Makes `sales` [steps, units, products] that were found earlier, in a batch of one market."""
 
-    trades: Floats
+    sales: Floats
 
     def decide(self, game: BatteryV1, seats: Integers) -> Floats:
-        return self.trades[None, game.time, seats]
+        return _as_moves(game, self.sales[None, game.time, seats])
 
 
 def _committed(
@@ -126,16 +184,23 @@ def _committed(
     """Solve each market's episode at the first call, and follow the schedules from there."""
 
     def solve_all() -> list[BatteryEquilibrium]:
-        spans = ((m, game.time, game.length, charges) for m, charges in enumerate(game.stored))
-        return [solve(*episode_of(game.world, game.slopes, *span)) for span in spans]
+        found = [solve(game.span(market)) for market in range(game.n_markets)]
+        game.uncertified += not all(each.certified for each in found)
+        return found
 
     left = game.time - game.length
-    return np.array([found.trades[left, seats] for found in game.once(rule, solve_all)])
+    sales = [found.record.sales[left, seats] for found in game.once(rule, solve_all)]
+    return _as_moves(game, np.array(sales))
+
+
+def _as_moves(game: BatteryV1, sales: Floats) -> Floats:
+    return sales.reshape(*sales.shape[:2], *game.move_shape)
 
 
 BASELINES = {
     "idle": Idle,
     "threshold": Threshold,
+    "fixed_share": FixedShare,
     "mpc": ModelPredictive,
     "nash": Nash,
     "inertia": Inertia,

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from storage_env.batteries.episodes import persist
-from storage_env.scenarios.scenario import Scenario
+from storage_env.batteries.exchange import Exchange
+from storage_env.scenarios.scenario import Scenario, scale_of
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, inlined, kernel
 
@@ -41,32 +42,49 @@ def describe_forecasts(scenario: Scenario) -> str:
     return f"the true prices plus noise of {scenario.forecast_noise:g} ({error:.3g} {unit})"
 
 
-def hour_edges(steps_a_day: int) -> Integers:
-    """Counted from the present step: where it starts, and each hour after it, and their end."""
-    hours = np.rint(np.arange(HORIZON + 1) * steps_a_day / HORIZON).astype(np.int64)
-    return np.append(0, 1 + hours)
+class Forecaster:
+    """Forecasts each *quote*: the reference price of every place, and then of every service.
 
-
-def draw_forecasts(
-    scenario: Scenario, starts: Integers, steps: int, end: int, rng: np.random.Generator
-) -> Floats:
-    """Running sums of each step's forecast, for `steps` from each of `starts`, and a day more.
-
-    From the step `end` on, forecasts repeat the last day's prices. So no price of another split
-    leaks in, and nothing shows that the end is near.
+    All places share one error. A service has its own, in its own price scale. The scenario's own
+    `forecasts` are of energy, so services then repeat the day before.
     """
-    day = scenario.clock.steps_a_day
-    sums = np.zeros((len(starts), steps + day + 2))
-    prices, errors, lag = scenario.prices, _NO_ERRORS, 0
-    if scenario.forecast_noise is not None:
-        errors = rng.standard_normal((len(starts), sums.shape[1] - 1))
-        persist(errors, scenario.clock.hours)
-        errors *= scenario.forecast_noise * scenario.price_scale
-    elif scenario.forecasts is None:
-        lag = day
-    source = prices if scenario.forecasts is None else scenario.forecasts
-    _sum_up(np.array(prices), np.array(source), lag, errors, starts, end, day, sums)
-    return sums
+
+    def __init__(self, exchange: Exchange) -> None:
+        self.scenario = scenario = exchange.scenario
+        energy, services = exchange.model.references, exchange.services.prices
+        self.quotes, self._places = np.hstack([energy, services]), energy.shape[1]
+        train, day = slice(*scenario.span("train")), scenario.clock.steps_a_day
+        own = [scale_of(prices) for prices in services[train].T]
+        self.scales = np.array([scenario.price_scale] * self._places + own)
+        hours = np.rint(np.arange(HORIZON + 1) * day / HORIZON).astype(np.int64)
+        self.edges = np.append(0, 1 + hours)
+        """Counted from the present step: where it starts, and each hour after it, and their end."""
+
+    def draw(self, starts: Integers, steps: int, end: int, rng: np.random.Generator) -> Floats:
+        """Running sums of each step's forecast, [starts, quotes, `steps` and a day more].
+
+        From the step `end` on, forecasts repeat the last day's prices. So no price of another split
+        leaks in, and nothing shows that the end is near.
+        """
+        scenario, day, errors = self.scenario, self.scenario.clock.steps_a_day, _NO_ERRORS
+        sums, noise = np.zeros((len(starts), len(self.scales), steps + day + 2)), 0.0
+        for quote, scale in enumerate(self.scales):
+            source, lag = self.quotes[:, quote].copy(), 0
+            if scenario.forecast_noise is not None:
+                noise = scenario.forecast_noise * scale
+                if not 0 < quote < self._places:
+                    errors = rng.standard_normal((len(starts), sums.shape[2] - 1))
+                    persist(errors, scenario.clock.hours)
+            elif scenario.forecasts is not None and quote < self._places:
+                source = np.array(scenario.forecasts)
+            else:
+                lag = day
+            _sum_up(self.quotes, quote, source, lag, errors, noise, starts, end, day, sums)
+        return sums
+
+    def hourly(self, sums: Floats, ahead: int) -> Floats:
+        """The forecast for the step `ahead` of `sums`, then the mean of each hour after it."""
+        return np.diff(sums[..., ahead + self.edges]) / np.diff(self.edges)
 
 
 @inlined
@@ -77,10 +95,12 @@ def known_row(row: int, end: int, day: int) -> int:
 
 @kernel
 def _sum_up(
-    prices: Floats,
+    quotes: Floats,
+    quote: int,
     source: Floats,
     lag: int,
     errors: Floats,
+    noise: float,
     starts: Integers,
     end: int,
     day: int,
@@ -88,10 +108,12 @@ def _sum_up(
 ) -> None:
     for m in range(len(starts)):
         total = 0.0
-        for time in range(sums.shape[1] - 1):
+        for time in range(sums.shape[2] - 1):
             row = starts[m] + time
             if row >= end:
-                total += prices[known_row(row, end, day)]
+                total += quotes[known_row(row, end, day), quote]
             else:  # The scenario's first price stands in for the day before it.
-                total += source[max(row - lag, 0)] + (errors[m, time] if len(errors) else 0.0)
-            sums[m, time + 1] = total
+                total += source[max(row - lag, 0)] + (
+                    noise * errors[m, time] if len(errors) else 0.0
+                )
+            sums[m, quote, time + 1] = total

@@ -11,40 +11,47 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from storage_env.batteries import steps
 from storage_env.batteries.episodes import Episodes
+from storage_env.batteries.exchange import CHARGE, PAID, PROFIT, Exchange
 from storage_env.batteries.game import MAX_BATCH_STEPS, UNOBSERVED, Batteries, odd_levels
+from storage_env.batteries.prices import Line
+from storage_env.batteries.span import Span
 from storage_env.batteries.world import (
     MOST_STORED,
     OFFER,
-    PRICE,
     RESERVE,
     STORED,
-    world_of,
 )
+from storage_env.battery_v1 import actions as shares_of
+from storage_env.battery_v1 import added_fields
 from storage_env.battery_v1 import observations as fields
-from storage_env.battery_v1.forecasts import draw_forecasts, with_forecasts
+from storage_env.battery_v1.forecasts import Forecaster, with_forecasts
 from storage_env.battery_v1.picture import LastDay
 from storage_env.envs.actions import checked_moves
 from storage_env.envs.game import require_batch_fits
 from storage_env.envs.threads import MAX_THREADS, in_threads
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
+from storage_env.scenarios.variants import TRAITS, with_fleet
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
 from storage_env.support.limits import require_at_most
 
 ACTIONS, REWARDS = ("share", "discrete"), ("cash", "marked")
 TRAINING_HOURS = 168
-_NOTHING, _NO_RESULTS = np.empty((0, 0)), np.empty((0, 0, 0))
+_NOTHING = np.empty((0, 0, 0))
 
 
 class BatteryV1(Batteries):
-    """The options are those of `battery_v1`."""
+    """The options are those of `battery_v1`.
+
+    With services, a move is a trade and then the power offered to each. A trade alone offers none,
+    and so does an action in a named mode. The observation mode "standard" leaves out the fields
+    that owners and services append. So a policy that was made without them still plays.
+    """
 
     name, truncates = "battery_v1", True
-    info_names, observation_names = steps.INFO_NAMES, fields.NAMES
-    action_modes = ACTIONS
+    action_modes, observation_modes = ACTIONS, ("standard",)
     default_baseline = "threshold"
 
     def __init__(
@@ -65,16 +72,22 @@ class BatteryV1(Batteries):
         forecasts: str | None = None,
         forecast_noise: float | None = None,
         max_cycles: int | None = None,
-        **unknown: Any,
+        owners: int | None = None,
+        n_units: int | None = None,
+        fleet_scale: float | None = None,
+        **traits: Any,
     ) -> None:
-        checks.no_unknown_options(unknown, BatteryV1)
+        checks.no_unknown_options(traits.keys() - TRAITS, BatteryV1)
         self.n_markets = checks.whole_number("n_markets", 1 if n_markets is None else n_markets)
         self._threads = checks.whole_number("threads", threads, limit=MAX_THREADS)
         self._action, self._levels = checks.one_of("action", action, ACTIONS), odd_levels(levels)
         self._marked = checks.one_of("reward", reward, REWARDS) == "marked"
         if random_start not in (None, True, False):
             raise ValueError(f"random_start is {random_start!r:.40}. Give True or False.")
-        scenario = load_scenario(scenario, data_folder)
+        fleet = {"owners": owners, "n_units": n_units, "fleet_scale": fleet_scale, **traits}
+        scenario = with_fleet(load_scenario(scenario, data_folder), fleet)
+        if scenario.services and action == "discrete":
+            raise ValueError("Discrete actions cannot offer services. Leave out action.")
         if impact is not None:
             scenario = dataclasses.replace(scenario, impact=impact)
         self.scenario = scenario = with_forecasts(scenario, forecasts, forecast_noise)
@@ -84,15 +97,20 @@ class BatteryV1(Batteries):
         self.length, n_units = self.episodes.length, len(scenario.units)
         training = split == "train" and self.length < self.end - self._first
         self._random_start = training if random_start is None else random_start
-        require_batch_fits(self.n_markets, n_units, len(fields.NAMES))
+        self.observation_names = names = (*fields.NAMES, *added_fields.added_names(scenario))
+        require_batch_fits(self.n_markets, n_units, len(names))
+        self.exchange = exchange = Exchange(scenario, Line(scenario), self.n_markets)
+        self.world, self.forecaster = exchange.world, Forecaster(exchange)
         foreseen = self.n_markets * (self.length + scenario.clock.steps_a_day)
-        require_at_most(foreseen, MAX_BATCH_STEPS, "Markets × steps", "Lower n_markets or hours.")
-        self.world = world_of(scenario, self.n_markets, 0, 0)
-        self.slopes = steps.slopes_of(scenario, self.world)
-        self.outlook = fields.outlook_of(scenario, self.world, self.slopes, self.end)
-        self.agents = [f"unit_{seat}" for seat in range(n_units)]
-        self.state_names = tuple(f"{a}.{name}" for a in self.agents for name in fields.NAMES)
-        self.observation_space, self.state_space = fields.box_of(), fields.box_of(n_units)
+        what, fix = "Markets × steps × prices forecast", "Lower n_markets or hours."
+        require_at_most(foreseen * len(self.forecaster.scales), MAX_BATCH_STEPS, what, fix)
+        self.outlook = fields.outlook_of(exchange, self.forecaster, self.end)
+        self._holdings, self._has_owners = added_fields.holdings_of(exchange), scenario.has_owners
+        self.agents, self.info_names = [f"unit_{s}" for s in range(n_units)], exchange.info_names
+        self.move_shape = (1 + exchange.n_services,) if exchange.n_services else ()
+        self.state_names = tuple(f"{agent}.{name}" for agent in self.agents for name in names)
+        self.observation_space = box = fields.box_of(names)
+        self.state_space = spaces.Box(np.tile(box.low, n_units), np.tile(box.high, n_units))
         self.action_space = self.space_of()
         stated = [unit.initial_charge for unit in scenario.units]
         self._stated_charges = np.array([math.nan if c is None else c for c in stated])
@@ -110,60 +128,96 @@ class BatteryV1(Batteries):
         charges = reserves + filled * (world.units[:, MOST_STORED] - reserves)
         world.state[:] = 0.0
         world.state[:, STORED] = np.where(np.isnan(stated), charges, stated)
-        self._forecasts = draw_forecasts(self.scenario, world.starts, self.length, self.end, rng)
+        self._forecasts = self.forecaster.draw(world.starts, self.length, self.end, rng)
+        self.uncertified = 0
         # For pictures: a market's price and total charge after each of its last steps.
         self._recent: deque[tuple[Floats, Floats]] = deque(maxlen=self.scenario.clock.steps_a_day)
 
+    @property
+    def rows(self) -> Integers:
+        """The scenario's step at which each market stands."""
+        return self.world.starts + self.time
+
+    def span(self, market: int = 0) -> Span:
+        """What is left of a market's episode."""
+        rows = self.world.starts[market] + np.arange(self.time, self.length)
+        return Span(self.exchange, rows, self.stored[market])
+
     def step(self, actions: Floats) -> tuple[Singles, Floats, Floats]:
-        observations = np.empty((self.n_markets, len(self.agents), len(fields.NAMES)), np.float32)
+        shape = (self.n_markets, len(self.agents), len(self.observation_names))
+        observations = np.empty(shape, np.float32)
         return observations, *self._play(self._shares(actions, self._action), True, observations)
 
     def play(self, moves: Floats) -> tuple[Floats, Floats]:
-        offers = checked_moves(moves, (self.n_markets, len(self.agents)))
-        return self._play(offers, False, UNOBSERVED)
+        shape = (self.n_markets, len(self.agents))
+        sales = checked_moves(self.whole_moves(moves), (*shape, *self.move_shape))
+        return self._play(sales.reshape(*shape, -1), False, UNOBSERVED)
+
+    def whole_moves(self, moves: Floats) -> Floats:
+        if not self.move_shape or np.ndim(moves) != 2:
+            return moves
+        return np.pad(np.asarray(moves)[..., None], [(0, 0), (0, 0), (0, self.exchange.n_services)])
 
     def observe(self, seats: Integers, mode: str | None = None) -> Singles:
         if mode is not None:
-            checks.one_of("observation", mode, ["standard"])
-        seats = self.checked_seats(seats)
-        observations = np.empty((self.n_markets, len(seats), len(fields.NAMES)), np.float32)
-        arguments = (_NOTHING, False, _NO_RESULTS, seats, observations)
+            checks.one_of("observation", mode, self.observation_modes)
+        seats, names = self.checked_seats(seats), fields.NAMES if mode else self.observation_names
+        observations = np.empty((self.n_markets, len(seats), len(names)), np.float32)
+        arguments = (_NOTHING, False, _NOTHING, seats, observations)
         in_threads(self._threads, self.n_markets, self._run, *arguments)
         return observations
+
+    def fields_of(self, mode: str) -> tuple[tuple[str, ...], spaces.Box]:
+        return fields.NAMES, fields.box_of(fields.NAMES)
 
     def space_of(self, mode: str | None = None) -> spaces.Box | spaces.Discrete:
         if checks.one_of("action", mode or self._action, ACTIONS) == "discrete":
             return spaces.Discrete(self._levels)
-        return spaces.Box(-1.0, 1.0, (1,), np.float32)
+        return spaces.Box(-1.0, 1.0, (1 if mode else 1 + self.exchange.n_services,), np.float32)
 
     def moves_for(self, actions: Floats, seats: Integers, mode: str | None = None) -> Floats:
         self.require_running()
         shares = self._shares(actions, checks.one_of("action", mode or self._action, ACTIONS))
-        offers = np.empty((self.n_markets, len(seats)))
-        steps.fill_offers(self.world, self.time, seats, shares, offers)
-        return offers
+        trades = np.empty((self.n_markets, len(seats)))
+        shares_of.fill_offers(self.world, self.time, seats, shares[..., 0].copy(), trades)
+        return self._with_offers(trades, shares[..., 1:], seats)
 
     def actions_for(self, moves: Any, seats: Integers) -> np.ndarray:
+        """Trades that come without offers offer nothing."""
         self.require_running()
-        shares = np.empty((self.n_markets, len(seats)))
-        flat = checks.vector("offers", np.ravel(moves), length=shares.size, of="units", signed=True)
-        steps.fill_shares(self.world, self.time, seats, flat.reshape(shares.shape), shares)
+        shares, flat = np.zeros((self.n_markets, len(seats))), np.ravel(moves)
+        width = 1 if len(flat) == shares.size else 1 + self.exchange.n_services
+        flat = checks.vector("offers", flat, length=shares.size * width, of="units", signed=True)
+        sales = flat.reshape(*shares.shape, width)
+        shares_of.fill_shares(self.world, self.time, seats, sales[..., 0].copy(), shares)
         if self._action == "discrete":
             return np.rint((shares + 1.0) * (self._levels - 1) / 2).astype(np.int64)
-        return shares.astype(np.float32)[:, :, None]
+        most = self.exchange.services.most[seats]
+        offered = np.zeros((*shares.shape, most.shape[1]))
+        if width > 1:
+            np.divide(np.clip(sales[..., 1:], 0.0, most), most, out=offered, where=most > 0.0)
+        return np.concatenate([shares[..., None], offered], axis=2).astype(np.float32)
 
-    def for_batteries(self, shares: Floats, seats: Integers) -> Floats:
-        """The trades that run the batteries at `shares` of their power, and serve their sites."""
+    def for_batteries(self, shares: Floats, seats: Integers, offers: Floats = _NOTHING) -> Floats:
+        """The moves that run the batteries at `shares` of their power, and serve their sites.
+
+        `offers` [markets, seats, services] are the shares of it that they offer to hold ready.
+        """
         self.require_running()
-        offers = np.empty((self.n_markets, len(seats)))
-        steps.run_batteries(self.world, self.time, seats, np.ascontiguousarray(shares), offers)
-        return offers
+        trades, outlook = np.empty((self.n_markets, len(seats))), self.outlook
+        prices = outlook.references[self.rows[:, None], outlook.places[seats]]
+        shares_of.run_batteries(self.world, self.time, seats, prices, shares.copy(), trades)
+        return self._with_offers(trades, offers, seats)
+
+    def hourly_forecasts(self) -> Floats:
+        """What observations tell of each quote, as prices: [markets, quotes, 25]."""
+        return self.forecaster.hourly(self._forecasts, self.time)
 
     def marks(self) -> Floats:
         """Each unit's usable charge, valued at the mean forecast: the marked reward's potential."""
-        day, now = self.scenario.clock.steps_a_day, self.time + 1
-        mean = (self._forecasts[:, now + day] - self._forecasts[:, now]) / day
-        return mean[:, None] * (self.world.state[:, STORED] - self.world.units[:, RESERVE])
+        day, now, sums = self.scenario.clock.steps_a_day, self.time + 1, self._forecasts
+        mean = ((sums[..., now + day] - sums[..., now]) / day)[:, self.outlook.places]
+        return mean * (self.world.state[:, STORED] - self.world.units[:, RESERVE])
 
     def picture(self, market: int = 0) -> LastDay:
         world, scenario, now = self.world, self.scenario, self.world.starts[market] + self.time
@@ -173,7 +227,7 @@ class BatteryV1(Batteries):
             f"Step {self.time} of {self.length}, {scenario.clock.time_of(now):%Y-%m-%d %H:%M}",
             f"{scenario.currency}/{scenario.energy_unit}",
             world.step_hours,
-            world.series[now - len(prices) : now, PRICE],
+            self.outlook.references[now - len(prices) : now, self.outlook.places[0]],
             prices,
             (held - reserves.sum()) / self.outlook.fleet_usable,
             (world.state[market, STORED] - reserves) / (capacities - reserves),
@@ -181,21 +235,29 @@ class BatteryV1(Batteries):
         )
 
     def _shares(self, actions: Floats, mode: str) -> Floats:
-        values = np.ascontiguousarray(actions[:, :, 0], np.float64)
+        values = np.ascontiguousarray(actions, np.float64)
         return values * (2.0 / (self._levels - 1)) - 1.0 if mode == "discrete" else values
+
+    def _with_offers(self, trades: Floats, shares: Floats, seats: Integers) -> Floats:
+        if not shares.size:
+            return self.whole_moves(trades)
+        offers = np.clip(shares, 0.0, 1.0) * self.exchange.services.most[seats]
+        return np.concatenate([trades[..., None], offers], axis=2)
 
     def _play(self, asked: Floats, as_shares: bool, observations: Singles) -> tuple[Floats, Floats]:
         self.require_running()
-        before = self.marks() if self._marked else None
-        # Side by side, since rows of 4,096 markets would all compete for one set of the cache.
-        results = np.empty((*asked.shape, 1 + len(steps.INFO_NAMES)))
+        exchange, before = self.exchange, self.marks() if self._marked else None
+        results = exchange.blank_results(self.n_markets)
         arguments = (asked, as_shares, results, self.seats, observations)
         in_threads(self._threads, self.n_markets, self._run, *arguments)
         self.time += 1
-        shown = results[: self.pictured]
-        self._recent.append((shown[:, 0, steps.PAID].copy(), shown[:, :, steps.CHARGE].sum(1)))
-        columns = results.transpose(2, 0, 1)
-        return columns[0] if before is None else columns[0] + self.marks() - before, columns[1:]
+        shown, columns = results[: self.pictured], results.transpose(2, 0, 1)
+        self._recent.append((shown[:, 0, PAID].copy(), shown[:, :, CHARGE].sum(1)))
+        rewards = columns[PROFIT] if before is None else columns[PROFIT] + self.marks() - before
+        if self._has_owners:
+            money = exchange.owners.money(exchange.model, self.rows - 1, rewards, columns[PAID])
+            rewards = money.take(exchange.owners.of_units, axis=1)
+        return rewards, columns[1:]
 
     def _run(
         self,
@@ -205,17 +267,33 @@ class BatteryV1(Batteries):
         as_shares: bool,
         results: Floats,
         seats: Integers,
-        observations: Singles,
+        seen: Singles,
     ) -> None:
-        """Play some markets if anything is `asked`, then observe them if there is room to."""
-        world, time = self.world, self.time
+        """Play some markets if anything is `asked`, then observe them if there is room to.
+
+        Working space is made here, so that threads share none.
+        """
+        exchange, world, time = self.exchange, self.world, self.time
         if len(asked):
-            steps.play_step(start, stop, world, self.slopes, time, asked, as_shares, results)
+            rows, state = world.starts[start:stop] + time, world.state[start:stop]
+            exchange.clear(rows, state, state, asked[start:stop], as_shares, results[start:stop])
             time += 1
-        if len(observations):
-            shared = np.empty(len(fields.SHARED), np.float32)  # Made here: threads share none.
-            fields.fill_observations(
-                start, stop, world, self.outlook, self._forecasts, time, seats, shared, observations
+        if not len(seen):
+            return
+        outlook, shared = self.outlook, np.empty(len(fields.SHARED), np.float32)
+        ahead = (self._forecasts, time, time, seats, shared, seen)
+        fields.fill_observations(start, stop, world, outlook, *ahead)
+        if seen.shape[2] == len(fields.NAMES):
+            return
+        owners, holdings = exchange.owners, self._holdings
+        if self._has_owners:
+            held, first = np.empty(len(holdings.usable)), len(fields.NAMES)
+            added_fields.fill_owner_fields(
+                start, stop, world, outlook, owners, holdings, time, seats, held, first, seen
+            )
+        if exchange.n_services:
+            added_fields.fill_service_fields(
+                start, stop, world, outlook, exchange.services, owners.of_units, holdings, *ahead
             )
 
 

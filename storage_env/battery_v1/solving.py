@@ -18,7 +18,6 @@ from storage_env.batteries.planners.equilibrium import (
 )
 from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.batteries.planners.solver import Report
-from storage_env.batteries.planners.stretch import episode_of
 from storage_env.battery_v1.game import scored_game
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
@@ -47,7 +46,7 @@ def battery_equilibrium(
 
     Args:
         scenario, split, data_folder: As for `battery_v1`.
-        conduct: "nash": no unit can gain alone. "competitive": units take the price as given.
+        conduct: "nash": no owner can gain alone. "competitive": all take the price as given.
             "cartel": they maximise their joint profit.
         day, hours: Solve only so many hours, from this day's midnight or else the split's first.
             With a day, the default is 24.
@@ -67,12 +66,11 @@ def battery_equilibrium(
         require_solvable(last - first, len(scenario.units))
     game, options = scored_game(day, hours, scenario=scenario, split=split)
     game.reset(np.random.default_rng(0), options)
-    episode = episode_of(game.world, game.slopes, 0, 0, game.length, game.stored[0])
     with reporting(f"Solving ({conduct})", progress) as report:
         if method == "inertia":
-            found = inertia_on(*episode, weight, report)
+            found = inertia_on(game.span(), weight, report)
         else:
-            found = equilibrium_of(*episode, conduct, report)
+            found = equilibrium_of(game.span(), conduct, report)
     if not found.certified:
         warnings.warn(verdict_on(found), stacklevel=2)
     return found
@@ -82,8 +80,8 @@ def verdict_on(found: BatteryEquilibrium) -> str:
     if found.conduct == "cartel":
         who, gain, tolerance = "the fleet", found.max_gain, found.tolerances.sum()
     else:
-        seat = int(np.argmax(found.gains / np.maximum(found.tolerances, 1e-300)))
-        who, gain, tolerance = f"unit_{seat}", found.gains[seat], found.tolerances[seat]
+        at = int(np.argmax(found.gains / np.maximum(found.tolerances, 1e-300)))
+        who, gain, tolerance = found.owners[at], found.gains[at], found.tolerances[at]
     bound = f"{who} can gain at most {gain:,.4g} (tolerance {tolerance:,.4g})"
     if found.certified:
         return (

@@ -155,6 +155,10 @@ class Game(ABC):
         """The names and space of an observation mode's fields, by which its models are known."""
         return self.observation_names, self.observation_space
 
+    def whole_moves(self, moves: Floats) -> Floats:
+        """A policy's `moves`, with any parts that it may leave out filled in."""
+        return moves
+
     def announce(self, moves: Floats, seats: Integers) -> None:  # noqa: B027
         """Let the others see these moves before the step. By default, moves are sealed."""
 

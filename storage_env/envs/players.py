@@ -131,5 +131,6 @@ class Lineup:
                     policy.start_episode(game, team.copy())
                 shape = (game.n_markets, len(playing), *game.move_shape)
                 source = f"{type(policy).__name__}.decide returned"
-                moves[:, playing] = checked_moves(policy.decide(game, playing), shape, source)
+                decided = game.whole_moves(policy.decide(game, playing))
+                moves[:, playing] = checked_moves(decided, shape, source)
         return moves[:, seats]

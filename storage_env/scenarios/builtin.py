@@ -12,6 +12,7 @@ import numpy as np
 from storage_env.auction.costs import PAPER_WEAR
 from storage_env.auction.market import MarketDistribution
 from storage_env.scenarios.scenario import Scenario
+from storage_env.scenarios.service import Service
 from storage_env.scenarios.stored import SUFFIX, read_stored
 from storage_env.scenarios.unit import Unit
 
@@ -135,11 +136,37 @@ def ageing_fleet(name: str, impact: float) -> Scenario:
     return dataclasses.replace(solar, units=units, retail_price=None, impact=impact, name=name)
 
 
+def owners_scenario() -> Scenario:
+    """The batteries of "crowded", with three owners. One of them also has a solar farm."""
+    base = ageing_fleet("owners", 1.0)
+    names = ("north", "south", "north", "east", "east", "south")
+    units = [dataclasses.replace(u, owner=name) for u, name in zip(base.units, names, strict=True)]
+    farm, village = load_scenario("solar").units[4:]
+    load = 250.0 + 100.0 * village.load
+    return dataclasses.replace(base, units=units, positions={"east": farm.solar}, system_load=load)
+
+
+def services_scenario() -> Scenario:
+    """The batteries of "deep", and made-up prices for upward and downward power, in blocks."""
+    base, rng = ageing_fleet("services", 0.2), np.random.default_rng(2025)
+    blocks = base.prices.reshape(-1, 4).mean(axis=1) - base.prices.mean()
+
+    def service(direction: str, sign: float) -> Service:
+        """Readiness to deliver is dear when energy is, and readiness to absorb when it is cheap."""
+        drift = np.convolve(rng.normal(0.0, 0.1, len(blocks) + 17), np.ones(18), "valid")
+        prices = 10.0 * np.exp(drift + 0.6 * np.tanh(sign * blocks / 40.0))
+        return Service(direction, prices.repeat(4), impact=0.08, backing_hours=1.0)
+
+    return dataclasses.replace(base, services={"up": service("up", 1), "down": service("down", -1)})
+
+
 BUILT_IN = {
     "solar": functools.cache(solar_scenario),
     "paper": functools.cache(paper_scenario),
     "deep": functools.cache(functools.partial(ageing_fleet, "deep", 0.05)),
     "crowded": functools.cache(functools.partial(ageing_fleet, "crowded", 2.0)),
+    "owners": functools.cache(owners_scenario),
+    "services": functools.cache(services_scenario),
 }
 
 
@@ -147,7 +174,7 @@ def load_scenario(
     scenario: Scenario | str | PathLike[str] = "solar",
     data_folder: str | PathLike[str] | None = None,
 ) -> Scenario:
-    """The scenario "solar", "deep", "crowded" or "paper", or the one in a TOML file.
+    """A built-in scenario, such as "solar" or "crowded", or the one in a TOML file.
 
     Args:
         scenario: A name or a path. A `Scenario` is returned as it is.

@@ -1,7 +1,9 @@
 """Reading a scenario from a TOML file. Its keys are the fields of `Scenario` and `Unit`."""
 
 import dataclasses
+from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,11 +17,14 @@ from storage_env.scenarios.indexes import is_dated
 from storage_env.scenarios.keys import choice_of, keys_of, text_of, under
 from storage_env.scenarios.scenario import (
     ENERGY_UNITS,
+    ESTIMATED,
     MAX_UNIT_STEPS,
     MAX_UNITS,
+    ORIGINS,
     Scenario,
     as_date,
 )
+from storage_env.scenarios.service import DIRECTIONS, Service
 from storage_env.scenarios.sources import Sources
 from storage_env.scenarios.unit import Unit
 from storage_env.support import checks
@@ -27,9 +32,14 @@ from storage_env.support.limits import require_at_most
 
 FORMAT_VERSION = 1
 UNIT_KEYS = [field.name for field in dataclasses.fields(Unit)]
-KEYS = ["format_version", *(field.name for field in dataclasses.fields(Scenario))]
+KEYS = [
+    "format_version",
+    *(field.name for field in dataclasses.fields(Scenario) if field.name not in ORIGINS),
+]
 KEYS += ["end", "fleet", "unit_defaults"]
-MARKET_SERIES = ("retail_price", "export_price", "supply", "demand", "forecasts", "impact")
+LOADS = ("system_load", "residual_load")
+MARKET_SERIES = ("retail_price", "export_price", "supply", "demand", "forecasts", "impact", *LOADS)
+SERVICE_KEYS = [field.name for field in dataclasses.fields(Service)]
 UNIT_SERIES = ("load", "solar")
 
 
@@ -62,6 +72,9 @@ def read_scenario(path: FilePath, data_folder: FilePath | None = None) -> Scenar
             if key in settings:
                 with under(key):
                     settings[key] = _series(key, settings[key], sources)
+        for key, read in (("positions", Sources.power), ("services", _service)):
+            if key in settings:
+                settings[key] = _by_name(key, settings[key], partial(read, sources))
         units = _units(settings, sources, clock.steps)
         return Scenario(units, **settings)
 
@@ -97,8 +110,32 @@ def _midnight_after(day: date) -> datetime:
 
 def _series(key: str, entry: Any, sources: Sources) -> Any:
     if key == "impact":
-        return sources.impact(entry)
+        return (
+            choice_of(key, entry, [ESTIMATED]) if isinstance(entry, str) else sources.impact(entry)
+        )
     return sources.price(entry) if key.endswith(("price", "forecasts")) else sources.power(entry)
+
+
+def _by_name(key: str, table: Any, read: Callable[[Any], Any]) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise ValueError(f"{key} is {table!r:.40}. Give a table with an entry for each name.")
+    found = {}
+    for name, entry in table.items():
+        with under(f"{key}.{name:.60}"):
+            if name.strip() in found:
+                raise ValueError("the name is given twice. Remove one.")
+            found[name.strip()] = read(entry)
+    return found
+
+
+def _service(sources: Sources, entry: Any) -> Service:
+    settings = keys_of(entry, SERVICE_KEYS, ["direction", "prices"])
+    settings["direction"] = choice_of("direction", settings["direction"], DIRECTIONS)
+    for key, read in (("prices", sources.service_price), ("impact", sources.impact)):
+        if key in settings:
+            with under(key):
+                settings[key] = read(settings[key])
+    return Service(**settings)
 
 
 def _flat(price: float, settings: dict[str, Any], sources: Sources) -> Any:

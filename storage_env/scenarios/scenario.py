@@ -1,7 +1,7 @@
 """A scenario: the units, the market around them, and the time that they cover."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from datetime import date, datetime, time
 from functools import cached_property
@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 
 from storage_env.scenarios.clock import Clock, clock_of
+from storage_env.scenarios.impact import ImpactEstimate, impact_on
+from storage_env.scenarios.service import Service
 from storage_env.scenarios.unit import Unit
 from storage_env.support import checks
+from storage_env.support.compiled import Floats
 from storage_env.support.limits import MAX_MAGNITUDE, require_at_most
 
 ENERGY_UNITS = {"Wh": 1.0, "kWh": 1e3, "MWh": 1e6, "GWh": 1e9}
@@ -20,6 +23,9 @@ MAX_UNITS, MAX_RUNGS, MAX_UNIT_STEPS = 10_000, 1_000, 2**27
 MAX_NOISE = 100.0
 # Unless told otherwise, each side of the outside market is this many times the units' power.
 DEFAULT_DEPTH = 2.5
+MAX_SERVICES, ESTIMATED = 32, "estimated"
+# A scenario fills these in, so that its variants still know where its numbers came from.
+ORIGINS = ("impact_estimate", "default_demand")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +43,8 @@ class Scenario:
             this. Default: half of `price_scale`.
         rungs: How many equal traders each side is divided into.
         impact: In `battery_v1`, a series: how far the price falls for each unit of power that the
-            units sell together. Default: 2 × spread / (supply + demand).
+            units sell together. Default: 2 × spread / (supply + demand). Or an
+            `ImpactEstimate`, or "estimated", which estimates it on the training days.
         retail_price: Series of the tariff for load left unmet. Needed if any unit has a load.
         export_price: Series of what surplus fetches. At zero or less, it is spilled.
         step_minutes: From 5 to 60. Default: the step of dated prices, or else 60.
@@ -48,6 +55,13 @@ class Scenario:
         forecasts: In `battery_v1`, a series of your own in their place, such as day-ahead prices.
         energy_unit, currency: What all these numbers are in.
         name, credit: A title, and the data's publishers, for tables and plots.
+        positions: For some owners, a series of the power that they also sell at the market price,
+            such as a wind farm's; customers make it negative. It is already in `prices`.
+        system_load: Series of the power that the market's buyers take. It splits welfare.
+        residual_load: Series of that less wind and solar, which impact="estimated" needs.
+        services: Each `Service` by its name, in the order of the actions.
+        impact_estimate, default_demand: Filled in, where `impact` is an estimate and where
+            `demand` was not given.
     """
 
     units: Sequence[Unit]
@@ -69,6 +83,12 @@ class Scenario:
     currency: str = "$"
     name: str = "scenario"
     credit: str = ""
+    positions: Mapping[str, Any] | None = None
+    system_load: Any = None
+    residual_load: Any = None
+    services: Mapping[str, Service] | None = None
+    impact_estimate: ImpactEstimate | None = None
+    default_demand: float | None = None
 
     def __post_init__(self) -> None:
         self._check_settings()
@@ -85,9 +105,12 @@ class Scenario:
             "export_price": clock.fit("export_price", self.export_price, signed=True),
             "units": tuple(self._fitted(seat) for seat in range(len(self.units))),
         }
-        for name in ("retail_price", "forecasts", "impact"):
+        for name in ("retail_price", "forecasts", "system_load", "residual_load"):
             if getattr(self, name) is not None:
-                settled[name] = clock.fit(name, getattr(self, name), signed=name != "impact")
+                settled[name] = clock.fit(name, getattr(self, name), signed=name != "system_load")
+        default = depth if self.demand is None else self.default_demand
+        settled["default_demand"] = default if np.all(settled["demand"] == default) else None
+        settled |= {"positions": self._positions(), "services": self._services()}
         if self.test_from is not None:
             settled["test_from"] = as_date("test_from", self.test_from)
         vars(self).update(settled)
@@ -96,6 +119,7 @@ class Scenario:
                 f"test_from is {self.test_from}, but the steps run from {clock.start} to "
                 f"{clock.time_of(clock.steps - 1)}. Give a day that has steps on both sides."
             )
+        self._settle_impact()
 
     @cached_property
     def clock(self) -> Clock:
@@ -105,11 +129,38 @@ class Scenario:
     @cached_property
     def price_scale(self) -> float:
         """The training prices' mean distance from their mean. Observed prices are in this unit."""
-        prices = self.prices[slice(*self.span("train"))]
-        level = abs(float(prices.mean()))
-        scale = float(np.abs(prices - prices.mean()).mean())
-        # Flat prices have no distance to measure, so take a share of their level.
-        return scale if scale > 1e-9 * max(level, 1e-9) else max(level / 4, 1e-9) if level else 1.0
+        return scale_of(self.prices[slice(*self.span("train"))])
+
+    @cached_property
+    def unit_owners(self) -> tuple[str, ...]:
+        """Each unit's owner. A unit without one is its own, under its agent's name."""
+        return tuple(unit.owner or f"unit_{seat}" for seat, unit in enumerate(self.units))
+
+    @cached_property
+    def owners(self) -> tuple[str, ...]:
+        """In order of first appearance."""
+        return tuple(dict.fromkeys(self.unit_owners))
+
+    @cached_property
+    def has_owners(self) -> bool:
+        """Whether it names an owner or a position."""
+        return bool(self.positions) or any(unit.owner for unit in self.units)
+
+    @property
+    def states_size(self) -> bool:
+        """Whether it says how much the market's buyers take."""
+        return self.system_load is not None or self.default_demand is None
+
+    @property
+    def parts(self) -> list[str]:
+        """What it has of the optional parts, which only `battery_v1` plays."""
+        named = ["owners"] * any(unit.owner for unit in self.units)
+        return named + [part for part in ("positions", "services") if getattr(self, part)]
+
+    @property
+    def impact_source(self) -> str:
+        """Whether the impact is "estimated", "stated" or the "default"."""
+        return "default" if self.impact is None else ESTIMATED if self.impact_estimate else "stated"
 
     @property
     def ladder_spread(self) -> float:
@@ -158,6 +209,71 @@ class Scenario:
             if not isinstance(getattr(self, label), str):
                 raise ValueError(f"{label} is {getattr(self, label)!r:.40}. Give text.")
 
+    def _positions(self) -> dict[str, Floats] | None:
+        for seat, unit in enumerate(self.units):
+            if not unit.owner and self.has_owners and self.unit_owners.count(f"unit_{seat}") > 1:
+                raise ValueError(
+                    f"An owner is called 'unit_{seat}', which is what that unit is called as its "
+                    "own owner. Give the unit an owner, or the owner another name."
+                )
+        fitted = {}
+        for owner, power in _named("positions", self.positions).items():
+            if owner not in self.owners:
+                raise ValueError(
+                    f"There is a position for {owner!r:.60}, who owns no unit. The owners are "
+                    f"{', '.join(map(repr, self.owners)):.300}."
+                )
+            fitted[owner] = self.clock.fit(f"positions[{owner!r:.60}]", power, signed=True)
+        return fitted or None
+
+    def _services(self) -> dict[str, Service] | None:
+        fitted, listed = {}, _named("services", self.services)
+        require_at_most(len(listed), MAX_SERVICES, "The number of services", "Merge some.")
+        for name, service in listed.items():
+            place = f"services[{name!r:.60}]"
+            if not isinstance(service, Service):
+                raise ValueError(f"{place} is {service!r:.40}. Give a Service.")
+            if name == "energy":
+                raise ValueError("A service is called 'energy', as the main market is. Rename it.")
+            prices = self.clock.fit(f"{place}.prices", service.prices, signed=True)
+            impact = self.clock.fit(f"{place}.impact", service.impact)
+            fitted[name] = dataclasses.replace(service, prices=prices, impact=impact)
+        return fitted or None
+
+    def _settle_impact(self) -> None:
+        """An estimate from `residual_load` is made anew for each variant's own training days."""
+        impact, estimate = self.impact, self.impact_estimate
+        if isinstance(impact, ImpactEstimate):
+            estimate = impact
+        elif isinstance(impact, str) or (estimate and _all_are(impact, estimate.impact)):
+            if self.residual_load is not None:
+                checks.one_of(
+                    "impact", impact if isinstance(impact, str) else ESTIMATED, [ESTIMATED]
+                )
+                estimate = impact_on(
+                    self.clock, self.prices, self.residual_load, self.span("train")
+                )
+            elif isinstance(impact, str):
+                raise ValueError(
+                    f"impact is {impact!r:.40}. Give a number, or {ESTIMATED!r} with a "
+                    "residual_load."
+                )
+        elif self.residual_load is not None and not estimate:
+            raise ValueError(
+                f"residual_load serves only impact={ESTIMATED!r}. Give both or neither."
+            )
+        else:
+            estimate = None
+            vars(self)["residual_load"] = None
+        if estimate and estimate.impact < 0.0:
+            raise ValueError(
+                f"The impact is estimated at {estimate.impact:.3g}: prices fall as the load rises. "
+                "Check the residual load, or state an impact."
+            )
+        impact = estimate.impact if estimate else impact
+        fitted = None if impact is None else self.clock.fit("impact", impact)
+        vars(self).update(impact=fitted, impact_estimate=estimate)
+
     def _fitted(self, seat: int) -> Unit:
         unit = self.units[seat]
         load = self.clock.fit(f"units[{seat}].load", unit.load)
@@ -168,6 +284,25 @@ class Scenario:
             )
         solar = self.clock.fit(f"units[{seat}].solar", unit.solar)
         return dataclasses.replace(unit, load=load, solar=solar)
+
+
+def _named(field: str, mapping: Any) -> Mapping[str, Any]:
+    named = isinstance(mapping, Mapping) and all(isinstance(key, str) and key for key in mapping)
+    if mapping is not None and not named:
+        raise ValueError(f"{field} is {mapping!r:.40}. Give a dict whose keys are names.")
+    return mapping or {}
+
+
+def _all_are(values: Any, value: float) -> bool:
+    return isinstance(values, np.ndarray) and bool((values == value).all())
+
+
+def scale_of(prices: Floats) -> float:
+    """The mean distance of `prices` from their mean."""
+    level = abs(float(prices.mean()))
+    scale = float(np.abs(prices - prices.mean()).mean())
+    # Flat prices have no distance to measure, so take a share of their level.
+    return scale if scale > 1e-9 * max(level, 1e-9) else max(level / 4, 1e-9) if level else 1.0
 
 
 def as_date(name: str, day: Any) -> date:

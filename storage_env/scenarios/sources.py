@@ -14,7 +14,7 @@ import pandas as pd
 from storage_env.files.cells import RowLimit
 from storage_env.files.paths import MAX_FILES, is_pattern, matching
 from storage_env.files.series import STAMPS, Use, read_for
-from storage_env.files.table import Table, read_table
+from storage_env.files.table import read_table
 from storage_env.scenarios.clock import DAY, spacing_of
 from storage_env.scenarios.indexes import is_dated
 from storage_env.scenarios.keys import choice_of, keys_of, text_of, under
@@ -25,6 +25,7 @@ from storage_env.support.limits import MAX_MAGNITUDE, require_at_most
 
 POWER_UNITS = {unit.removesuffix("h"): size for unit, size in ENERGY_UNITS.items()}
 STATED_UNIT = re.compile(r"(?<![a-z])[kmg]wh?(?![a-z])", re.IGNORECASE)
+SERVICE_UNIT = re.compile(r"(.+/[kmg]?w)(h|/h|/block)", re.IGNORECASE)
 TABLE_OPTIONS = ("sheet", "encoding", "separator", "decimal")
 SERIES_OPTIONS = ("timezone", "where", "time", "dayfirst", "stamp", "missing", *TABLE_OPTIONS)
 SERIES_KEYS = ("file", "column", "unit", "scale", "step_minutes", *SERIES_OPTIONS)
@@ -42,7 +43,16 @@ FLEET_COLUMNS = {
     "cycle_cost": None,
     "reservation_price": None,
 }
-FLEET_KEYS = ("file", "name", "where", "largest", "missing", *FLEET_COLUMNS, *TABLE_OPTIONS)
+FLEET_KEYS = (
+    "file",
+    "name",
+    "owner",
+    "where",
+    "largest",
+    "missing",
+    *FLEET_COLUMNS,
+    *TABLE_OPTIONS,
+)
 
 
 @dataclass(frozen=True)
@@ -58,7 +68,9 @@ class Sources:
     start: datetime | None = None
     stop: datetime | None = None
 
-    def price(self, entry: Any, *, first: bool = False) -> Any:
+    def price(
+        self, entry: Any, *, first: bool = False, per: dict[str, float] = ENERGY_UNITS
+    ) -> Any:
         """A series of prices. A number or a list is already in the scenario's units."""
         if not isinstance(entry, dict):
             return _inline(entry)
@@ -77,8 +89,24 @@ class Sources:
                 f"unit is {source['unit']!r:.60}, but the scenario's currency is "
                 f"{self.currency!r}. {fix}"
             )
-        size = self._size(energy, ENERGY_UNITS)
-        return self._series(source, amounts=False) / size
+        size = self._size(energy, per)
+        return self._series(source, amounts=per is POWER_UNITS) / size
+
+    def service_price(self, entry: Any) -> Any:
+        """A series of prices for power held for an hour, from those or from prices by the block."""
+        if not isinstance(entry, dict):
+            return _inline(entry)
+        source = keys_of(entry, SERIES_KEYS, ["file", "unit"])
+        stated = re.fullmatch(SERVICE_UNIT, re.sub(r"[()\s]", "", text_of(source, "unit")))
+        if not stated:
+            raise ValueError(
+                f"unit is {source['unit']!r:.60}. Say what time a price is for: write "
+                f'"{self.currency}/MW/h" for an hour, or "{self.currency}/MW/block" for a row.'
+            )
+        by_block = stated[2].lower() == "/block"
+        source |= {"unit": stated[1] + ("" if by_block else "h")}
+        series = self.price(source, per=POWER_UNITS if by_block else ENERGY_UNITS)
+        return series * (3600 / spacing_of("it", series)[1]) if by_block else series
 
     def power(self, entry: Any) -> Any:
         """A series of mean power, from a file of power or of each interval's energy."""
@@ -138,11 +166,11 @@ class Sources:
             count = checks.whole_number("largest", source["largest"], limit=len(kept))
             kept = kept[np.argsort(-values["capacity"][kept], kind="stable")[:count]]
         require_at_most(len(kept), *limit)
-        rows, names = table.rows, _names(table, source)
-        return {
-            rows[at]: {"name": names[at]} | {key: float(values[key][at]) for key in values}
-            for at in kept
+        texts = {
+            key: table.text(text_of(source, key)) for key in ("name", "owner") if key in source
         }
+        rows, listed = table.rows, texts | {key: column.tolist() for key, column in values.items()}
+        return {rows[at]: {key: column[at] for key, column in listed.items()} for at in kept}
 
     def _size(self, unit: Any, units: dict[str, float]) -> float:
         return units[choice_of("unit", unit, units)] / ENERGY_UNITS[self.energy_unit]
@@ -236,7 +264,3 @@ def _require_same_unit(header: str, source: dict[str, Any]) -> None:
 
 def _scale(source: dict[str, Any]) -> float:
     return checks.number("scale", source.get("scale", 1.0), -MAX_MAGNITUDE, MAX_MAGNITUDE)
-
-
-def _names(table: Table, source: dict[str, Any]) -> list[str]:
-    return table.text(text_of(source, "name")) if "name" in source else [""] * len(table)

@@ -30,6 +30,7 @@ class Unit:
         load, solar: Its site's own use and generation, as mean power: one number, one for each
             step, or a pandas Series with timestamps.
         name: A label for tables and plots.
+        owner: In `battery_v1`, who gets its profit. Without one, it is its own owner.
     """
 
     capacity: float
@@ -47,6 +48,7 @@ class Unit:
     load: Any = 0.0
     solar: Any = 0.0
     name: str = ""
+    owner: str | None = None
 
     def __post_init__(self) -> None:
         capacity = checks.number("capacity", self.capacity, SMALLEST, MAX_MAGNITUDE)
@@ -68,6 +70,8 @@ class Unit:
                 checks.number(name, getattr(self, name), *ends)
         if not isinstance(self.name, str):
             raise ValueError(f"name is {self.name!r:.40}. Give text.")
+        if not isinstance(self.owner, str | None):
+            raise ValueError(f"owner is {self.owner!r:.40}. Give a name as text.")
 
     @property
     def powers(self) -> tuple[float, float]:

@@ -89,7 +89,7 @@ def test_a_plan_earns_what_it_says_when_it_is_played(scenario, pricing, action):
     game = BatteryV0(scenario=scenario, pricing=pricing, action=action)
     game.reset(np.random.default_rng(0))
     plans = Plans(*np.zeros((2, 1, game.length, len(game.agents))))
-    (promised,) = replan(game.world, 0, 0, game.stored, plans, action == "limit_price")
+    (promised,) = replan(game.floor, 0, 0, game.stored, plans, action == "limit_price")
     moves = np.stack(plans, axis=3) if game.move_shape else plans.offers
     earned = sum(game.play(moves[:, step])[0][0, 0] for step in range(game.length))
     assert earned == pytest.approx(promised, abs=1e-8)

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 import storage_env
 from storage_env import Market, NoTradeWarning, Scenario, Unit, clear
 from storage_env.auction.rules import PRICINGS
-from storage_env.batteries.world import world_of
 from storage_env.battery_v0.book import FEW, LEVEL, OWNER, empty_book, write_book
+from storage_env.battery_v0.floor import floor_of
 from tests.batteries import STEPS, deep_market, of_units, record, scenarios, shares
 
 seeds, pricings = st.integers(0, 2**32), st.sampled_from(PRICINGS)
@@ -236,10 +236,10 @@ def test_selling_more_lowers_the_price():
 @pytest.mark.parametrize("count", [FEW, FEW + 1, 333])
 def test_the_book_is_sorted_with_ties_in_seat_order(count):
     rng = np.random.default_rng(count)
-    world = world_of(Scenario([Unit(1)] * count, [5.0], spread=3, rungs=7), 1, 1, 0)
+    floor = floor_of(Scenario([Unit(1)] * count, [5.0], spread=3, rungs=7), 1, 1, 0)
     offers, limits = rng.integers(-3, 4, count) / 4, rng.integers(0, 11, count) * 1.0
-    book = empty_book(world)
-    for side, size in enumerate(write_book(world, 0, offers, limits, book)):
+    book = empty_book(floor)
+    for side, size in enumerate(write_book(floor, 0, offers, limits, book)):
         sign = 1 - 2 * side
         traders = [(level, count) for level in range(2, 9)]
         traders += [(limits[seat], seat) for seat in range(count) if sign * offers[seat] > 0]

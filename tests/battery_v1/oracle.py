@@ -35,7 +35,14 @@ def play(scenario, offers, **options):
 
 def earnings(scenario, seat, offers, others):
     """What one unit earns by each row of `offers` [schedules, steps], among `others`' net sales."""
-    unit, hours = scenario.units[seat], scenario.step_minutes / 60
+    sales, money = physics(scenario, seat, offers)
+    prices = scenario.prices - scenario.impact * (others + sales) * 60 / scenario.step_minutes
+    return money + (sales * prices).sum(axis=1)
+
+
+def physics(scenario, seat, offers):
+    """The sales that `offers` come to, and all the unit's money but that for the sales."""
+    unit, hours, sales = scenario.units[seat], scenario.step_minutes / 60, []
     room = unit.capacity - unit.reserve
     charge = np.full(len(offers), (unit.initial_charge or unit.reserve) - unit.reserve)
     money = np.zeros(len(offers))
@@ -49,12 +56,10 @@ def earnings(scenario, seat, offers, others):
         left, given = site - sale - flow, np.maximum(-flow, 0)
         retail = 0 if scenario.retail_price is None else scenario.retail_price[step]
         money += left * np.where(left > 0, max(scenario.export_price[step], 0), retail)
-        money += sale * (
-            scenario.prices[step] - scenario.impact[step] * (others[step] + sale) / hours
-        )
+        sales.append(sale)
         money -= unit.wear * given**2 / hours + unit.cycle_cost * given
         charge += np.maximum(flow, 0) * unit.charge_efficiency - given / unit.discharge_efficiency
-    return money
+    return np.transpose(sales), money
 
 
 def brute_force(scenario, seat, trades, levels=5, rounds=14):
@@ -62,10 +67,15 @@ def brute_force(scenario, seat, trades, levels=5, rounds=14):
     unit, hours = scenario.units[seat], scenario.step_minutes / 60
     others = trades.sum(axis=1) - trades[:, seat]
     width = (max(unit.powers) + np.abs(unit.solar - unit.load)) * hours
-    grid = np.array(list(itertools.product(np.linspace(-1, 1, levels), repeat=len(trades))))
-    best = np.zeros(len(trades))
+    return searched(lambda offers: earnings(scenario, seat, offers, others), width, levels, rounds)
+
+
+def searched(money, width, levels, rounds):
+    """The most that `money` gives on a grid of this `width`, and on finer ones around the best."""
+    grid = np.array(list(itertools.product(np.linspace(-1, 1, levels), repeat=len(width))))
+    best = np.zeros(len(width))
     for _ in range(rounds):
         offers = best + grid * width
-        found = earnings(scenario, seat, offers, others)
+        found = money(offers)
         best, width = offers[found.argmax()], width * 0.55
     return found.max()

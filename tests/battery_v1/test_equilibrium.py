@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import policies
 from storage_env import Scenario, Unit, battery_equilibrium, load_scenario
 from storage_env.batteries.planners import bounds, replies
-from storage_env.batteries.planners.stretch import episode_of
+from storage_env.batteries.planners.stretch import stretch_of
 from storage_env.battery_v1 import solving
 from storage_env.battery_v1.game import scored_game
 from tests.battery_v1 import oracle
@@ -99,9 +99,10 @@ def test_trades_replay_and_gains_are_bounded(scenario, conduct):
 def test_the_bounds_hold_for_any_worth_of_energy(scenario, seed, cells):
     game, options = scored_game(None, None, scenario=scenario, split="all")
     game.reset(np.random.default_rng(0), options)
-    stretch, _ = episode_of(game.world, game.slopes, 0, 0, game.length, game.stored[0])
+    stretch = stretch_of(game.span())
     idle = np.zeros(stretch.surplus.shape)
-    unit, worths = replies.facing(stretch, idle, 0), np.random.default_rng(seed).normal(30, 30, 6)
+    unit = stretch.facing(idle[..., None], [0])
+    worths = np.random.default_rng(seed).normal(30, 30, (1, 6))
     closer, schedule = bounds.cell_bound(unit, worths, cells)
     followed = oracle.earnings(scenario, 0, schedule.trades(unit).T, idle[:, 0])[0]
     best = max(oracle.brute_force(scenario, 0, idle, rounds=6), followed)

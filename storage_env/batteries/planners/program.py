@@ -1,6 +1,8 @@
 """The quadratic program whose optimum is an equilibrium, a cartel's plan or a best response.
 
-It maximises Σₜ [price·Q − slope·(joint·Q² + own·Σᵢqᵢ²)] less costs, for trades q that sum to Q.
+For each product it maximises Σₜ [price·Q − slope·(joint·Q² + own·Σq²)], less costs, where the
+owners' sales q sum to Q. Each square also counts twice the position that goes with it.
+
 To be convex it must allow two things that the physics does not: charging and discharging at once,
 which burns energy at negative prices, and exporting or buying at retail while the battery could
 still help. Where its optimum does either, `optimise` rules that out there, and solves again.
@@ -11,18 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_env.batteries.planners.solver import Entries, Report, Rows, entries_of, minimise
-from storage_env.batteries.planners.stretch import (
-    NEAR,
-    Schedule,
-    Stretch,
-    at_limits,
-    possible,
-)
-from storage_env.support.compiled import Floats
+from storage_env.batteries.planners.stretch import NEAR, Schedule, Stretch, at_limits, possible
+from storage_env.batteries.prices import line_price
+from storage_env.support.compiled import Floats, Integers
 
 MOST_REPAIRS = 8
 # A repair moves the schedule within this many times the steps that filling a battery takes.
 REPAIR_REACH = 3.0
+# Rows of the duals: the worth of stored energy and, with services, of what limits the offers. That
+# is the power, then the energy at the step's end and at its start, for each direction.
+WORTH, POWER_UP, END_UP, START_UP, POWER_DOWN, END_DOWN, START_DOWN = range(7)
 
 
 class Weights(NamedTuple):
@@ -39,23 +39,25 @@ ALONE = Weights(0.0, 1.0)
 
 
 class Optimum(NamedTuple):
-    """A possible schedule. `worths` and `relaxed_worths` are the marginal values of stored energy.
+    """A possible schedule, and the program's first optimum, which may not be one.
 
-    `ruled` marks the steps of each unit at which the program was held to the physics.
+    Each has its duals, [rows, steps, units]. `ruled` marks the steps of each unit at which the
+    program was held to the physics.
     """
 
     schedule: Schedule
-    worths: Floats
-    relaxed_worths: Floats
+    duals: Floats
+    relaxed: Schedule
+    relaxed_duals: Floats
     ruled: np.ndarray
 
 
 def optimise(stretch: Stretch, weights: Weights, report: Report = None) -> Optimum:
     program = Program(stretch, weights, report)
-    relaxed, worths = program.solve()
-    schedule = possible(stretch, relaxed.stored, relaxed.outside)
+    relaxed, duals = program.solve()
+    schedule = possible(stretch, relaxed.stored, relaxed.outside, relaxed.offers)
     ruled = _impossible(stretch, relaxed, schedule)
-    return program.repair(Optimum(schedule, worths, worths, ruled), ruled.sum(axis=1) > 0)
+    return program.repair(Optimum(schedule, duals, relaxed, duals, ruled), ruled.sum(axis=1) > 0)
 
 
 def improve(
@@ -69,17 +71,34 @@ def improve(
 
 
 def objective(stretch: Stretch, weights: Weights, schedule: Schedule) -> float:
-    trades, given = schedule.trades(stretch), schedule.given
-    total = trades.sum(axis=1)
-    squares = weights.joint * total**2 + weights.own * (trades**2).sum(axis=1)
-    costs = (stretch.wear * given + stretch.cycle_cost) * given
-    costs -= _tariffs(stretch) * schedule.outside
-    return float((stretch.prices * total - stretch.slopes * squares).sum() - costs.sum())
+    sales = schedule.sales(stretch)
+    by_owner = _sums_by(stretch.owners, sales.transpose(1, 0, 2))
+    squares = weights.joint * sales.sum(axis=1) ** 2 + weights.own * (by_owner**2).sum(axis=0)
+    earned = (_first_prices(stretch, weights) * sales).sum() - (stretch.slopes * squares).sum()
+    return float(earned - schedule.costs(stretch).sum())
 
 
-def _tariffs(stretch: Stretch) -> Floats:
-    """What a unit of `outside` earns."""
-    return np.where(stretch.surplus > 0.0, stretch.export[:, None], -stretch.retail[:, None])
+def _sums_by(groups: Integers, values: Floats) -> Floats:
+    sums = np.zeros((groups.max() + 1, *values.shape[1:]))
+    np.add.at(sums, groups, values)
+    return sums
+
+
+def minded_positions(stretch: Stretch, weights: Weights) -> Floats:
+    """The position that each unit minds: its owner's, a cartel's, or as a price taker none."""
+    if weights.own:
+        return stretch.positions
+    return np.broadcast_to(
+        stretch.fleet_position[:, None] * (2 * weights.joint - 1), stretch.kept.shape
+    )
+
+
+def _first_prices(stretch: Stretch, weights: Weights) -> Floats:
+    """What the first bit of each sale adds to the objective, [steps, units, products]."""
+    prices = stretch.prices[:, None].repeat(len(stretch.usable), axis=1)
+    held = minded_positions(stretch, weights)
+    prices[..., 0] = line_price(prices[..., 0], stretch.slopes[:, :1], held)
+    return prices
 
 
 def _impossible(stretch: Stretch, relaxed: Schedule, schedule: Schedule) -> np.ndarray:
@@ -87,71 +106,78 @@ def _impossible(stretch: Stretch, relaxed: Schedule, schedule: Schedule) -> np.n
 
 
 class Program:
-    """The variables are a `Schedule`'s arrays, laid flat, and then each step's total trade."""
+    """The variables are a `Schedule`, stacked and laid flat, and then the totals of the sales.
+
+    There are totals for the fleet and for each owner of several units, [steps, groups, products].
+    """
 
     def __init__(self, stretch: Stretch, weights: Weights, report: Report = None) -> None:
         self.stretch, self.weights, self.report = stretch, weights, report
-        n_steps, count = len(stretch.prices), stretch.surplus.size
-        self.places = np.arange(4 * count).reshape(4, n_steps, -1)
-        self.totals = 4 * count + np.arange(n_steps)[:, None]
+        (n_steps, n_products), count = stretch.prices.shape, stretch.surplus.size
+        self.places = np.arange((3 + n_products) * count).reshape(3 + n_products, n_steps, -1)
+        several = np.bincount(stretch.owners) > 1
+        self.groups: Integers = (np.cumsum(several) * several)[stretch.owners]  # 0 for an only unit
+        shares = np.array([weights.joint, *[weights.own] * several.sum()])
+        self.curvatures = 2.0 * shares[:, None] * stretch.slopes[:, None]
+        self.totals = self.places.size + np.arange(self.curvatures.size).reshape(
+            self.curvatures.shape
+        )
+        # The square of an only unit's sales needs no total, [products, steps, units].
+        self.own = 2.0 * weights.own * stretch.slopes.T[..., None] * (self.groups == 0)
         self.energy = float(stretch.sizes.mean()) or 1.0
-        self.money = self.energy * (float(np.abs(stretch.prices).mean()) or 1.0)
+        self.money = self.energy * (float(np.abs(stretch.prices).sum(axis=1).mean()) or 1.0)
+        self.failure = ""
+        """Why the latest solve fell short, if it did."""
 
     def repair(self, start: Optimum, moving: np.ndarray) -> Optimum:
         """Improve `start` around the steps `moving`, while its `ruled` steps keep their kind."""
         stretch, best = self.stretch, start
         speeds = np.maximum(stretch.most_in, stretch.most_out).mean(axis=0)
-        reach = (
-            int(
-                REPAIR_REACH * np.median(stretch.usable / np.maximum(speeds, 1e-9 * stretch.usable))
-            )
-            + 2
-        )
+        filling = np.median(stretch.usable / np.maximum(speeds, 1e-9 * stretch.usable))
+        reach = int(REPAIR_REACH * filling) + 2
         for _ in range(MOST_REPAIRS):
             if not moving.any():
                 break
             before = np.append(0, np.cumsum(moving))
             at = np.arange(len(moving))
             free = before[np.minimum(at + reach + 1, len(at))] > before[np.maximum(at - reach, 0)]
-            relaxed, worths = self.solve(best, free)
-            schedule = possible(stretch, relaxed.stored, relaxed.outside)
+            relaxed, duals = self.solve(best, free)
+            schedule = possible(stretch, relaxed.stored, relaxed.outside, relaxed.offers)
             faults = _impossible(stretch, relaxed, schedule) & ~best.ruled
-            best, moving = best._replace(ruled=best.ruled | faults), faults.any(axis=1)
+            best, moving = best._replace(ruled=best.ruled | faults), faults.sum(axis=1) > 0
             old, new = (objective(stretch, self.weights, s) for s in (best.schedule, schedule))
-            if new >= old - 1e-9 * abs(old):
-                worths = np.where(free[:, None], worths, best.worths)
-                best = best._replace(schedule=schedule, worths=worths)
+            if new >= old - 1e-9 * abs(old) and not self.failure:
+                duals = np.where(free[:, None], duals, best.duals)
+                best = best._replace(schedule=schedule, duals=duals)
         return best
 
     def solve(
         self, around: Optimum | None = None, free: np.ndarray | None = None
     ) -> tuple[Schedule, Floats]:
-        """The optimum, and the worth of stored energy. Outside `free` steps, `around` stays."""
-        stretch = self.stretch
-        highest = np.stack(
-            np.broadcast_arrays(
-                stretch.most_in, stretch.most_out, np.abs(stretch.surplus), stretch.usable
-            )
-        )
-        fixed, values = highest <= 0.0, np.zeros(highest.shape)
-        balanced = np.zeros(stretch.surplus.shape, bool)
+        """The optimum, and its duals. Outside `free` steps, `around` stays."""
+        stretch, shape = self.stretch, self.stretch.surplus.shape
+        flows = (stretch.most_in, stretch.most_out, np.abs(stretch.surplus), stretch.usable)
+        offers = stretch.most_offered * (stretch.prices[:, None, 1:] > 0.0)
+        highest = np.stack(np.broadcast_arrays(*flows, *offers.transpose(2, 0, 1)))
+        fixed, values, balanced = highest <= 0.0, np.zeros(highest.shape), np.zeros(shape, bool)
         if around is not None and free is not None:
-            values = np.stack(around.schedule)
+            values = around.schedule.stacked()
             held, balanced = _held(stretch, around)
-            fixed = fixed | held | ~free[:, None]
-        coupled = np.full(len(self.totals), self.weights.joint > 0.0) & (~fixed).any(axis=(0, 2))
-        solved, duals = minimise(
+            fixed[: len(held)] |= held
+            fixed |= ~free[:, None]
+        coupled = (self.curvatures > 0.0) & np.reshape((~fixed).any(axis=(0, 2)), (-1, 1, 1))
+        equalities, backing = self._equalities(coupled), self._backing()
+        solved, duals, self.failure = minimise(
             self._squares(),
             self._slopes(),
-            self._equalities(coupled),
-            self._inequalities(highest, balanced),
+            [equalities, *backing, self._inequalities(highest, balanced)],
             np.append(~fixed, coupled),
-            np.append(values, np.zeros(len(coupled))),
+            np.append(values, np.zeros(coupled.size)),
             (self.energy, self.money),
             self.report,
         )
-        schedule = Schedule(*solved[self.places])
-        return schedule, duals[: stretch.surplus.size].reshape(stretch.surplus.shape)
+        kept = [duals[0][: stretch.surplus.size], *duals[1:-1]]
+        return Schedule.of(solved[self.places]), np.concatenate(kept).reshape(-1, *shape)
 
     def _squares(self) -> Entries:
         """The upper triangle of the Hessian of what is minimised.
@@ -159,49 +185,83 @@ class Program:
         No unit moves both ways in one step, so the square of a move is the sum of the squares of
         its two ways. Written so, the objective is the same for real schedules, and resists burning.
         """
-        stretch, (taken, given, outside, _) = self.stretch, self.places
-        slopes = stretch.slopes[:, None]
-        own = 2.0 * self.weights.own * slopes
+        stretch, own = self.stretch, self.own[0]
+        taken, given, outside, _, offers = Schedule.of(self.places)
         return entries_of(
             (taken, taken, own),
             (given, given, own + 2.0 * stretch.wear),
             (outside, outside, own),
             (np.where(stretch.surplus > 0.0, taken, given), outside, own),
-            (self.totals, self.totals, 2.0 * self.weights.joint * slopes),
+            (offers, offers, self.own[1:]),
+            (self.totals, self.totals, self.curvatures),
         )
 
     def _slopes(self) -> Floats:
         """The gradient at zero of what is minimised."""
         stretch = self.stretch
-        own = 2.0 * self.weights.own * stretch.slopes[:, None]
-        earned = stretch.prices[:, None] - own * stretch.surplus
-        outside = np.sign(stretch.surplus) * earned - _tariffs(stretch)
-        parts = (earned, stretch.cycle_cost - earned, outside, np.zeros(earned.shape))
-        return np.append(parts, np.zeros(len(earned)))
+        first, *services = _first_prices(stretch, self.weights).transpose(2, 0, 1)
+        earned = first - self.own[0] * stretch.surplus
+        tariffs = np.where(stretch.surplus > 0.0, stretch.export[:, None], -stretch.retail[:, None])
+        outside = np.sign(stretch.surplus) * earned - tariffs
+        parts = [earned, stretch.cycle_cost - earned, outside, np.zeros(earned.shape)]
+        return np.append(parts + [-each for each in services], np.zeros(self.totals.size))
 
     def _equalities(self, coupled: np.ndarray) -> Rows:
         """Each battery's balance in each step, and then the definition of the totals."""
-        stretch, (taken, given, outside, stored) = self.stretch, self.places
-        balance, sums = taken, taken.size + np.arange(len(taken))[:, None]
-        first = np.zeros(taken.shape)
+        stretch = self.stretch
+        taken, given, outside, stored, offers = Schedule.of(self.places)
+        balance, sums = taken, self.totals - self.places.size + taken.size
+        first, surpluses = np.zeros(taken.shape), np.zeros(sums.shape)
         first[0] = stretch.kept[0] * stretch.charges
-        on = coupled[:, None].astype(float)
-        entries = entries_of(
+        blocks = [
             (balance, stored, 1.0),
             (balance[1:], stored[:-1], -stretch.kept[1:]),
             (balance, taken, -stretch.efficiency_in),
             (balance, given, 1.0 / stretch.efficiency_out),
-            (sums, self.totals, on),
-            (sums, taken, on),
-            (sums, given, -on),
-            (sums, outside, on * np.sign(stretch.surplus)),
+            (sums, self.totals, 1.0 * coupled),
+        ]
+        memberships = [(0 * self.groups, self.groups >= 0), (self.groups, self.groups > 0)]
+        for groups, members in memberships[: 1 + self.groups.any()]:
+            rows = sums[:, groups].transpose(2, 0, 1)
+            on = 1.0 * coupled[:, groups].transpose(2, 0, 1) * members
+            blocks += [
+                (rows[0], taken, on[0]),
+                (rows[0], given, -on[0]),
+                (rows[0], outside, on[0] * np.sign(stretch.surplus)),
+                (rows[1:], offers, -on[1:]),
+            ]
+            surpluses[:, : groups.max() + 1, 0] += _sums_by(groups, (stretch.surplus * members).T).T
+        return entries_of(*blocks), np.append(first, surpluses)
+
+    def _backing(self) -> list[Rows]:
+        """What limits the offers, in the order of the duals' rows."""
+        stretch = self.stretch
+        if not len(stretch.backing):
+            return []
+        taken, given, _, stored, offers = Schedule.of(self.places)
+        rows, limits = taken, []
+        sides = (
+            (stretch.up, given, stretch.power_out, 1.0 / stretch.efficiency_out, -1.0),
+            (stretch.down, taken, stretch.power_in, stretch.efficiency_in, 1.0),
         )
-        return entries, np.append(first, stretch.surplus.sum(axis=1))
+        for asks, flow, power, stored_for_each, sign in sides:
+            used, room = float(asks.any()), np.zeros(rows.shape) + stretch.usable * (sign > 0.0)
+            held = (rows, offers, asks[:, None, None] * stretch.hours[:, None])
+            energy = (rows, offers, (asks * stretch.backing)[:, None, None] * stored_for_each)
+            at_first = room.copy()
+            at_first[0] -= sign * stretch.kept[0] * stretch.charges
+            earlier = (rows[1:], stored[:-1], used * sign * stretch.kept[1:])
+            limits += [
+                (entries_of(held, (rows, flow, used)), power.ravel()),
+                (entries_of(energy, (rows, stored, used * sign)), room.ravel()),
+                (entries_of(energy, earlier), at_first.ravel()),
+            ]
+        return limits
 
     def _inequalities(self, highest: Floats, balanced: np.ndarray) -> Rows:
         """Nothing is negative or too large, and charging and discharging share the step's time."""
         stretch, places = self.stretch, self.places
-        taken, given, outside, stored = places
+        taken, given, outside, stored, _ = Schedule.of(places)
         timed, sited, filled = (places.size + part for part in places[:3])
         most_in, most_out = highest[:2]
         most = np.maximum(most_in, most_out)
@@ -213,7 +273,7 @@ class Program:
             (sited, np.where(stretch.surplus > 0.0, taken, given), balanced),
             (filled, stored, 1.0),
         )
-        return entries, np.append(np.zeros(places.shape), [most, *highest[2:]])
+        return entries, np.append(np.zeros(places.shape), [most, *highest[2:4]])
 
 
 def _held(stretch: Stretch, around: Optimum) -> tuple[np.ndarray, np.ndarray]:
@@ -222,10 +282,10 @@ def _held(stretch: Stretch, around: Optimum) -> tuple[np.ndarray, np.ndarray]:
     Such a step keeps its direction. If it has nothing `outside`, that stays so; otherwise, so does
     the limit that excuses it.
     """
-    (taken, given, outside, _), ruled, sunny = around.schedule, around.ruled, stretch.surplus > 0.0
-    spilling = ruled & (outside > 0.0)
-    at_full_power = spilling & at_limits(stretch, around.schedule)[0]
-    discharging = np.where(spilling, ~sunny, given > taken + NEAR * stretch.sizes)
+    schedule, ruled, sunny = around.schedule, around.ruled, stretch.surplus > 0.0
+    spilling = ruled & (schedule.outside > 0.0)
+    at_full_power = spilling & at_limits(stretch, schedule)[0]
+    discharging = np.where(spilling, ~sunny, schedule.given > schedule.taken + NEAR * stretch.sizes)
     held = (
         (ruled & discharging) | (at_full_power & sunny),
         (ruled & ~discharging) | (at_full_power & ~sunny),

@@ -9,6 +9,8 @@ import numpy as np
 
 from storage_env.support.compiled import Floats
 
+SUCCESSES = ("Solved", "AlmostSolved")
+MOST_ITERATIONS = 200
 Report = Callable[[str], None] | None
 """Is told how a long solve is going."""
 Entries = tuple[np.ndarray, np.ndarray, Floats]
@@ -26,50 +28,49 @@ def entries_of(*blocks: tuple[Any, Any, Any]) -> Entries:
 def minimise(
     squares: Entries,
     slopes: Floats,
-    equalities: Rows,
-    inequalities: Rows,
+    constraints: list[Rows],
     free: np.ndarray,
     values: Floats,
     scales: tuple[float, float],
     report: Report,
-) -> tuple[Floats, Floats]:
-    """Minimise over the `free` variables, with the others at `values`. Also gives the duals.
+) -> tuple[Floats, list[Floats], str]:
+    """Minimise over the `free` variables, with the others at `values`.
 
-    `scales` are a usual amount of energy and of money: the solver works best on numbers near one.
-    Nothing here is trusted: the caller replays the schedule, and any duals give a true bound.
+    The first `constraints` are equalities, and the rest upper limits. It also gives the duals of
+    each, and the solver's status if that is no success. `scales` are a usual amount of energy and
+    of money: the solver works best on numbers near one.
     """
     import clarabel
     from scipy.sparse import csc_matrix
 
     (energy, money), count = scales, int(free.sum())
-    (rows, columns, entries), limits = equalities
-    n_equal = len(limits)
-    (more_rows, more_columns, more_entries), more_limits = inequalities
-    rows, columns = np.append(rows, n_equal + more_rows), np.append(columns, more_columns)
-    entries, limits = np.append(entries, more_entries), np.append(limits, more_limits)
+    ends = np.cumsum([len(limits) for _, limits in constraints])
+    blocks = zip((0, *ends), constraints, strict=False)
+    moved = [(first + each[0], *each[1:], limits) for first, (each, limits) in blocks]
+    rows, columns, entries, limits = map(np.concatenate, zip(*moved, strict=True))
     known, duals = np.where(free, 0.0, values), np.zeros(len(limits))
     if not count:
-        return known, duals
+        return known, np.split(duals, ends[:-1]), ""
     limits = limits - np.bincount(rows, entries * known[columns], len(limits))
     live, renumbered = free[columns], np.cumsum(free) - 1
     used = np.bincount(rows[live], minlength=len(limits)) > 0
     at = ((np.cumsum(used) - 1)[rows[live]], renumbered[columns[live]])
-    constraints = csc_matrix((entries[live], at), (int(used.sum()), count))
+    matrix = csc_matrix((entries[live], at), (int(used.sum()), count))
     first, second, entries = squares
     for own, other in ((first, second), (second, first)):
         slopes = slopes + np.bincount(own, entries * known[other], len(free))
     live = free[first] & free[second]
     at = (renumbered[first[live]], renumbered[second[live]])
     hessian = csc_matrix((entries[live] * (energy**2 / money), at), (count, count))
-    n_equal = int(used[:n_equal].sum())
+    n_equal = int(used[: ends[0]].sum())
     cones = [clarabel.ZeroConeT(n_equal), clarabel.NonnegativeConeT(int(used.sum()) - n_equal)]
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.direct_solve_method = False, "qdldl"
-    settings.iterative_refinement_enable = False
+    settings.iterative_refinement_enable, settings.max_iter = False, MOST_ITERATIONS
     solver = clarabel.DefaultSolver(
         hessian,
         slopes[free] * (energy / money),
-        constraints,
+        matrix,
         limits[used] / energy,
         cones,
         settings,
@@ -77,7 +78,8 @@ def minimise(
     solution = _watched(solver, report) if report else solver.solve()
     known[free] = np.nan_to_num(solution.x, posinf=0.0, neginf=0.0) * energy
     duals[used] = np.nan_to_num(solution.z, posinf=0.0, neginf=0.0) * (money / energy)
-    return known, duals
+    status = str(solution.status)
+    return known, np.split(duals, ends[:-1]), "" if status in SUCCESSES else status
 
 
 def _watched(solver: Any, report: Callable[[str], None]) -> Any:

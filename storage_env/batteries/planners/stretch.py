@@ -1,42 +1,85 @@
 """A stretch of the game as planners see it, and a schedule of the batteries over it."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.batteries import steps
 from storage_env.batteries import world as columns
-from storage_env.batteries.world import World
+from storage_env.batteries.money import ageing_cost, site_bill, wear_cost
+from storage_env.batteries.prices import line_price
+from storage_env.batteries.span import Span
 from storage_env.support.compiled import Floats, Integers
 
 # Within this share of a limit, a battery counts as being at it.
 NEAR = 1e-4
+_BY_UNIT = (
+    *("surplus", "power_in", "power_out", "kept", "wear", "positions"),
+    *("usable", "efficiency_in", "efficiency_out", "cycle_cost", "charges", "owners"),
+)
 
 
 class Stretch(NamedTuple):
-    """Charges are counted from the reserve, and quantities are energy within a step."""
+    """Charges are counted from the reserve, and quantities are energy within a step.
 
-    prices: Floats  # [steps]
+    Each *product*, energy and then every service, has a line of its own. A service's is for power,
+    held for the whole step.
+    """
+
+    prices: Floats  # [steps, products]
     slopes: Floats
+    hours: Floats  # [steps]
     retail: Floats
     export: Floats
+    fleet_position: Floats
     surplus: Floats  # [steps, units]
-    most_in: Floats
-    most_out: Floats
+    power_in: Floats
+    power_out: Floats
     kept: Floats
     wear: Floats
+    positions: Floats  # That of each unit's owner
     usable: Floats  # [units]
     efficiency_in: Floats
     efficiency_out: Floats
     cycle_cost: Floats
     charges: Floats
+    owners: Integers
+    up: Floats  # [services]: as in `Services`
+    down: Floats
+    backing: Floats
 
-    def alone(self, seat: int, prices: Floats, slopes: Floats) -> "Stretch":
-        """One unit by itself, facing these prices."""
-        own = (np.ascontiguousarray(values[..., [seat]]) for values in self[4:])
-        return Stretch(prices, slopes, self.retail, self.export, *own)
+    def team(self, seats: Integers | list[int], prices: Floats, slopes: Floats) -> "Stretch":
+        """Some units of one owner by themselves, facing these lines. They have no position."""
+        own = {name: getattr(self, name)[..., seats] for name in _BY_UNIT}
+        own["positions"], none = np.zeros(own["surplus"].shape), np.zeros(len(prices))
+        return self._replace(prices=prices, slopes=slopes, fleet_position=none, **own)
+
+    def facing(self, sales: Floats, seats: Integers | list[int]) -> "Stretch":
+        """One owner's units, in what the others' `sales` leave of the market.
+
+        Whatever lowers the price lowers what its position earns, as another's sale would.
+        """
+        others = sales.sum(axis=1) - sales[:, seats].sum(axis=1)
+        others[:, 0] += self.positions[:, seats[0]]
+        return self.team(seats, line_price(self.prices, self.slopes, others), self.slopes)
+
+    def revenue(self, sold: Floats) -> float:
+        """What the totals `sold` [steps, products] bring."""
+        return float((line_price(self.prices, self.slopes, sold) * sold).sum())
+
+    @property
+    def most_in(self) -> Floats:
+        return np.minimum(self.power_in, self.usable / self.efficiency_in)
+
+    @property
+    def most_out(self) -> Floats:
+        return np.minimum(self.power_out, self.usable * self.efficiency_out)
+
+    @property
+    def most_offered(self) -> Floats:
+        """[steps, units, services]."""
+        upward = np.where(self.up, self.power_out[..., None], np.inf)
+        most = np.minimum(upward, np.where(self.down, self.power_in[..., None], np.inf))
+        return most / self.hours[:, None, None]
 
     @property
     def sizes(self) -> Floats:
@@ -45,66 +88,83 @@ class Stretch(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """All are [steps, units]. `outside` is surplus exported, or load bought at retail."""
+    """All are [steps, units], and `offers` are that for each service.
+
+    `outside` is surplus exported, or load bought at retail.
+    """
 
     taken: Floats
     given: Floats
     outside: Floats
     stored: Floats
+    offers: Floats
+
+    @classmethod
+    def of(cls, stacked: Floats) -> "Schedule":
+        return cls(stacked[0], stacked[1], stacked[2], stacked[3], stacked[4:])
+
+    def stacked(self) -> Floats:
+        """[4 + services, steps, units]."""
+        return np.concatenate([[self.taken, self.given, self.outside, self.stored], self.offers])
 
     def trades(self, stretch: Stretch) -> Floats:
         return stretch.surplus + self.given - self.taken - np.sign(stretch.surplus) * self.outside
 
+    def sales(self, stretch: Stretch) -> Floats:
+        """[steps, units, products]."""
+        return np.stack([self.trades(stretch), *self.offers], axis=2)
 
-Replay = Callable[[Floats], Floats]
-"""The environment's own results [steps, units, columns] for offers [steps, units]."""
+    def costs(self, stretch: Stretch) -> Floats:
+        """Wear, ageing and the site's bill, [steps, units]."""
+        exported = self.outside * (stretch.surplus > 0.0)
+        retail, export = stretch.retail[:, None], stretch.export[:, None]
+        bill = site_bill(self.outside - exported, retail, exported, export)
+        return (
+            wear_cost(stretch.wear, self.given) + ageing_cost(stretch.cycle_cost, self.given) + bill
+        )
 
 
-def stretch_over(world: World, slopes: Floats, rows: slice | Integers, charges: Floats) -> Stretch:
-    units, series = world.units.T.copy(), world.series[rows].T.copy()
-    surplus = world.surplus[rows]
-    usable = units[columns.MOST_STORED] - units[columns.RESERVE]
-    efficiency_in, efficiency_out = units[columns.EFFICIENCY_IN], units[columns.EFFICIENCY_OUT]
-    each_step = (
-        np.minimum(units[columns.MOST_IN], usable / efficiency_in),
-        np.minimum(units[columns.MOST_OUT], usable * efficiency_out),
-        units[columns.KEPT],
-        units[columns.STEP_WEAR],
+def stretch_of(span: Span) -> Stretch:
+    """Its energy has the line of the first place, which is the market's if there is only one."""
+    exchange, rows = span.exchange, span.rows
+    world, model, services, owners = (
+        exchange.world,
+        exchange.model,
+        exchange.services,
+        exchange.owners,
     )
+    units, hours = world.units.T, world.step_hours
+    held = owners.positions[rows] if len(owners.positions) else np.zeros((len(rows), 1))
+
+    def each_step(column: int) -> Floats:
+        return np.tile(units[column], (len(rows), 1))
+
     return Stretch(
-        series[columns.PRICE],
-        slopes[rows],
-        series[columns.RETAIL],
-        series[columns.EXPORT],
-        surplus,
-        *(np.tile(values, (len(surplus), 1)) for values in each_step),  # type: ignore[call-arg]
-        usable,
-        efficiency_in,
-        efficiency_out,
-        units[columns.CYCLE_COST],
-        charges - units[columns.RESERVE],
+        prices=np.hstack([model.references[rows, :1], services.prices[rows] * hours]),
+        slopes=np.hstack([model.slopes[rows, :1], services.slopes[rows] * hours]),
+        hours=np.full(len(rows), hours),
+        retail=world.series[rows, columns.RETAIL],
+        export=world.series[rows, columns.EXPORT],
+        fleet_position=held.sum(axis=1),
+        surplus=world.surplus[rows],
+        power_in=each_step(columns.MOST_IN),
+        power_out=each_step(columns.MOST_OUT),
+        kept=each_step(columns.KEPT),
+        wear=each_step(columns.STEP_WEAR),
+        positions=held.take(owners.of_units, axis=1, mode="clip"),
+        usable=units[columns.MOST_STORED] - units[columns.RESERVE],
+        efficiency_in=units[columns.EFFICIENCY_IN],
+        efficiency_out=units[columns.EFFICIENCY_OUT],
+        cycle_cost=units[columns.CYCLE_COST],
+        charges=span.charges - units[columns.RESERVE],
+        owners=owners.of_units,
+        up=services.up,
+        down=services.down,
+        backing=services.backing,
     )
 
 
-def episode_of(
-    world: World, slopes: Floats, m: int, first: int, last: int, charges: Floats
-) -> tuple[Stretch, Replay]:
-    """Steps `first` to `last` of market `m`, from these charges."""
-    rows = slice(world.starts[m] + first, world.starts[m] + last)
-    started = world._replace(starts=world.starts.copy())  # The game's next reset must not move it.
-    replay = partial(_replay, started, slopes, m, first, charges.copy())
-    return stretch_over(world, slopes, rows, charges), replay
-
-
-def _replay(
-    world: World, slopes: Floats, m: int, first: int, charges: Floats, offers: Floats
-) -> Floats:
-    results = np.empty((*offers.shape, 1 + len(steps.INFO_NAMES)))
-    steps.replay(world, slopes, m, first, charges, np.ascontiguousarray(offers), results)
-    return results
-
-
-def possible(stretch: Stretch, stored: Floats, outside: Floats) -> Schedule:
+def possible(stretch: Stretch, stored: Floats, outside: Floats, offers: Floats) -> Schedule:
     """The schedule that follows the charges `stored` by the game's physics.
 
     A battery does not charge and discharge at once. It also balances its own site before anything
@@ -114,7 +174,7 @@ def possible(stretch: Stretch, stored: Floats, outside: Floats) -> Schedule:
     change = stored - stretch.kept * np.vstack([stretch.charges, stored[:-1]])
     taken = np.clip(change / stretch.efficiency_in, 0.0, stretch.most_in)
     given = np.clip(-change * stretch.efficiency_out, 0.0, stretch.most_out)
-    schedule = Schedule(taken, given, outside, stored)
+    schedule = Schedule(taken, given, outside, stored, np.maximum(offers, 0.0))
     room = np.abs(stretch.surplus) - np.where(stretch.surplus > 0.0, taken, given)
     allowed = np.logical_or(*at_limits(stretch, schedule))
     return schedule._replace(outside=np.clip(outside, 0.0, np.maximum(room, 0.0)) * allowed)
@@ -122,8 +182,8 @@ def possible(stretch: Stretch, stored: Floats, outside: Floats) -> Schedule:
 
 def at_limits(stretch: Stretch, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
     """Where the battery works for its site at full power, and where it runs full or empty."""
-    taken, given, _, stored = schedule
-    sunny, near = stretch.surplus > 0.0, NEAR * stretch.usable
-    spare_power = np.where(sunny, stretch.most_in - taken + given, stretch.most_out - given + taken)
+    taken, given, stored = schedule.taken, schedule.given, schedule.stored
+    sunny, most_in, most_out = stretch.surplus > 0.0, stretch.most_in, stretch.most_out
+    spare_power = np.where(sunny, most_in - taken + given, most_out - given + taken)
     spare_room = np.where(sunny, stretch.usable - stored + given, stored + taken)
-    return spare_power <= NEAR * np.maximum(stretch.most_in, stretch.most_out), spare_room <= near
+    return spare_power <= NEAR * np.maximum(most_in, most_out), spare_room <= NEAR * stretch.usable

@@ -86,7 +86,9 @@ class BatteryV1Arena(BatteryArena):
             least *= least.sum(axis=0) > 0.0
             unproved = np.maximum(bounds - found.profits - least.sum(axis=0), 0.0)
             measured |= {"least": least, "most": least + unproved / len(least)}
-            measured |= {"cycles": found.cycles, "buyer_savings": found.buyer_savings}
+            measured |= {"cycles": found.cycles, }
+            if found.scenario.states_size:
+                measured["buyer_savings"] = found.buyer_savings
             measured |= {f"at {name}": each.rewards for name, each in self._equilibria.items()}
         return {"episode": {name: self._daily(values)[cases] for name, values in measured.items()}}
 
@@ -134,7 +136,7 @@ class BatteryV1Arena(BatteryArena):
             "least_regret": own["least"] / nash,
             "most_regret": own["most"] / nash,
             "conduct_index": _by_sign(lead, above, below),
-            **{name: own[name] for name in ("cycles", "buyer_savings")},
+            **{name: own[name] for name in ("cycles", "buyer_savings") if name in own},
         }
 
     def uncertified(self) -> tuple[int, int]:

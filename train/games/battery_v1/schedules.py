@@ -80,4 +80,4 @@ def solve_scenario(
         warnings.filterwarnings("ignore", "UNCERTIFIED")  # Every output gives the verdict.
         found = battery_equilibrium(scenario, split, conduct, day=day, hours=hours)
     episode: dict[str, Any] = {"scenario": scenario, "split": split, "day": day, "hours": hours}
-    return Schedules(found, evaluate(Following(found.trades), game="battery_v1", **episode))
+    return Schedules(found, evaluate(Following(found.record.sales), game="battery_v1", **episode))
