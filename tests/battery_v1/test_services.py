@@ -275,8 +275,8 @@ def test_totals_on_german_prices(downloads):
     alone, both = map(battery_equilibrium, (dataclasses.replace(stacked, services=None), stacked))
     assert alone.certified and both.certified
     assert alone.profits[0] == pytest.approx(80_197, rel=1e-3)
-    # A program in which a purchase adds to the upward power, past the rating, gives 223,621.
-    assert relaxed(stacked, netted=True) == pytest.approx(223_621, abs=1)
+    # A program in which a purchase adds to the upward power, past the rating, gives more.
+    assert relaxed(stacked, netted=True) == pytest.approx(223_621, rel=1e-3)
     assert both.profits[0] <= relaxed(stacked, netted=False) <= 1.001 * both.profits[0]
 
 

@@ -86,7 +86,9 @@ class BatteryV1Arena(BatteryArena):
             least *= least.sum(axis=0) > 0.0
             unproved = np.maximum(bounds - found.profits - least.sum(axis=0), 0.0)
             measured |= {"least": least, "most": least + unproved / len(least)}
-            measured |= {"cycles": found.cycles, }
+            measured |= {
+                "cycles": found.cycles,
+            }
             if found.scenario.states_size:
                 measured["buyer_savings"] = found.buyer_savings
             measured |= {f"at {name}": each.rewards for name, each in self._equilibria.items()}

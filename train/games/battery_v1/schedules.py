@@ -59,8 +59,8 @@ class Schedules(BatteryV1Simulation):
         if len(scenario.units) > MOST_ROWS:
             print(f"These are {MOST_ROWS} of {len(scenario.units):,} units; --json lists all.")
         print_text(
-            f"The fleet earns {found.profits.sum():z,.2f} {money}, knowing every price, and "
-            f"outside buyers save {self.played.buyer_savings.sum():z,.2f}.",
+            f"The fleet earns {found.profits.sum():z,.2f} {money}, knowing every price. "
+            f"Welfare is {found.welfare:z,.2f}.",
             *filter(None, (self.verdict, scenario.credit)),
         )
 
