@@ -50,9 +50,9 @@ class Entry:
         return any(getattr(source, "learned_from_solver", False) for source in sources)
 
 
-def entries_of(players: Any) -> list[Entry]:
+def entries_of(players: object) -> list[Entry]:
     """`players` is one, a list, or a mapping from names. Lists may hold such mappings too."""
-    unnamed, named = [], dict[str, list[Any]]()
+    unnamed, named = [], dict[str, list[object]]()
     for item in _listed(players):
         if isinstance(item, Mapping):
             for name, seeds in item.items():
@@ -71,12 +71,13 @@ def settings_of(run: Run) -> dict[str, Any]:
     return {key: value for key, value in run.config.items() if key != "seed"}
 
 
-def _listed(players: Any) -> list[Any]:
-    several = isinstance(players, Sequence | Iterator) and not isinstance(players, str)
-    return list(players) if several else [players]
+def _listed(players: object) -> list[object]:
+    if isinstance(players, Sequence | Iterator) and not isinstance(players, str):
+        return list(players)
+    return [players]
 
 
-def _checked(name: Any, seeds: Any) -> str:
+def _checked(name: object, seeds: object) -> str:
     if not isinstance(name, str) or not name.strip():
         raise ValueError(f"A policy is named {name!r}. Give it a name with some text in it.")
     if name in RESERVED and _listed(seeds) != [name]:
@@ -84,7 +85,7 @@ def _checked(name: Any, seeds: Any) -> str:
     return name
 
 
-def _named(name: str, seeds: list[Any]) -> list[Entry]:
+def _named(name: str, seeds: list[object]) -> list[Entry]:
     """Objects under one name are its seeds. Runs must also agree in their settings."""
     found = _entries(seeds)
     if not found:
@@ -96,7 +97,7 @@ def _named(name: str, seeds: list[Any]) -> list[Entry]:
 
 
 def _entries(players: Iterable[Any]) -> list[Entry]:
-    entries, folders = dict[Any, Entry](), dict[Path, Path]()
+    entries, folders = dict[str | int, Entry](), dict[Path, Path]()
     for player in players:
         player = player.folder if isinstance(player, Run) else player
         spelled = isinstance(player, str | os.PathLike)

@@ -13,7 +13,7 @@ from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.battery_v1.baselines import Following
 from storage_env.battery_v1.forecasts import describe_forecasts
 from storage_env.battery_v1.game import BatteryV1
-from storage_env.envs.players import Baseline
+from storage_env.envs.players import Baseline, is_baseline
 from storage_env.scenarios.variants import FLEET_OPTIONS
 from storage_env.support.compiled import Floats, Integers
 from storage_env.support.extras import needs_extra
@@ -100,7 +100,7 @@ class BatteryV1Arena(BatteryArena):
 
     def probe(self, study: Study, policy: Policy) -> Columns:
         gains = np.full((self.n_cases, self.n_seats), np.nan)
-        if policy is not IDLE and getattr(policy, "name", None) not in PLANNERS:
+        if policy is not IDLE and not (is_baseline(policy) and policy.name in PLANNERS):
             with needs_extra("train", "Training a learner against a frozen policy"):
                 from train.training.challenger import challenger
 

@@ -1,4 +1,8 @@
-"""How the results of `battery_v1` are shown. `BatteryV1Arena.metrics` gives the figures."""
+"""How the results of `battery_v1` are shown.
+
+A new figure needs its daily values in `BatteryV1Arena.play`, its mean or ratio in `metrics` there,
+and here a `Metric` and a column. `plotted=True` also draws it, and `panels` draws a step info.
+"""
 
 from train.arena.metrics import MONEY, Layout, Metric, columns
 from train.games.batteries.arena import TUNED

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -22,11 +22,11 @@ from train.games.market_v0.private import Blindfolded
 from train.games.market_v0.suites import DRAWN, PAPER_RANGES, changed, markets_of
 
 # Spelled out, so that a change to the library's defaults cannot change a suite.
-PAPER: dict[str, Any] = PAPER_RANGES | {
+PAPER: dict[str, object] = PAPER_RANGES | {
     **{"n_sellers": 6, "n_buyers": 5, "rounds": 32, "pricing": "pay_as_clear"},
     **{"buyers": "truthful", "observation": "open", "action": "continuous"},
 }
-BILATERAL: dict[str, Any] = {
+BILATERAL: dict[str, object] = {
     **{"asks": (0, 1), "capacities": (1, 1), "bids": (0, 1), "demands": (1, 1), "wear": 0},
     **{"n_sellers": 1, "n_buyers": 1, "rounds": 1, "pricing": "uniform"},
     **{"buyers": "strategic", "observation": "private", "action": "continuous"},

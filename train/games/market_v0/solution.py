@@ -76,7 +76,7 @@ class Solution:
             "bought": self.outcome.bought,
         }
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         search = ("certified", "max_gain", "tolerance", "trade_possible")
         auction = ("sell_price", "buy_price", "marginal_ask", "marginal_bid", "volume")
         return {
