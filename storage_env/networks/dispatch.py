@@ -13,6 +13,7 @@ from storage_env.networks.parts import UNLIMITED
 from storage_env.support.compiled import Floats
 
 TOLERANCE = 1e-9
+FALLBACKS = (("simplex_strategy", 4), ("presolve", "on"), ("solver", "ipm"))  # 4 is the primal.
 # Where chords end, in lengths from the last answer.
 MARKS = np.array([-1000.0, *range(-4, 5), 1000.0])
 SHORTEST_CHORD, MOST_ROUNDS = 2e-6, 200
@@ -57,13 +58,20 @@ def highs_for(
 
 
 def solved(highs: highspy.Highs) -> bool:
-    """Run from the last basis, and failing that from none."""
-    for _ in range(2):
-        highs.run()
+    """Run from the last basis, and failing that afresh by other methods.
+
+    About once in 20,000 warm starts, the dual simplex stalls just short of our tolerance.
+    """
+    highs.run()
+    for option, value in FALLBACKS:
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-            return True
+            break
+        _, usual = highs.getOptionValue(option)
         highs.clearSolver()
-    return False
+        highs.setOptionValue(option, value)
+        highs.run()
+        highs.setOptionValue(option, usual)
+    return highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 
 
 def _opened(limits: Floats) -> Floats:

@@ -10,6 +10,7 @@ from tests.benchmarks import (
     bidding_v0,
     environments,
     growth,
+    networks,
     solvers,
     startup,
     training,
@@ -31,6 +32,7 @@ GROUPS = {
         battery_v1.step_rates,
         battery_v1.equilibria,
         battery_v1.certificates,
+        networks.networks,
         growth.memory,
         startup.startup,
     )

@@ -107,6 +107,13 @@ def test_sales_are_energy_in_a_step(tmp_path):
         NodalPrices(model.network, model.clock, [2])
 
 
+def test_a_stalled_solve_is_tried_by_other_methods(week):
+    model = forgetful(week)
+    model.market._solver.highs.setOptionValue("simplex_iteration_limit", 0)
+    prices = model.prices(np.arange(24), np.zeros((24, 6)))
+    assert (prices == week.references[:24]).all()
+
+
 def test_shedding_with_idle_batteries_is_reported(tmp_path):
     model = NodalPrices(read(tmp_path, text_of(bus=[bus(1), bus(7, 900)])), hours(2), [7])
     with pytest.warns(UserWarning, match="shed or surplus spilled in 2 steps"):
