@@ -56,13 +56,15 @@ def batteries(steps, units, power, energy, efficiency=1.0, wear=0.0, cycle_cost=
     """Equal, empty units with no sites."""
     zeros, ones = np.zeros((steps, units)), np.ones(units)
     return Stretch(
-        prices=zeros[:, 0],
-        slopes=zeros[:, 0],
+        prices=zeros[:, :1],
+        slopes=zeros[:, :1],
+        hours=np.ones(steps),
+        fleet_position=zeros[:, 0],
         retail=zeros[:, 0],
         export=zeros[:, 0],
         surplus=zeros,
-        most_in=zeros + power,
-        most_out=zeros + power,
+        power_in=zeros + power,
+        power_out=zeros + power,
         kept=zeros + 1.0,
         wear=zeros + wear,
         usable=energy * ones,
@@ -70,6 +72,11 @@ def batteries(steps, units, power, energy, efficiency=1.0, wear=0.0, cycle_cost=
         efficiency_out=efficiency * ones,
         cycle_cost=cycle_cost * ones,
         charges=0.0 * ones,
+        positions=zeros,
+        owners=np.arange(units),
+        up=np.zeros(0),
+        down=np.zeros(0),
+        backing=np.zeros(0),
     )
 
 
