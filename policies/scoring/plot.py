@@ -106,7 +106,7 @@ def label_times(axes: Axes, times: Sequence[datetime]) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         return
     zone = times[0].tzinfo or dates.UTC
-    ticks = dates.AutoDateLocator(zone, minticks=3, maxticks=6)
+    ticks = dates.AutoDateLocator(zone, minticks=2, maxticks=6)
     days = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
     zeros = ["%Y", "%b %Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
     axes.xaxis.set_major_locator(ticks)

@@ -190,3 +190,16 @@ def test_generated_scenarios_vary():
     drawn = [generated_scenario(np.random.default_rng(seed)) for seed in range(30)]
     assert {scenario.step_minutes for scenario in drawn} == {5, 15, 30, 60}
     assert len({len(scenario.units) for scenario in drawn}) > 5
+
+
+def test_an_owners_money_is_counted_once(alternating, capsys):
+    """By hand, m owners earn 1800 / (m + 1)² each, and one who replies to idle rivals 450."""
+    found = benchmark([], alternating, game="battery_v1", vary={"owners": [1, 2]}).to_frame()
+    figures = found.set_index(["policy", "metric"]).sort_index()["value"]
+    assert list(figures["nash", "utility"]) == pytest.approx([12 * 450 / 3, 12 * 400 / 3])
+    assert list(figures["idle", "regret"]) == pytest.approx([12 * 450 / 3, 12 * 900 / 3], rel=1e-4)
+    Path("one.toml").write_text(THREE.replace("capacity", 'owner = "north", capacity'))
+    for words in (["solve"], ["simulate", "--policy", "nash", "--regret", "--game", "battery_v1"]):
+        assert main([words[0], "one.toml", *words[1:]]) == 0
+        shown = capsys.readouterr().out
+        assert shown.count("450.00") == 1 + (words == ["solve"]) and "north: earns 450.00" in shown

@@ -97,7 +97,8 @@ def run(arguments: argparse.Namespace) -> None:
     episode: Options = {"scenario": scenario, "hours": hours, **kind.starting(arguments.day)}
     seated = lineup if len(lineup) > 1 else lineup[0]
     shown = kind(played := cast(Simulated, evaluate(seated, game=game, **episode, **settings)))
-    amounts = shown.amounts(arguments.regret)  # First: if it is refused, nothing is written.
+    # First: if regret is refused, nothing is written.
+    amounts, notes = shown.amounts(arguments.regret), shown.notes(arguments.regret)
     about = {"format_version": FORMAT_VERSION, "storage_env": __version__, **shown.about()}
     about |= {"steps": len(shown.span), "uncertified_steps": played.uncertified}
     about |= {"policy": names, **settings, "game": game}
@@ -106,5 +107,5 @@ def run(arguments: argparse.Namespace) -> None:
     write_atomically(description, json.dumps(about, indent=2) + "\n")
     with house_style():
         save_figure(simulation_figure(played, ", ".join(dict.fromkeys(names))), plot)
-    shown.print_totals(amounts, shown.notes(arguments.regret))
+    shown.print_totals(amounts, notes)
     print(printable(f"Wrote {', '.join(FILES)} to {arguments.out}"), file=sys.stderr)

@@ -1,13 +1,15 @@
 """Figures as files, rounding, and studies that vary the scenario."""
 
 import dataclasses
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import policies
+from policies.scoring.plot import label_times
 from storage_env import Scenario, Unit
 from train.arena.metrics import Metric
 from train.benchmark import benchmark, read_results, write_results
@@ -111,3 +113,10 @@ def test_a_plot_has_dates_and_currency_and_names_equal_units_together():
 )
 def test_a_figure_has_the_digits_that_its_interval_supports(figures, shown):
     assert Metric("", "", digits=2).format(*figures) == shown.split()
+
+
+def test_a_span_of_any_length_gets_a_few_dates():
+    axes, first = Figure().subplots(), datetime(2024, 1, 1)
+    for minutes in np.geomspace(5, 5e6, 200).round():
+        label_times(axes, [first, first + timedelta(minutes=minutes)])
+        assert 1 <= len(axes.get_xticks()) <= 9, minutes

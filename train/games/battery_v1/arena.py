@@ -79,19 +79,18 @@ class BatteryV1Arena(BatteryArena):
 
     def play(self, players: Players, cases: Integers, judged: Integers) -> Columns:
         found = self.played(players, cases)
-        measured = {"utility": found.steps["reward"][0]}
+        measured = {"utility": _utilities(found)}
         if not isinstance(players, list) and len(judged):
-            earnings, bounds = found.replies(judged.tolist())
-            least = earnings - measured["utility"]
+            earnings, bounds = found.replies(list(range(len(found.owners))))
+            least = earnings - found.record.owner_money
             least *= least.sum(axis=0) > 0.0
-            unproved = np.maximum(bounds - found.profits - least.sum(axis=0), 0.0)
-            measured |= {"least": least, "most": least + unproved / len(least)}
-            measured |= {
-                "cycles": found.cycles,
-            }
+            unproved = np.maximum(bounds - found.owner_profits - least.sum(axis=0), 0.0)
+            most = least + unproved / len(least)
+            measured |= {"least": _shared(found, least), "most": _shared(found, most)}
+            measured["cycles"] = found.cycles
             if found.scenario.states_size:
                 measured["buyer_savings"] = found.buyer_savings
-            measured |= {f"at {name}": each.rewards for name, each in self._equilibria.items()}
+            measured |= {f"at {name}": _utilities(each) for name, each in self._equilibria.items()}
         return {"episode": {name: self._daily(values)[cases] for name, values in measured.items()}}
 
     def step_means(self, players: Players, cases: Integers) -> dict[str, Floats]:
@@ -105,13 +104,13 @@ class BatteryV1Arena(BatteryArena):
                 from train.training.challenger import challenger
 
             learner = challenger(policy, self.game, CHALLENGER_STEPS, scenario=self._changed)
-            usual = self.played(policy, self._days).steps["reward"][0]
+            usual = _utilities(self.played(policy, self._days))
             for seat in range(self.n_seats):
                 players = [learner if other == seat else policy for other in range(self.n_seats)]
-                gained = self.played(players, self._days).steps["reward"][0] - usual
+                gained = _utilities(self.played(players, self._days)) - usual
                 gains[:, seat] = self._daily(gained[:, seat])
         return {
-            "episode": {"gain": gains, "at nash": self._daily(self._equilibria["nash"].rewards)}
+            "episode": {"gain": gains, "at nash": self._daily(_utilities(self._equilibria["nash"]))}
         }
 
     def example(self, policy: Policy) -> BatteryV1Evaluation:
@@ -146,11 +145,12 @@ class BatteryV1Arena(BatteryArena):
 
     def notes(self) -> list[str]:
         profits = ", ".join(
-            f"{name} {found.profits.mean() / self.n_cases:,.2f}"
+            f"{name} {found.owner_profits.sum() / self.n_seats / self.n_cases:,.2f}"
             for name, found in self._equilibria.items()
         )
         earned = f"Knowing every price, one battery earns this much a day: {profits}."
-        return [earned, *super().notes()]
+        shares = "An owner's money and regret are shared evenly among its batteries."
+        return [earned, *[shares] * self._changed.has_owners, *super().notes()]
 
     def trained_under(self, env: Options) -> Options:
         env = self.options if env.get("scenario") == GENERATED else env
@@ -167,6 +167,17 @@ class BatteryV1Arena(BatteryArena):
 
     def _daily(self, values: Floats) -> Floats:
         return np.add.reduceat(values, self._edges[self._edges < len(values)])
+
+
+def _utilities(found: BatteryV1Evaluation | BatteryEquilibrium) -> Floats:
+    """A reward is the whole owner's, so a mean of rewards would count it once for each unit."""
+    return _shared(found, found.record.owner_money)
+
+
+def _shared(found: BatteryV1Evaluation | BatteryEquilibrium, by_owner: Floats) -> Floats:
+    """[steps, owners] as even shares, [steps, units]."""
+    owners = found.record.span.exchange.owners.of_units
+    return (by_owner / np.bincount(owners))[:, owners]
 
 
 def _by_sign(lead: Mean, above: Mean, below: Mean) -> Mean:

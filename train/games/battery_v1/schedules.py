@@ -43,22 +43,27 @@ class Schedules(BatteryV1Simulation):
             **{name: getattr(found, name) for name in ("conduct", "certified", "max_gain")},
             **Simulation.about(self),  # Without forecasts: an equilibrium knows every price.
             "units": scenario.unit_names,
+            "owners": found.owners,  # Gains and tolerances are theirs.
+            "owner_profits": found.owner_profits.tolist(),
             **{name: getattr(found, name).tolist() for name in series},
         }
 
     def show(self) -> None:
         found, scenario = self.found, self.scenario
         days, money = len(found.prices) / scenario.clock.steps_a_day, scenario.currency
-        columns = (found.profits, self.played.cycles.sum(axis=0) / days, found.gains)
+        columns = {
+            f"Profit ({money})": found.profits,
+            "Cycles a day": self.played.cycles.sum(axis=0) / days,
+        } | ({} if scenario.has_owners else {f"Gain at most ({money})": found.gains})
         rows = [
-            [name, *(f"{column[seat]:z,.2f}" for column in columns)]
+            [name, *(f"{column[seat]:z,.2f}" for column in columns.values())]
             for seat, name in enumerate(scenario.unit_names[:MOST_ROWS])
         ]
-        header = ["Unit", f"Profit ({money})", "Cycles a day", f"Gain at most ({money})"]
-        print_table(header, rows, title=self.title)
+        print_table(["Unit", *columns], rows, title=self.title)
         if len(scenario.units) > MOST_ROWS:
             print(f"These are {MOST_ROWS} of {len(scenario.units):,} units; --json lists all.")
         print_text(
+            *self.owner_lines(could_gain_at_most=found.gains)[:MOST_ROWS],
             f"The fleet earns {found.profits.sum():z,.2f} {money}, knowing every price. "
             f"Welfare is {found.welfare:z,.2f}.",
             *filter(None, (self.verdict, scenario.credit)),
