@@ -128,6 +128,7 @@ class BatteryV1Arena(BatteryArena):
         found = {"utility": utility, "utility_to_nash": utility / nash}
         if study == "seats":
             return found
+        found |= {name: own[name] for name in ("cycles", "buyer_savings") if name in own}
         idle, lead = peers["idle"]["utility"], utility - nash
         above, below = lead / (own["at cartel"] - nash), lead / (nash - own["at competitive"])
         return found | {
@@ -137,7 +138,6 @@ class BatteryV1Arena(BatteryArena):
             "least_regret": own["least"] / nash,
             "most_regret": own["most"] / nash,
             "conduct_index": _by_sign(lead, above, below),
-            **{name: own[name] for name in ("cycles", "buyer_savings") if name in own},
         }
 
     def uncertified(self) -> tuple[int, int]:
