@@ -14,6 +14,7 @@ from storage_env.support.compiled import Floats, Integers, Singles
 
 PUBLIC = frozenset(
     {"name", "agents", "seats", "size", "n_markets", "length", "time", "done", "rng", "pricing"}
+    | {"whole_moves"}
     | {"move_shape", "observation_names", "observation_space", "action_space", "space_of"}
     | {"rules", "fields_of"}
 )
