@@ -87,6 +87,7 @@ class Own(NamedTuple):
 
 
 N_OWN, N_CONTEXT = len(Own._fields), len(Context._fields)
+LOG_SPREAD = N_OWN + Context._fields.index("spread")
 N_INPUTS = N_OWN + N_CONTEXT + N_PRICES + 2 * len(WINDOWS)
 
 
@@ -107,7 +108,7 @@ class Worth(Encoding):
     def inputs(self, game: Game, seats: Integers) -> Singles:
         inputs = np.empty((game.n_markets, len(seats), N_INPUTS), np.float32)
         seen = _by_place(game, seats)
-        _fill_inputs(seen, np.empty(N_PRICES), inputs.reshape(*seen.shape[:2], -1))
+        fill_inputs(seen, np.empty(N_PRICES), inputs.reshape(*seen.shape[:2], -1))
         return inputs
 
     def moves(self, game: Any, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
@@ -124,44 +125,44 @@ def _by_place(game: Any, seats: Integers) -> Singles:
 
 
 @inlined
-def _plain(squashed: float) -> float:
+def plain(squashed: float) -> float:
     return squashed / max(1.0 - abs(squashed) / BOUND, 1e-7)
 
 
 @inlined
-def _soft(value: float) -> float:
+def soft(value: float) -> float:
     """Linear near zero, and a square root far from it."""
     return value / math.sqrt(1.0 + 0.5 * abs(value))
 
 
 @kernel
-def _read_day(seen: Singles, prices: Floats) -> Day:
+def read_day(seen: Singles, prices: Floats) -> Day:
     """Also fills `prices`, as distances from the day's centre."""
     above = spread = 0.0
     for at in range(N_PRICES):
-        prices[at] = _plain(seen[FIRST_PAST + at])
+        prices[at] = plain(seen[FIRST_PAST + at])
         above += prices[at] / HORIZON if at >= N_PRICES - HORIZON else 0.0
     for at in range(N_PRICES):
         prices[at] -= above
         spread += abs(prices[at]) / HORIZON if at >= N_PRICES - HORIZON else 0.0
-    price = _plain(seen[PRICE])
+    price = plain(seen[PRICE])
     return Day(price, price + above, spread + abs(above) / HORIZON + LEAST_SPREAD)
 
 
 @kernel
-def _fill_inputs(observations: Singles, prices: Floats, inputs: Singles) -> None:
+def fill_inputs(observations: Singles, prices: Floats, inputs: Singles) -> None:
     for m in range(len(inputs)):
         seen, shared = observations[m, 0], inputs[m, 0, N_OWN:]
-        day = _read_day(seen, prices)
+        day = read_day(seen, prices)
         per_spread, sine, cosine = 1.0 / day.spread, 1.0 * seen[HOUR_SIN], 1.0 * seen[HOUR_COS]
         above = (day.price - day.centre) * per_spread
         context = Context(
-            price=_soft(above),
-            surprise=_soft(above - prices[N_PRICES - HORIZON - 1] * per_spread),
-            level=_soft(0.2 * day.centre * per_spread),
+            price=soft(above),
+            surprise=soft(above - prices[N_PRICES - HORIZON - 1] * per_spread),
+            level=soft(0.2 * day.centre * per_spread),
             spread=math.log(day.spread),
-            fleet_hours=-math.log(3.0 * _plain(seen[FLEET_POWER]) + 0.1),
-            fleet_impact=math.log1p(_plain(seen[FLEET_IMPACT]) * per_spread),
+            fleet_hours=-math.log(3.0 * plain(seen[FLEET_POWER]) + 0.1),
+            fleet_impact=math.log1p(plain(seen[FLEET_IMPACT]) * per_spread),
             step_hours=seen[STEP_HOURS] - 1.0,
             hour_sin=sine,
             hour_cos=cosine,
@@ -173,7 +174,7 @@ def _fill_inputs(observations: Singles, prices: Floats, inputs: Singles) -> None
         write_fields(context, shared)
         scaled, extremes = shared[N_CONTEXT:], shared[N_CONTEXT + N_PRICES :]
         for at in range(N_PRICES):
-            scaled[at] = 0.5 * _soft(prices[at] * per_spread)
+            scaled[at] = 0.5 * soft(prices[at] * per_spread)
         highest, lowest, window = -math.inf, math.inf, 0
         for hour in range(HORIZON):
             forecast = scaled[N_PRICES - HORIZON + hour]
@@ -189,18 +190,18 @@ def _fill_inputs(observations: Singles, prices: Floats, inputs: Singles) -> None
 
 @inlined
 def _own(seen: Singles, day: Day) -> Own:
-    power_in, power_out = _plain(seen[POWER_IN]) + 0.02, _plain(seen[POWER_OUT]) + 0.02
+    power_in, power_out = plain(seen[POWER_IN]) + 0.02, plain(seen[POWER_OUT]) + 0.02
     loss = 1.0 - seen[EFFICIENCY_IN] * seen[EFFICIENCY_OUT]
     return Own(
         charge=4.0 * seen[CHARGE] - 2.0,
-        hours_to_empty=_soft(seen[CHARGE] / power_out) - 1.0,
-        hours_to_fill=_soft((1.0 - seen[CHARGE]) / power_in) - 1.0,
+        hours_to_empty=soft(seen[CHARGE] / power_out) - 1.0,
+        hours_to_fill=soft((1.0 - seen[CHARGE]) / power_in) - 1.0,
         hours=-math.log(3.0 * power_out),
-        loss=_soft(loss * day.centre / day.spread),
-        wear=_soft(_plain(seen[WEAR]) / day.spread),
-        cycle_cost=_soft(_plain(seen[CYCLE_COST]) / day.spread),
-        impact=_soft(_plain(seen[IMPACT]) / day.spread),
-        surplus=_soft(_plain(seen[SURPLUS]) / power_out),
+        loss=soft(loss * day.centre / day.spread),
+        wear=soft(plain(seen[WEAR]) / day.spread),
+        cycle_cost=soft(plain(seen[CYCLE_COST]) / day.spread),
+        impact=soft(plain(seen[IMPACT]) / day.spread),
+        surplus=soft(plain(seen[SURPLUS]) / power_out),
     )
 
 
@@ -208,16 +209,16 @@ def _own(seen: Singles, day: Day) -> Own:
 def _fill_shares(observations: Singles, outputs: Floats, prices: Floats, shares: Floats) -> None:
     """The share of power at which the margin is used up, by its own and its rivals' trades."""
     for m in range(len(shares)):
-        day = _read_day(observations[m, 0], prices)
+        day = read_day(observations[m, 0], prices)
         for at in range(shares.shape[1]):
             seen = observations[m, at]
             worth = day.centre + day.spread * math.sinh(outputs[m, at, 0])
-            own = _plain(seen[IMPACT])
+            own = plain(seen[IMPACT])
             # Rivals trade the same way, but a small unit runs nearer to full power than they do.
-            rivals = math.sqrt(own * max(_plain(seen[FLEET_IMPACT]) - own, 0.0))
+            rivals = math.sqrt(own * max(plain(seen[FLEET_IMPACT]) - own, 0.0))
             ramp = 2.0 * (own + rivals) + LEAST_RAMP * day.spread
-            margin = day.price - _plain(seen[CYCLE_COST]) - worth / seen[EFFICIENCY_OUT]
-            selling = margin / (ramp + _plain(seen[WEAR]))
+            margin = day.price - plain(seen[CYCLE_COST]) - worth / seen[EFFICIENCY_OUT]
+            selling = margin / (ramp + plain(seen[WEAR]))
             buying = (worth * seen[EFFICIENCY_IN] - day.price) / ramp
             share = min(max(selling, buying, 0.0), 1.0)
             shares[m, at] = share if selling > buying else -share

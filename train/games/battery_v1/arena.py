@@ -22,7 +22,7 @@ from train.arena.bootstrap import Mean
 from train.arena.results import FORESIGHT, Study
 from train.games.batteries.arena import TUNED, BatteryArena, scenario_digest
 from train.games.battery_v1.tables import LAYOUT
-from train.games.battery_v1.task import GENERATED
+from train.games.battery_v1.task import generator_in
 
 SUITES = {"wholesale-deep-v1": "deep", "wholesale-crowded-v1": "crowded"}
 NASH, IDLE = Baseline("nash"), Baseline("idle")
@@ -153,11 +153,11 @@ class BatteryV1Arena(BatteryArena):
         return [earned, *[shares] * self._changed.has_owners, *super().notes()]
 
     def trained_under(self, env: Options) -> Options:
-        env = self.options if env.get("scenario") == GENERATED else env
+        env = self.options if generator_in(env) else env
         return {n: env.get(n) for n in ("impact", "forecasts", "forecast_noise", *FLEET_OPTIONS)}
 
     def cautions(self, runs: Sequence[Run]) -> dict[str, str]:
-        on_data = [run for run in runs if run.config["env"].get("scenario") != GENERATED]
+        on_data = [run for run in runs if not generator_in(run.config["env"])]
         return super().cautions(on_data)
 
     @functools.cached_property

@@ -2,6 +2,7 @@
 
 import dataclasses
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,36 @@ def generated_scenario(rng: np.random.Generator, minutes: int | None = None) -> 
         forecast_noise=rng.uniform(0.0, 0.9) if rng.random() < 0.85 else None,
         name="generated",
     )
+
+
+def generated_v2(rng: np.random.Generator, minutes: int | None = None) -> Scenario:
+    """The same, with owners and positions, more crowding, and every kind of forecast."""
+    scenario = generated_scenario(rng, minutes)
+    prices, scale, units = scenario.prices, scenario.price_scale, list(scenario.units)
+    power, changes = sum(unit.powers[1] for unit in units), dict[str, Any]()
+    if rng.random() < 0.4:
+        owners = [f"owner_{at}" for at in rng.integers(rng.integers(1, 6), size=len(units))]
+        units = [dataclasses.replace(u, owner=name) for u, name in zip(units, owners, strict=True)]
+        if rng.random() < 0.4:
+            weather = _prices(
+                rng, len(prices) // scenario.clock.steps_a_day, scenario.clock.minutes
+            )
+            changes["positions"] = {
+                owners[0]: power * rng.normal(0, 0.2) * np.abs(weather) / np.abs(weather).mean()
+            }
+    if (kind := rng.random()) < 0.3:
+        changes["forecast_noise"] = None
+    elif kind < 0.4:  # A forecaster who misses the spikes, and is wrong about the rest too.
+        other = _prices(rng, len(prices) // scenario.clock.steps_a_day, scenario.clock.minutes)
+        errors = (other - other.mean()) * (rng.uniform(0.1, 0.7) * scale / other.std())
+        changes |= {
+            "forecasts": prices.clip(*np.quantile(prices, [0.02, 0.98])) + errors,
+            "forecast_noise": None,
+        }
+    else:
+        changes["forecast_noise"] = max(rng.uniform(-0.1, 0.9), 0.0)
+    impact = scale * _ratio(rng, 0.05, 15.0) / power
+    return dataclasses.replace(scenario, units=units, impact=impact, **changes)
 
 
 def smallest_scenarios() -> list[Scenario]:
@@ -122,4 +153,11 @@ def remixed(scenario: Scenario, span: tuple[int, int], rng: np.random.Generator)
         return blended
 
     forecasts = None if scenario.forecasts is None else blend(scenario.forecasts)
-    return dataclasses.replace(scenario, prices=blend(scenario.prices), forecasts=forecasts)
+    services = {}
+    for name, service in (scenario.services or {}).items():
+        prices = service.prices.copy()
+        prices[rows] = _ratio(rng, 0.5, 1.8) * prices[others if rng.random() < 0.5 else rows]
+        services[name] = dataclasses.replace(service, prices=prices)
+    # Without its load, an estimated impact stays what the true prices gave.
+    blended = {"prices": blend(scenario.prices), "forecasts": forecasts, "residual_load": None}
+    return dataclasses.replace(scenario, services=services, **blended)

@@ -1,24 +1,32 @@
 """How `battery_v1` is learned."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from policies.battery_v1.margins import Margins
 from policies.battery_v1.worth import Worth
 from policies.evaluation import evaluate
 from policies.learned.encodings import Encoding
+from storage_env.batteries.prices import Line
 from storage_env.battery_v1.game import TRAINING_HOURS, BatteryV1
 from storage_env.envs.players import Policy
 from storage_env.support.compiled import Floats, Integers
 from train.games.battery_task import BatteryTask
-from train.games.battery_v1.generated import generated_scenario, remixed, smallest_scenarios
+from train.games.battery_v1.generated import (
+    generated_scenario,
+    generated_v2,
+    remixed,
+    smallest_scenarios,
+)
 from train.games.battery_v1.twins import in_twins
 from train.training.settings import Hyperparameters, Method, Settings
 from train.training.task import OFF_POLICY, VALIDATION_SEED
 
-GENERATED = "generated"
+GENERATORS = {"generated": generated_scenario, "generated_v2": generated_v2}
 # An episode is a week, or this many steps if that is fewer. The log measures twice that.
 MOST_STEPS = 336
 PPO = Hyperparameters(
@@ -33,6 +41,11 @@ PPO = Hyperparameters(
 TUNED = {"ppo": PPO} | dict.fromkeys(("sac", "td3"), replace(OFF_POLICY, rollout=4032))
 
 
+def generator_in(env: Mapping[str, Any]) -> str:
+    """The name of the generator that a run's options give as its scenario, if any."""
+    return next((name for name in GENERATORS if env.get("scenario") == name), "")
+
+
 class BatteryV1Task(BatteryTask[BatteryV1]):
     """Learners are paid the marked reward. The log, like every score, is in cash."""
 
@@ -40,26 +53,28 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
     methods: ClassVar = dict.fromkeys(("tuned", "raw"), Method(("reward",), TUNED))
 
     def __init__(self, config: Settings) -> None:
-        self._generated = config.env.get("scenario") == GENERATED
+        self._generated = generator_in(config.env)
         if self._generated and (config.algorithm, config.mode) != ("ppo", "shared"):
-            raise ValueError(f"The scenario {GENERATED!r} needs algorithm 'ppo' and mode 'shared'.")
+            raise ValueError(
+                f"The scenario {self._generated!r} needs algorithm 'ppo' and mode 'shared'."
+            )
         self.config = config
         super().__init__(replace(config, env=self._stated()))
         self.config = config
         if self._generated:
-            self.options["scenario"] = generated_scenario(
+            self.options["scenario"] = GENERATORS[self._generated](
                 np.random.default_rng(VALIDATION_SEED), 60
             )
 
     def _stated(self) -> dict[str, Any]:
-        return {k: v for k, v in self.config.env.items() if (k, v) != ("scenario", GENERATED)}
+        return {k: v for k, v in self.config.env.items() if (k, v) != ("scenario", self._generated)}
 
     def extremes(self) -> list[Self]:
         scenarios = smallest_scenarios() if self._generated else []
         return [self.with_options(scenario=scenario) for scenario in scenarios]
 
     def _own_data(self) -> dict[str, Any]:
-        return {"digest": GENERATED} if self._generated else super()._own_data()
+        return {"digest": self._generated} if self._generated else super()._own_data()
 
     @property
     def pace(self) -> float:
@@ -81,17 +96,22 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
 
     def varied(self, rng: np.random.Generator) -> Self:
         if self._generated:
-            return self.with_options(scenario=generated_scenario(rng))
-        if not self.has_twins:
-            return self
+            return self.with_options(scenario=GENERATORS[self._generated](rng))
         scenario = self.options["scenario"]
+        if not self.has_twins or getattr(scenario, "network", None):
+            return self
         return self.with_options(
             scenario=remixed(scenario, scenario.span(self.options["split"]), rng)
         )
 
     @cached_property
     def encoding(self) -> Encoding:
-        return Worth() if self.config.features == "tuned" else self._raw(action="share")
+        game = self.game()
+        if self.config.features != "tuned":
+            return self._raw(action=None if game.move_shape else "share")
+        if not game.scenario.parts and self._generated != "generated_v2":
+            return Worth()
+        return Margins(game.exchange.n_services, not isinstance(game.exchange.model, Line))
 
     def money(self, game: BatteryV1) -> Floats:
         """A full battery at twice the price scale, so that small units teach as much as large."""
@@ -99,13 +119,14 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
         return 2 * usable * game.scenario.price_scale
 
     def scores(self, lineup: list[Policy], seats: Integers) -> dict[str, float]:
-        """For one unit and day, on the first training days. Regret is against hindsight."""
+        """For one owner and day, on the first training days. Regret is against hindsight."""
         scenario = self.options["scenario"]
         steps = min(2 * MOST_STEPS, len(range(*scenario.span(self.options["split"]))))
         options: dict[str, Any] = dict(
             self.options, hours=None, max_cycles=steps, random_start=None
         )
         played = evaluate(lineup, game="battery_v1", seed=VALIDATION_SEED, **options)
-        days, profits = steps / scenario.clock.steps_a_day, played.profits[seats]
-        best = played.replies(seats.tolist()).earnings.sum(axis=0)[seats]
+        owners = np.unique(played.record.span.exchange.owners.of_units[seats])
+        days, profits = steps / scenario.clock.steps_a_day, played.owner_profits[owners]
+        best = played.replies(owners.tolist()).earnings.sum(axis=0)[owners]
         return {"utility": profits.mean() / days, "regret": (best - profits).mean() / days}
