@@ -19,6 +19,7 @@ from storage_env.envs.game import Game
 from storage_env.envs.registry import SHORT_NAMES
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.impact import ImpactEstimate, estimate_impact
+from storage_env.scenarios.markov import MarkovPrices
 from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.service import Service
 from storage_env.scenarios.unit import Unit
@@ -39,6 +40,7 @@ __all__ = [
     "ImpactEstimate",
     "Market",
     "MarketDistribution",
+    "MarkovPrices",
     "NoTradeWarning",
     "OrderGains",
     "Outcome",

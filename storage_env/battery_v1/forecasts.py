@@ -7,9 +7,10 @@ import numpy as np
 
 from storage_env.batteries.episodes import persist
 from storage_env.batteries.exchange import Exchange
+from storage_env.scenarios.markov import refusal
 from storage_env.scenarios.scenario import Scenario, scale_of
 from storage_env.support import checks
-from storage_env.support.compiled import Floats, Integers, inlined, kernel
+from storage_env.support.compiled import Floats, Integers, inlined, kernel, unsigned
 
 HORIZON = 24
 _NO_ERRORS = np.empty((0, 0))
@@ -19,6 +20,8 @@ def with_forecasts(scenario: Scenario, forecasts: str | None, noise: float | Non
     """The scenario with the forecasts that a game's options ask for."""
     if forecasts is None and noise is None:
         return scenario
+    if scenario.chain:
+        raise refusal("forecast_noise" if forecasts is None else "forecasts")
     if forecasts is not None:
         if not isinstance(forecasts, str):
             raise ValueError("Give a series of forecasts to the scenario: Scenario(forecasts=...).")
@@ -31,6 +34,8 @@ def with_forecasts(scenario: Scenario, forecasts: str | None, noise: float | Non
 
 def describe_forecasts(scenario: Scenario) -> str:
     """What to say beside every result."""
+    if scenario.chain:
+        return "the true expectations"
     if scenario.forecasts is not None:
         return "the scenario's own series"
     if scenario.forecast_noise is None:
@@ -46,7 +51,7 @@ class Forecaster:
     """Forecasts each *quote*: the reference price of every place, and then of every service.
 
     All places share one error. A service has its own, in its own price scale. The scenario's own
-    `forecasts` are of energy, so services then repeat the day before.
+    `forecasts` are of energy, as is its chain, so services then repeat the day before.
     """
 
     def __init__(self, exchange: Exchange) -> None:
@@ -59,6 +64,12 @@ class Forecaster:
         hours = np.rint(np.arange(HORIZON + 1) * day / HORIZON).astype(np.int64)
         self.edges = np.append(0, 1 + hours)
         """Counted from the present step: where it starts, and each hour after it, and their end."""
+        self.exact = (np.arange(len(self.scales)) == 0) & bool(scenario.chain)
+        """Which quotes' forecasts are true expectations, which no correction could improve."""
+        if chain := scenario.chain:
+            expected = chain.expectations(day + 1).reshape(-1, day + 1)
+            self._expected_sums = np.pad(expected.cumsum(axis=1), [(0, 0), (1, 0)])
+            self._cases = np.arange(len(energy)) % day * len(chain.levels) + chain.states
 
     def draw(self, starts: Integers, steps: int, end: int, rng: np.random.Generator) -> Floats:
         """Running sums of each step's forecast, [starts, quotes, `steps` and a day more].
@@ -69,6 +80,8 @@ class Forecaster:
         scenario, day, errors = self.scenario, self.scenario.clock.steps_a_day, _NO_ERRORS
         sums, noise = np.zeros((len(starts), len(self.scales), steps + day + 2)), 0.0
         for quote, scale in enumerate(self.scales):
+            if self.exact[quote]:
+                continue
             source, lag = self.quotes[:, quote].copy(), 0
             if scenario.forecast_noise is not None:
                 noise = scenario.forecast_noise * scale
@@ -80,7 +93,13 @@ class Forecaster:
             else:
                 lag = day
             _sum_up(self.quotes, quote, source, lag, errors, noise, starts, end, day, sums)
+        self.revise(sums, starts, 0, end)
         return sums
+
+    def revise(self, sums: Floats, rows: Integers, ahead: int, end: int) -> None:
+        """Write into `sums`, from the step `ahead` on, what a chain lets one expect at `rows`."""
+        if self.scenario.chain:
+            _revise(self._expected_sums, self._cases, rows, ahead, end, sums)
 
     def hourly(self, sums: Floats, ahead: int) -> Floats:
         """The forecast for the step `ahead` of `sums`, then the mean of each hour after it."""
@@ -91,6 +110,16 @@ class Forecaster:
 def known_row(row: int, end: int, day: int) -> int:
     """`row` itself before `end`, and from there on, the same time of the last day."""
     return row if row < end else max(row - day * ((row - end) // day + 1), 0)
+
+
+@kernel
+def _revise(
+    expected: Floats, cases: Integers, rows: Integers, ahead: int, end: int, sums: Floats
+) -> None:
+    for m in range(len(rows)):
+        case = unsigned(cases[known_row(rows[m], end, expected.shape[1] - 2)])
+        for step in range(expected.shape[1]):
+            sums[m, 0, unsigned(ahead + step)] = expected[case, step]
 
 
 @kernel

@@ -278,6 +278,7 @@ class BatteryV1(Batteries):
             rows, state = world.starts[start:stop] + time, world.state[start:stop]
             exchange.clear(rows, state, state, asked[start:stop], as_shares, results[start:stop])
             time += 1
+            self.forecaster.revise(self._forecasts[start:stop], rows + 1, time, self.end)
         if not len(seen):
             return
         outlook, shared = self.outlook, np.empty(len(fields.SHARED), np.float32)

@@ -50,11 +50,11 @@ def planned_sales(game: BatteryV1, corrected: bool, conduct: str) -> Floats:
 def expected_prices(game: BatteryV1, corrected: bool) -> Floats:
     """Each quote now, and as expected in each hour ahead, [markets, quotes, 25]."""
     forecaster, rows, expected = game.forecaster, game.rows, game.hourly_forecasts()
-    if corrected:
+    if corrected and not forecaster.exact.all():
         regressors = _regressors(forecaster, rows, expected)
         for m, row in enumerate(rows):
             shifts = (regressors[m, :, None] @ _correction(forecaster, row))[:, 0]
-            expected[m, :, 1:] += shifts * forecaster.scales[:, None]
+            expected[m, :, 1:] += shifts * (forecaster.scales * ~forecaster.exact)[:, None]
     expected[..., 0] = forecaster.quotes[rows]
     return expected
 

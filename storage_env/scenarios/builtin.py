@@ -11,6 +11,7 @@ import numpy as np
 
 from storage_env.auction.costs import PAPER_WEAR
 from storage_env.auction.market import MarketDistribution
+from storage_env.scenarios.markov import uncertain_prices
 from storage_env.scenarios.scenario import Scenario
 from storage_env.scenarios.service import Service
 from storage_env.scenarios.stored import SUFFIX, read_stored
@@ -160,6 +161,15 @@ def services_scenario() -> Scenario:
     return dataclasses.replace(base, services={"up": service("up", 1), "down": service("down", -1)})
 
 
+def uncertain_scenario() -> Scenario:
+    """Six equal batteries in a crowded market, whose prices follow a known chain."""
+    losses: dict[str, Any] = {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}
+    unit = Unit(200.0, charge_power=100.0, discharge_power=100.0, cycle_cost=4.0, **losses)
+    return Scenario(
+        [unit] * 6, uncertain_prices(), impact=0.075, test_from=date(2003, 1, 1), name="uncertain"
+    )
+
+
 BUILT_IN = {
     "solar": functools.cache(solar_scenario),
     "paper": functools.cache(paper_scenario),
@@ -167,6 +177,7 @@ BUILT_IN = {
     "crowded": functools.cache(functools.partial(ageing_fleet, "crowded", 2.0)),
     "owners": functools.cache(owners_scenario),
     "services": functools.cache(services_scenario),
+    "uncertain": functools.cache(uncertain_scenario),
 }
 
 

@@ -15,6 +15,7 @@ from storage_env.files.toml import read_toml
 from storage_env.scenarios.clock import Clock, clock_of
 from storage_env.scenarios.indexes import is_dated
 from storage_env.scenarios.keys import choice_of, keys_of, text_of, under
+from storage_env.scenarios.markov import chain_fields, chain_in
 from storage_env.scenarios.scenario import (
     ENERGY_UNITS,
     ESTIMATED,
@@ -62,10 +63,11 @@ def read_scenario(path: FilePath, data_folder: FilePath | None = None) -> Scenar
             _midnight_after(last_day) if last_day else None,
         )
         with under("prices"):
-            prices = sources.price(settings["prices"], first=True)
+            prices = chain_in(settings["prices"]) or sources.price(settings["prices"], first=True)
         if isinstance(prices, int | float):
             prices = _flat(prices, settings, sources)
         settings["prices"] = _until(prices, last_day) if last_day else prices
+        settings |= chain_fields(settings)
         clock = clock_of(settings["prices"], settings.get("step_minutes"), settings.get("start"))
         sources = dataclasses.replace(sources, start=clock.start, stop=clock.time_of(clock.steps))
         for key in MARKET_SERIES:

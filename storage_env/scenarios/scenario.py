@@ -11,6 +11,7 @@ import numpy as np
 
 from storage_env.scenarios.clock import Clock, clock_of
 from storage_env.scenarios.impact import ImpactEstimate, impact_on
+from storage_env.scenarios.markov import MarkovPrices, chain_fields, require_whole_days
 from storage_env.scenarios.service import Service
 from storage_env.scenarios.unit import Unit
 from storage_env.support import checks
@@ -25,7 +26,7 @@ MAX_NOISE = 100.0
 DEFAULT_DEPTH = 2.5
 MAX_SERVICES, ESTIMATED = 32, "estimated"
 # A scenario fills these in, so that its variants still know where its numbers came from.
-ORIGINS = ("impact_estimate", "default_demand")
+ORIGINS = ("impact_estimate", "default_demand", "chain")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +38,7 @@ class Scenario:
 
     Attributes:
         units: The batteries, in the agents' order.
-        prices: The reference price of each step. It sets the scenario's length.
+        prices: The reference price of each step. It sets the scenario's length. Or `MarkovPrices`.
         supply, demand: Series of the power that outside sellers and buyers bring.
         spread: Their prices run from the reference price less this, to the reference price plus
             this. Default: half of `price_scale`.
@@ -62,6 +63,7 @@ class Scenario:
         services: Each `Service` by its name, in the order of the actions.
         impact_estimate, default_demand: Filled in, where `impact` is an estimate and where
             `demand` was not given.
+        chain: Filled in: the `MarkovPrices` that drew `prices`. Other prices drop it.
     """
 
     units: Sequence[Unit]
@@ -89,10 +91,14 @@ class Scenario:
     services: Mapping[str, Service] | None = None
     impact_estimate: ImpactEstimate | None = None
     default_demand: float | None = None
+    chain: MarkovPrices | None = None
 
     def __post_init__(self) -> None:
         self._check_settings()
+        vars(self).update(chain_fields(vars(self)))
         clock = self.clock
+        if self.chain:
+            require_whole_days(clock)
         fix = "Use fewer units, or fewer steps."
         require_at_most(clock.steps * len(self.units), MAX_UNIT_STEPS, "Steps × units", fix)
         depth = min(DEFAULT_DEPTH * sum(max(unit.powers) for unit in self.units), MAX_MAGNITUDE)
@@ -155,6 +161,7 @@ class Scenario:
     def parts(self) -> list[str]:
         """What it has of the optional parts, which only `battery_v1` plays."""
         named = ["owners"] * any(unit.owner for unit in self.units)
+        named += ["Markov prices"] * bool(self.chain)
         return named + [part for part in ("positions", "services") if getattr(self, part)]
 
     @property

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from storage_env.scenarios.scenario import MAX_UNITS, Scenario
 from storage_env.scenarios.unit import SMALLEST, Unit
 from storage_env.support import checks
@@ -50,6 +52,14 @@ def with_fleet(scenario: Scenario, options: Mapping[str, Any]) -> Scenario:
             )
         units = _dealt(units, checks.whole_number("owners", given["owners"]))
     return dataclasses.replace(scenario, units=units)
+
+
+def redrawn(scenario: Scenario, rng: np.random.Generator) -> Scenario:
+    """`scenario` on a fresh path of its own `MarkovPrices`, in the test days too."""
+    if scenario.chain is None:
+        raise ValueError(f"The scenario {scenario.name!r} has no MarkovPrices to draw from.")
+    chain = dataclasses.replace(scenario.chain, seed=int(rng.integers(2**63)))
+    return dataclasses.replace(scenario, prices=chain)
 
 
 def _scaled(unit: Unit, scale: float) -> Unit:
