@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from storage_env import Market, Scenario
+from storage_env.scenarios.scenario import ORIGINS
 from storage_env.scenarios.stored import stated_fields
 
 # These name the data, divide it or say where it came from, and change none of it.
-LABELS = frozenset({"name", "credit", "currency", "test_from", "impact_estimate", "default_demand"})
+LABELS = frozenset({"name", "credit", "currency", "test_from", *ORIGINS})
 MARKET_COLUMNS = ("asks", "capacities", "wear", "bids", "demands")
 
 
@@ -32,7 +33,7 @@ def data_of(source: Scenario | Market, split: str = "train") -> dict[str, Any]:
 
 
 def _parts(name: str, value: Any, scenario: Scenario) -> Iterator[bytes]:
-    if dataclasses.is_dataclass(value):
+    if dataclasses.is_dataclass(value) and not callable(value):
         for field, each in stated_fields(value):
             if field not in LABELS | {"units"}:
                 yield from _parts(f"{name}.{field}" if name else field, each, scenario)

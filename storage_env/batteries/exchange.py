@@ -26,7 +26,7 @@ INFO_NAMES = (
     *("traded", "stored", "price", "cash", "wear", "ageing"),
     *("delivered", "imported", "exported", "spilled"),
 )
-# Columns of a step's results. From OFFERS on come all services' offers, and then their pay.
+# Columns of a step's results. From OFFERS on: services' offers, their pay, and the model's infos.
 PROFIT, TRADED, CHARGE, PAID, CASH, WORN, AGEING, DELIVERED, IMPORTED, EXPORTED, SPILLED = range(11)
 OFFERS = 11
 
@@ -40,7 +40,7 @@ class Exchange:
         self.services, self.owners = services_of(scenario), owners_of(scenario)
         self.n_services = len(names := scenario.services or ())
         added = (f"{name}.{what}" for what in ("offer", "pay") for name in names)
-        self.info_names = (*INFO_NAMES, *added)
+        self.info_names = (*INFO_NAMES, *added, *model.info_names)
 
     def blank_results(self, count: int) -> Floats:
         # Side by side, since rows of 4,096 markets would all compete for one set of the cache.
@@ -61,7 +61,7 @@ class Exchange:
         """
         world, services, trades = self.world, self.services, np.empty(asked.shape[:2])
         _move(world, services, rows, before, after, asked, as_shares, trades, results)
-        _pay(self.model.prices(rows, trades), results)
+        _pay(self.model.quote(rows, trades, results[..., OFFERS + 2 * self.n_services :]), results)
         if self.n_services:
             _pay_services(services, world.step_hours, rows, results)
 

@@ -1,7 +1,7 @@
 """What price each unit gets for the units' trades. Everything that needs a price asks a model."""
 
 from abc import ABC, abstractmethod
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,15 @@ from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Floats, Integers, inlined, kernel
 
 Amount = TypeVar("Amount", float, Floats)
+
+
+class Curves(NamedTuple):
+    """A unit's price against its own sale, in pieces. Unused last pieces have no width."""
+
+    edges: Floats  # [rows, pieces + 1]
+    first: Floats  # [rows, pieces]: the price just after each piece's lower edge,
+    last: Floats  # and just before its upper one.
+    straight: bool = True  # Otherwise all that is known is that it does not rise between the two.
 
 
 class PriceModel(ABC):
@@ -23,6 +32,8 @@ class PriceModel(ABC):
     """The prices with all batteries idle, [steps, places]."""
     slopes: Floats
     """About how far they fall for each unit of energy sold there, [steps, places]."""
+    info_names: tuple[str, ...] = ()
+    """What it adds to a step's infos."""
 
     @abstractmethod
     def prices(self, rows: Integers, sales: Floats) -> Floats:
@@ -31,6 +42,14 @@ class PriceModel(ABC):
     @abstractmethod
     def savings(self, rows: Integers, sales: Floats) -> Floats:
         """How much less the rest of the market spends on making energy, [rows]."""
+
+    @abstractmethod
+    def curves(self, rows: Integers, sales: Floats, seat: int, low: Floats, high: Floats) -> Curves:
+        """The price that one unit faces for its own sales from `low` to `high`, in each row."""
+
+    def quote(self, rows: Integers, sales: Floats, infos: Floats) -> Floats:
+        """`prices`, which also fills `infos` [rows, units, info_names]."""
+        return self.prices(rows, sales)
 
     def faced(self, rows: Integers, sales: Floats, seat: int, offers: Floats) -> Floats:
         """The price that one unit would get for each of `offers` [rows, tries] of its own."""
@@ -66,6 +85,11 @@ class Line(PriceModel):
 
     def savings(self, rows: Integers, sales: Floats) -> Floats:
         return line_area(self.references[rows, 0], self.slopes[rows, 0], sales.sum(axis=1))
+
+    def curves(self, rows: Integers, sales: Floats, seat: int, low: Floats, high: Floats) -> Curves:
+        edges = np.stack([low, high], axis=1)
+        prices = self.faced(rows, sales, seat, edges)
+        return Curves(edges, prices[:, :1], prices[:, 1:])
 
 
 @kernel

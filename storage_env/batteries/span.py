@@ -67,7 +67,8 @@ class Record:
     @cached_property
     def revenues(self) -> Floats:
         """What the `sales` brought."""
-        pay = self.results[..., columns.OFFERS + self.span.exchange.n_services :]
+        count = self.span.exchange.n_services
+        pay = self.results[..., columns.OFFERS + count : columns.OFFERS + 2 * count]
         return np.concatenate([(self.sales[..., 0] * self.prices)[..., None], pay], axis=2)
 
     @cached_property

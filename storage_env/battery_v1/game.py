@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from storage_env.batteries.curves.models import model_of
 from storage_env.batteries.episodes import Episodes
 from storage_env.batteries.exchange import CHARGE, PAID, PROFIT, Exchange
 from storage_env.batteries.game import MAX_BATCH_STEPS, UNOBSERVED, Batteries, odd_levels
-from storage_env.batteries.prices import Line
 from storage_env.batteries.span import Span
 from storage_env.batteries.world import (
     MOST_STORED,
@@ -26,7 +26,7 @@ from storage_env.battery_v1 import actions as shares_of
 from storage_env.battery_v1 import added_fields
 from storage_env.battery_v1 import observations as fields
 from storage_env.battery_v1.forecasts import Forecaster, with_forecasts
-from storage_env.battery_v1.picture import LastDay
+from storage_env.battery_v1.picture import LastDay, OnNetwork
 from storage_env.envs.actions import checked_moves
 from storage_env.envs.game import require_batch_fits
 from storage_env.envs.threads import MAX_THREADS, in_threads
@@ -99,7 +99,7 @@ class BatteryV1(Batteries):
         self._random_start = training if random_start is None else random_start
         self.observation_names = names = (*fields.NAMES, *added_fields.added_names(scenario))
         require_batch_fits(self.n_markets, n_units, len(names))
-        self.exchange = exchange = Exchange(scenario, Line(scenario), self.n_markets)
+        self.exchange = exchange = Exchange(scenario, model_of(scenario), self.n_markets)
         self.world, self.forecaster = exchange.world, Forecaster(exchange)
         foreseen = self.n_markets * (self.length + scenario.clock.steps_a_day)
         what, fix = "Markets × steps × prices forecast", "Lower n_markets or hours."
@@ -219,11 +219,11 @@ class BatteryV1(Batteries):
         mean = ((sums[..., now + day] - sums[..., now]) / day)[:, self.outlook.places]
         return mean * (self.world.state[:, STORED] - self.world.units[:, RESERVE])
 
-    def picture(self, market: int = 0) -> LastDay:
+    def picture(self, market: int = 0) -> LastDay | OnNetwork:
         world, scenario, now = self.world, self.scenario, self.world.starts[market] + self.time
         prices, held = np.reshape(self._recent, (-1, 2, self.pictured))[:, :, market].T
         reserves, capacities = world.units[:, RESERVE], world.units[:, MOST_STORED]
-        return LastDay(
+        day = LastDay(
             f"Step {self.time} of {self.length}, {scenario.clock.time_of(now):%Y-%m-%d %H:%M}",
             f"{scenario.currency}/{scenario.energy_unit}",
             world.step_hours,
@@ -232,6 +232,9 @@ class BatteryV1(Batteries):
             (held - reserves.sum()) / self.outlook.fleet_usable,
             (world.state[market, STORED] - reserves) / (capacities - reserves),
             world.state[market, OFFER].copy(),
+        )
+        return (
+            OnNetwork(day, self.exchange, int(now) - (self.time > 0)) if scenario.network else day
         )
 
     def _shares(self, actions: Floats, mode: str) -> Floats:

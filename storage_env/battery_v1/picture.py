@@ -1,10 +1,11 @@
-"""The last day's prices, with and without the batteries, and what the batteries hold."""
+"""The last day's prices with and without the batteries, or the network, and what they hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from storage_env.batteries.exchange import Exchange
 from storage_env.support.compiled import Floats
 
 if TYPE_CHECKING:
@@ -53,3 +54,29 @@ class LastDay:
         axes.set(xlim=(-24, 0), xlabel="Hours from now", ylabel=f"Price ({self.price_unit})")
         charge.set(ylim=(0, 100), ylabel="The fleet's charge (%, shaded)")
         axes.set_title(self.title)
+
+
+@dataclass(frozen=True, eq=False)
+class OnNetwork:
+    """The scenario's step `row`, which is the one last played, or before any, the first."""
+
+    day: LastDay
+    exchange: Exchange
+    row: int
+
+    def text(self) -> str:
+        model, lines = self.exchange.model, replace(self.day, prices=np.empty(0)).text().split("\n")
+        prices = model.prices(np.array([self.row]), self.day.trades[None])[0]
+        for seat, unit in enumerate(self.exchange.scenario.units[:MOST_BARS]):
+            idle = model.references[self.row, model.places[seat]]
+            lines[1 + seat] += f" at bus {unit.bus}: {prices[seat]:.6g} ({idle:.6g} without trades)"
+        return "\n".join(lines)
+
+    def draw(self, axes: "Axes") -> None:
+        from storage_env.networks.picture import draw_network
+        from storage_env.networks.prices import NodalPrices
+
+        model = self.exchange.model
+        assert isinstance(model, NodalPrices)
+        draw_network(axes, model.network, model.dispatch(self.row, self.day.trades), model.buses)
+        axes.set_title(self.day.title)

@@ -3,43 +3,29 @@
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
-from weakref import WeakValueDictionary
 
 import numpy as np
 
-from storage_env.batteries.prices import PriceModel
+from storage_env.batteries.prices import Curves, PriceModel
 from storage_env.networks.dispatch import Dispatch, dispatch
-from storage_env.networks.grid import Grid
-from storage_env.networks.market import Cleared, NodalMarket
+from storage_env.networks.market import Cleared
+from storage_env.networks.markets import market_for
 from storage_env.networks.network import Network
-from storage_env.networks.reading import tables_on
 from storage_env.scenarios.clock import Clock
 from storage_env.support.compiled import Floats, Integers, kernel
 
 # A curve is followed this far past each breakpoint, in MW. A narrower piece can be missed.
 STRIDE = 1e-4
-_MARKETS: WeakValueDictionary[tuple[object, ...], NodalMarket] = WeakValueDictionary()
-
-
-class Curves(NamedTuple):
-    """A unit's price against its own sale, in straight pieces. Unused last pieces have no width."""
-
-    edges: Floats  # [rows, pieces + 1]
-    first: Floats  # [rows, pieces]: the price just after each piece's lower edge,
-    last: Floats  # and just before its upper one.
 
 
 class NodalPrices(PriceModel):
     """Models with the same network, steps and buses share one memory, across threads too."""
 
+    info_names = ("congestion",)
+
     def __init__(self, network: Network, clock: Clock, buses: Sequence[int]) -> None:
         self.network, self.clock, self.buses = network, clock, tuple(buses)
-        used, self.places = np.unique([network.place_of(bus) for bus in buses], return_inverse=True)
-        key = (network.digest(), clock.start.isoformat(), clock, used.tobytes())
-        if (market := _MARKETS.get(key)) is None:
-            market = _MARKETS[key] = NodalMarket(Grid(network, tables_on(network, clock)), used)
-        self.market = market
+        self.market, self.places = market_for(network, clock, buses, self)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return NodalPrices, (self.network, self.clock, self.buses)
@@ -74,6 +60,11 @@ class NodalPrices(PriceModel):
     def prices(self, rows: Integers, sales: Floats) -> Floats:
         return self.clear(rows, sales).prices.take(self.places, axis=1)
 
+    def quote(self, rows: Integers, sales: Floats, infos: Floats) -> Floats:
+        found = self.clear(rows, sales)
+        infos[..., 0] = found.congestion.take(self.places, axis=1)
+        return found.prices.take(self.places, axis=1)
+
     def congestion(self, rows: Integers, sales: Floats) -> Floats:
         """Each unit's price less its island's mean, which is weighted by the case's loads."""
         return self.clear(rows, sales).congestion.take(self.places, axis=1)
@@ -89,7 +80,6 @@ class NodalPrices(PriceModel):
     def curves(
         self, rows: Integers, sales: Floats, seat: int, low: Floats | float, high: Floats | float
     ) -> Curves:
-        """The price that one unit faces for its own sales from `low` to `high`, in each row."""
         hours, tried = self.clock.hours, np.array(sales, np.float64)
         edge, high = (np.broadcast_to(end, len(rows)).astype(np.float64) for end in (low, high))
         strides = np.full(len(rows), STRIDE * hours)
@@ -110,12 +100,11 @@ class NodalPrices(PriceModel):
             firsts.append(first)
             lasts.append(last)
             going = going[end < high[going]]
-        return _joined(Curves(*(np.stack(part, axis=1) for part in (edges, firsts, lasts))))
+        return _joined(*(np.stack(part, axis=1) for part in (edges, firsts, lasts)))
 
 
-def _joined(curves: Curves) -> Curves:
+def _joined(edges: Floats, first: Floats, last: Floats) -> Curves:
     """Neighbouring pieces with one price become one."""
-    edges, first, last = curves
     begins = np.ones(first.shape, bool)
     begins[:, 1:] = (first[:, :-1] != last[:, 1:]) & (np.diff(edges)[:, 1:] > 0.0)
     shape = (len(first), int(begins.sum(axis=1).max(initial=1)))

@@ -170,6 +170,27 @@ def uncertain_scenario() -> Scenario:
     )
 
 
+def network_scenario() -> Scenario:
+    """Six equal batteries on a made-up network of eight buses, whose lines often fill up."""
+    from storage_env.networks.builtin import BATTERY_BUSES, BUSES, builtin_network
+
+    units = [
+        Unit(
+            160.0,
+            charge_power=40.0,
+            discharge_power=40.0,
+            charge_efficiency=0.94,
+            discharge_efficiency=0.94,
+            cycle_cost=4.0,
+            name=BUSES[bus - 1][0],
+            bus=bus,
+        )
+        for bus in BATTERY_BUSES
+    ]
+    network, test_from = builtin_network(), date(2002, 11, 1)
+    return Scenario(units, network=network, test_from=test_from, forecast_noise=0.4, name="network")
+
+
 BUILT_IN = {
     "solar": functools.cache(solar_scenario),
     "paper": functools.cache(paper_scenario),
@@ -178,6 +199,7 @@ BUILT_IN = {
     "owners": functools.cache(owners_scenario),
     "services": functools.cache(services_scenario),
     "uncertain": functools.cache(uncertain_scenario),
+    "network": functools.cache(network_scenario),
 }
 
 

@@ -16,6 +16,7 @@ from storage_env.scenarios.clock import Clock, clock_of
 from storage_env.scenarios.indexes import is_dated
 from storage_env.scenarios.keys import choice_of, keys_of, text_of, under
 from storage_env.scenarios.markov import chain_fields, chain_in
+from storage_env.scenarios.pricing import clock_on
 from storage_env.scenarios.scenario import (
     ENERGY_UNITS,
     ESTIMATED,
@@ -62,13 +63,9 @@ def read_scenario(path: FilePath, data_folder: FilePath | None = None) -> Scenar
             settings.get("start"),
             _midnight_after(last_day) if last_day else None,
         )
-        with under("prices"):
-            prices = chain_in(settings["prices"]) or sources.price(settings["prices"], first=True)
-        if isinstance(prices, int | float):
-            prices = _flat(prices, settings, sources)
-        settings["prices"] = _until(prices, last_day) if last_day else prices
-        settings |= chain_fields(settings)
-        clock = clock_of(settings["prices"], settings.get("step_minutes"), settings.get("start"))
+        clock = _read_prices(settings, sources, last_day)
+        if isinstance(rule := settings.get("price_rule"), str):
+            settings["price_rule"] = _beside(Path(path), rule)
         sources = dataclasses.replace(sources, start=clock.start, stop=clock.time_of(clock.steps))
         for key in MARKET_SERIES:
             if key in settings:
@@ -81,6 +78,29 @@ def read_scenario(path: FilePath, data_folder: FilePath | None = None) -> Scenar
         return Scenario(units, **settings)
 
 
+def _read_prices(settings: dict[str, Any], sources: Sources, last_day: date | None) -> Clock:
+    """Read the prices, or the network that sets them, into `settings`. Returns their steps."""
+    if "network" in settings:
+        from storage_env.scenarios.network_files import network_in
+
+        with under("network"):
+            settings["network"] = network_in(settings["network"], sources, last_day)
+        return clock_on(settings["network"], settings.get("step_minutes"), settings.get("start"))
+    with under("prices"):
+        prices = chain_in(settings["prices"]) or sources.price(settings["prices"], first=True)
+    if isinstance(prices, int | float):
+        prices = _flat(prices, settings, sources)
+    settings["prices"] = _until(prices, last_day) if last_day else prices
+    settings |= chain_fields(settings)
+    return clock_of(settings["prices"], settings.get("step_minutes"), settings.get("start"))
+
+
+def _beside(path: Path, rule: str) -> str:
+    """A rule's file is found from the scenario's own, wherever the scenario is then used."""
+    file, _, name = rule.rpartition(":")
+    return f"{(path.parent / file).resolve()}:{name}" if file.endswith(".py") else rule
+
+
 def _settings(document: dict[str, Any]) -> dict[str, Any]:
     # The version comes first, since a newer file may well have keys that this one does not know.
     for key, version in document.items():
@@ -91,7 +111,8 @@ def _settings(document: dict[str, Any]) -> dict[str, Any]:
                 f"format_version is {version}, but this storage-env reads only up to "
                 f"{FORMAT_VERSION}. Upgrade storage-env."
             )
-    settings = keys_of(document, KEYS, ["format_version", "energy_unit", "prices"])
+    priced_by = "network" if "network" in keys_of(document, KEYS) else "prices"
+    settings = keys_of(document, KEYS, ["format_version", "energy_unit", priced_by])
     del settings["format_version"]
     return {"currency": Scenario.currency} | settings
 

@@ -9,9 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from storage_env.networks.network import Network
+from storage_env.scenarios import pricing
 from storage_env.scenarios.clock import Clock, clock_of
 from storage_env.scenarios.impact import ImpactEstimate, impact_on
 from storage_env.scenarios.markov import MarkovPrices, chain_fields, require_whole_days
+from storage_env.scenarios.rules import NamedRule, Rule, TableRule, require_sound, rule_of
 from storage_env.scenarios.service import Service
 from storage_env.scenarios.unit import Unit
 from storage_env.support import checks
@@ -26,7 +29,7 @@ MAX_NOISE = 100.0
 DEFAULT_DEPTH = 2.5
 MAX_SERVICES, ESTIMATED = 32, "estimated"
 # A scenario fills these in, so that its variants still know where its numbers came from.
-ORIGINS = ("impact_estimate", "default_demand", "chain")
+ORIGINS = ("impact_estimate", "default_demand", "chain", "prices_origin")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +42,7 @@ class Scenario:
     Attributes:
         units: The batteries, in the agents' order.
         prices: The reference price of each step. It sets the scenario's length. Or `MarkovPrices`.
+            On a network, leave it out: it becomes the mean of the units' reference prices.
         supply, demand: Series of the power that outside sellers and buyers bring.
         spread: Their prices run from the reference price less this, to the reference price plus
             this. Default: half of `price_scale`.
@@ -61,13 +65,17 @@ class Scenario:
         system_load: Series of the power that the market's buyers take. It splits welfare.
         residual_load: Series of that less wind and solar, which impact="estimated" needs.
         services: Each `Service` by its name, in the order of the actions.
-        impact_estimate, default_demand: Filled in, where `impact` is an estimate and where
-            `demand` was not given.
+        price_rule: In place of `impact`, the price as a function of two arrays: `prices`, and the
+            units' net sales as power. Or its name, "file.py:function"; or a table, as a dict of
+            "sales", the price's "changes" there, and any "cap" or "floor".
+        network: From `read_network`, with dated tables. Each unit gets the price of its `bus`.
+        impact_estimate, default_demand, prices_origin: Filled in, where `impact` is an estimate,
+            where `demand` was not given, and where `prices` came from a network.
         chain: Filled in: the `MarkovPrices` that drew `prices`. Other prices drop it.
     """
 
     units: Sequence[Unit]
-    prices: Any
+    prices: Any = None
     _: KW_ONLY
     supply: Any = None
     demand: Any = None
@@ -89,13 +97,17 @@ class Scenario:
     system_load: Any = None
     residual_load: Any = None
     services: Mapping[str, Service] | None = None
+    price_rule: Rule | NamedRule | TableRule | None = None
+    network: Network | None = None
     impact_estimate: ImpactEstimate | None = None
     default_demand: float | None = None
+    prices_origin: str = ""
     chain: MarkovPrices | None = None
 
     def __post_init__(self) -> None:
         self._check_settings()
         vars(self).update(chain_fields(vars(self)))
+        pricing.require_compatible(vars(self))
         clock = self.clock
         if self.chain:
             require_whole_days(clock)
@@ -105,7 +117,7 @@ class Scenario:
         settled = {
             "step_minutes": clock.minutes,
             "start": clock.start,
-            "prices": clock.fit("prices", self.prices, signed=True),
+            "prices": clock.fit("prices", 0.0 if self.network else self.prices, signed=True),
             "supply": clock.fit("supply", depth if self.supply is None else self.supply),
             "demand": clock.fit("demand", depth if self.demand is None else self.demand),
             "export_price": clock.fit("export_price", self.export_price, signed=True),
@@ -126,10 +138,13 @@ class Scenario:
                 f"{clock.time_of(clock.steps - 1)}. Give a day that has steps on both sides."
             )
         self._settle_impact()
+        self._settle_pricing()
 
     @cached_property
     def clock(self) -> Clock:
         """The steps' times."""
+        if self.network:
+            return pricing.clock_on(self.network, self.step_minutes, self.start)
         return clock_of(self.prices, self.step_minutes, self.start)
 
     @cached_property
@@ -153,6 +168,11 @@ class Scenario:
         return bool(self.positions) or any(unit.owner for unit in self.units)
 
     @property
+    def is_line(self) -> bool:
+        """Whether the price falls in a straight line with the units' sales."""
+        return self.price_rule is None and self.network is None
+
+    @property
     def states_size(self) -> bool:
         """Whether it says how much the market's buyers take."""
         return self.system_load is not None or self.default_demand is None
@@ -162,11 +182,14 @@ class Scenario:
         """What it has of the optional parts, which only `battery_v1` plays."""
         named = ["owners"] * any(unit.owner for unit in self.units)
         named += ["Markov prices"] * bool(self.chain)
+        named += [part for part in ("price_rule", "network") if getattr(self, part) is not None]
         return named + [part for part in ("positions", "services") if getattr(self, part)]
 
     @property
     def impact_source(self) -> str:
-        """Whether the impact is "estimated", "stated" or the "default"."""
+        """Whether the impact is "estimated", "stated" or the "default", or what replaces it."""
+        if not self.is_line:
+            return "from the network" if self.network else "from the price rule"
         return "default" if self.impact is None else ESTIMATED if self.impact_estimate else "stated"
 
     @property
@@ -280,6 +303,17 @@ class Scenario:
         impact = estimate.impact if estimate else impact
         fitted = None if impact is None else self.clock.fit("impact", impact)
         vars(self).update(impact=fitted, impact_estimate=estimate)
+
+    def _settle_pricing(self) -> None:
+        if self.network:
+            pricing.require_placed(self.units, self.positions)
+            prices = pricing.mean_prices(self.network, self.clock, self.units, self)
+            prices = self.clock.fit("prices", prices, signed=True)
+            vars(self).update(prices=prices, prices_origin=pricing.origin_of(prices))
+        elif self.price_rule is not None:
+            vars(self)["price_rule"] = rule = rule_of(self.price_rule)
+            if not isinstance(rule, NamedRule):  # Reading a scenario runs no code.
+                require_sound(rule, self.prices, *pricing.fleet_reach(self.units))
 
     def _fitted(self, seat: int) -> Unit:
         unit = self.units[seat]

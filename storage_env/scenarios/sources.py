@@ -42,6 +42,7 @@ FLEET_COLUMNS = {
     "wear": None,
     "cycle_cost": None,
     "reservation_price": None,
+    "bus": None,
 }
 FLEET_KEYS = (
     "file",
@@ -148,7 +149,7 @@ class Sources:
         dropping = choice_of("missing", source.get("missing", "error"), ["error", "drop"]) == "drop"
         limit = RowLimit(MAX_UNITS, "The number of units", "Give where or largest.")
         chosen = dropping or "where" in source or "largest" in source
-        path = self._path(text_of(source, "file"))
+        path = self.path(text_of(source, "file"))
         table = read_table(path, headers, limit=None if chosen else limit, **options)
         table = table.where(source.get("where"))
         for key, (header, _) in columns.items():
@@ -170,20 +171,17 @@ class Sources:
             key: table.text(text_of(source, key)) for key in ("name", "owner") if key in source
         }
         rows, listed = table.rows, texts | {key: column.tolist() for key, column in values.items()}
+        if "bus" in listed:
+            listed["bus"] = [
+                int(bus) if bus.is_integer() else bus for bus in values["bus"].tolist()
+            ]
         return {rows[at]: {key: column[at] for key, column in listed.items()} for at in kept}
 
     def _size(self, unit: Any, units: dict[str, float]) -> float:
         return units[choice_of("unit", unit, units)] / ENERGY_UNITS[self.energy_unit]
 
     def _series(self, source: dict[str, Any], *, amounts: bool) -> pd.Series:
-        options = {key: source[key] for key in SERIES_OPTIONS if key in source}
-        for key in options.keys() - {"where", "time", "dayfirst"}:
-            text_of(source, key)
-        if "stamp" in options:
-            options["stamp"] = choice_of("stamp", options["stamp"], STAMPS)
-        if "missing" in options:  # A scenario has a value in every step, so none may be left out.
-            fills = ["error", "interpolate", "previous", "zero"]
-            options["missing"] = choice_of("missing", options["missing"], fills)
+        options = options_of(source)
         column = source.get("column")
         if not isinstance(column, int | None):
             text_of(source, "column")
@@ -193,7 +191,7 @@ class Sources:
         window = Window(self.start, self.stop, minutes)
         use = Use(window.needed, window.shorter, amounts)
         with _advice_in_toml():
-            series = read_for(use, self._paths(source), column, **options) * _scale(source)
+            series = read_for(use, self.paths(source), column, **options) * _scale(source)
         _require_same_unit(str(series.name), source)
         if is_dated(series) and minutes:
             raise ValueError(
@@ -202,17 +200,17 @@ class Sources:
         # What is still missing lies outside the scenario's steps, and is never read.
         return series.set_axis(window.times(series.index)).fillna(0.0)
 
-    def _paths(self, source: dict[str, Any]) -> list[Path]:
+    def paths(self, source: dict[str, Any]) -> list[Path]:
         """The files of a name, a pattern, or a list of these."""
         names = source["file"] if isinstance(source["file"], list) else [source["file"]]
         paths = []
         for name in (text_of({"file": name}, "file").replace("\\", "/") for name in names):
             found = matching(name, self.folder) if is_pattern(name, self.folder) else []
-            paths += found or [self._path(name)]
+            paths += found or [self.path(name)]
             require_at_most(len(paths), MAX_FILES, "the number of files", "Join some.")
         return paths
 
-    def _path(self, name: str) -> Path:
+    def path(self, name: str) -> Path:
         """The file, also when its name is in another letter case or has Windows' separators."""
         try:
             path = self.folder / Path(name.replace("\\", "/")).expanduser()
@@ -228,6 +226,19 @@ class Sources:
                 "with data_folder (--data-folder)."
             )
         return alike[0]
+
+
+def options_of(source: dict[str, Any]) -> dict[str, Any]:
+    """Those of its keys that say how to read a series."""
+    options = {key: source[key] for key in SERIES_OPTIONS if key in source}
+    for key in options.keys() - {"where", "time", "dayfirst"}:
+        text_of(source, key)
+    if "stamp" in options:
+        options["stamp"] = choice_of("stamp", options["stamp"], STAMPS)
+    if "missing" in options:  # A scenario has a value in every step, so none may be left out.
+        fills = ["error", "interpolate", "previous", "zero"]
+        options["missing"] = choice_of("missing", options["missing"], fills)
+    return options
 
 
 @contextmanager

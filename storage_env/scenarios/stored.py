@@ -109,7 +109,8 @@ def stated_fields(source: Any) -> Iterator[tuple[str, Any]]:
             optional = default is not field.default_factory  # Else both are MISSING.
             usual = optional and not value and (default is dataclasses.MISSING or not default)
         else:
-            usual = not isinstance(default, tuple) and bool(np.all(value == default))
+            comparable = default is not dataclasses.MISSING and not isinstance(default, tuple)
+            usual = comparable and bool(np.all(value == default))
         if field.init and not usual:
             yield field.name, value
 

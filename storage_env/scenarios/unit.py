@@ -31,6 +31,7 @@ class Unit:
             step, or a pandas Series with timestamps.
         name: A label for tables and plots.
         owner: In `battery_v1`, who gets its profit. Without one, it is its own owner.
+        bus: On a network, the number of the bus at which it trades.
     """
 
     capacity: float
@@ -49,6 +50,7 @@ class Unit:
     solar: Any = 0.0
     name: str = ""
     owner: str | None = None
+    bus: int | None = None
 
     def __post_init__(self) -> None:
         capacity = checks.number("capacity", self.capacity, SMALLEST, MAX_MAGNITUDE)
@@ -72,6 +74,8 @@ class Unit:
             raise ValueError(f"name is {self.name!r:.40}. Give text.")
         if not isinstance(self.owner, str | None):
             raise ValueError(f"owner is {self.owner!r:.40}. Give a name as text.")
+        if self.bus is not None:
+            vars(self)["bus"] = checks.whole_number("bus", self.bus, least=0)
 
     @property
     def powers(self) -> tuple[float, float]:

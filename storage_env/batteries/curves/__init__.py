@@ -1,0 +1,1 @@
+"""Prices that are not a line, and the yardsticks that serve any price model."""
