@@ -9,11 +9,20 @@ from typing import Any
 import numpy as np
 
 from storage_env import Market, Scenario
-from storage_env.scenarios.scenario import ORIGINS
 from storage_env.scenarios.stored import stated_fields
 
 # These name the data, divide it or say where it came from, and change none of it.
-LABELS = frozenset({"name", "credit", "currency", "test_from", *ORIGINS})
+LABELS = frozenset(
+    {
+        "name",
+        "credit",
+        "currency",
+        "test_from",
+        "impact_estimate",
+        "default_demand",
+        "prices_origin",
+    }
+)
 MARKET_COLUMNS = ("asks", "capacities", "wear", "bids", "demands")
 
 
