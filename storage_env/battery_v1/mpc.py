@@ -26,6 +26,8 @@ RIDGE, MOST_HOURS = 3.0, 2 * 8760
 # Seasons change, so an hour's weight halves in this many days, down to this share.
 HALF_LIFE, LEAST_WEIGHT = 21.0, 0.03
 REWEIGHTINGS = 2
+# Of each plan's objective.
+TOLERANCE = 1e-7
 # For each scenario and week, the regression on all the steps before that week.
 _FITTED: weakref.WeakKeyDictionary[Scenario, dict[int, Floats]] = weakref.WeakKeyDictionary()
 
@@ -39,6 +41,7 @@ def planned_sales(game: BatteryV1, corrected: bool, conduct: str) -> Floats:
         prices = expected[m].T.copy()
         prices[:, 1:] *= stretch.hours[:, None]
         program = Program(stretch := stretch._replace(prices=prices), CONDUCTS[conduct])
+        program.tolerance = TOLERANCE
         plan, _ = program.solve()
         if program.failure:
             message = f"mpc's solver stopped short ({program.failure}), so its plan may be poor."

@@ -79,6 +79,8 @@ def cell_bound(unit: Stretch, duals: Floats, cells: int) -> tuple[float, Schedul
 def _priced(unit: Stretch, duals: Floats) -> tuple[Floats, Floats]:
     """A `Step` in each row, and what is earned whatever the battery does."""
     worths, kept, fixed = duals[WORTH], unit.kept[:, 0], []
+    if len(unit.backing):  # The program states the charge at a step's start by its balance.
+        worths = worths + duals[START_DOWN] - duals[START_UP]
     efficiency_in, efficiency_out = unit.efficiency_in[0], unit.efficiency_out[0]
     cost_in, cost_out = -worths * efficiency_in, unit.cycle_cost[0] + worths / efficiency_out
     at_start, at_end = worths, -worths

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.batteries.planners.solver import Entries, Report, Rows, entries_of, minimise
+from storage_env.batteries.planners.banded import Cells, minimise_banded
+from storage_env.batteries.planners.solver import Report, Rows, entries_of, minimise
 from storage_env.batteries.planners.stretch import NEAR, Schedule, Stretch, at_limits, possible
 from storage_env.batteries.prices import line_price
 from storage_env.support.compiled import Floats, Integers
@@ -23,6 +24,14 @@ REPAIR_REACH = 3.0
 # Rows of the duals: the worth of stored energy and, with services, of what limits the offers. That
 # is the power, then the energy at the step's end and at its start, for each direction.
 WORTH, POWER_UP, END_UP, START_UP, POWER_DOWN, END_DOWN, START_DOWN = range(7)
+# The kinds of variable, as a `Schedule` stacks them. Each service has one, from `OFFERS` on.
+TAKEN, GIVEN, OUTSIDE, STORED, OFFERS = range(5)
+# Clarabel needs no compiling, and takes any fleet. The banded method is faster and smaller, so it
+# gets programs of many steps × units, and those of a controller, if a step has few equations.
+MANY_CELLS, WIDEST_BAND, TOLERANCE = 20_000, 64, 1e-8
+Terms = list[tuple[int, Floats | float]]
+"""A sum within each unit's step: kinds of variable, and their factors."""
+Limit = tuple[Terms, Floats | float]
 
 
 class Weights(NamedTuple):
@@ -124,8 +133,10 @@ class Program:
         )
         # The square of an only unit's sales needs no total, [products, steps, units].
         self.own = 2.0 * weights.own * stretch.slopes.T[..., None] * (self.groups == 0)
-        self.energy = float(stretch.sizes.mean()) or 1.0
-        self.money = self.energy * (float(np.abs(stretch.prices).sum(axis=1).mean()) or 1.0)
+        self.energy = float(stretch.sizes.sum()) / len(stretch.usable) or 1.0
+        self.money = self.energy * (float(np.abs(stretch.prices).sum()) / n_steps or 1.0)
+        self.tolerance = TOLERANCE if count >= MANY_CELLS else 0.0
+        """If not zero, the banded method is tried first, to this tolerance."""
         self.failure = ""
         """Why the latest solve fell short, if it did."""
 
@@ -156,45 +167,117 @@ class Program:
     ) -> tuple[Schedule, Floats]:
         """The optimum, and its duals. Outside `free` steps, `around` stays."""
         stretch, shape = self.stretch, self.stretch.surplus.shape
-        flows = (stretch.most_in, stretch.most_out, np.abs(stretch.surplus), stretch.usable)
-        offers = stretch.most_offered * (stretch.prices[:, None, 1:] > 0.0)
-        highest = np.stack(np.broadcast_arrays(*flows, *offers.transpose(2, 0, 1)))
-        fixed, values, balanced = highest <= 0.0, np.zeros(highest.shape), np.zeros(shape, bool)
+        highest = np.empty(self.places.shape)
+        highest[TAKEN], highest[GIVEN] = stretch.most_in, stretch.most_out
+        highest[OUTSIDE], highest[STORED] = np.abs(stretch.surplus), stretch.usable
+        if len(stretch.backing):
+            offers = stretch.most_offered * (stretch.prices[:, None, 1:] > 0.0)
+            highest[OFFERS:] = offers.transpose(2, 0, 1)
+        fixed, values, balanced = highest <= 0.0, np.zeros(highest.shape), None
         if around is not None and free is not None:
             values = around.schedule.stacked()
             held, balanced = _held(stretch, around)
             fixed[: len(held)] |= held
             fixed |= ~free[:, None]
+        limits, self.failure = self._own_limits(highest, balanced), ""
+        if self.tolerance and around is None and (found := self._in_bands(limits, highest)):
+            return found
         coupled = (self.curvatures > 0.0) & np.reshape((~fixed).any(axis=(0, 2)), (-1, 1, 1))
-        equalities, backing = self._equalities(coupled), self._backing()
+        equalities, backing, places = self._equalities(coupled), self._backing(), self.places
+        squares = [(places[first], places[second], each) for first, second, each in self._squares()]
         solved, duals, self.failure = minimise(
-            self._squares(),
+            entries_of(*squares, (self.totals, self.totals, self.curvatures)),
             self._slopes(),
-            [equalities, *backing, self._inequalities(highest, balanced)],
+            [equalities, *backing, *map(self._rows, limits)],
             np.append(~fixed, coupled),
             np.append(values, np.zeros(coupled.size)),
             (self.energy, self.money),
             self.report,
         )
-        kept = [duals[0][: stretch.surplus.size], *duals[1:-1]]
-        return Schedule.of(solved[self.places]), np.concatenate(kept).reshape(-1, *shape)
+        kept = [duals[0][: stretch.surplus.size], *duals[1 : 1 + len(backing)]]
+        return Schedule.of(solved[places]), np.concatenate(kept).reshape(-1, *shape)
 
-    def _squares(self) -> Entries:
-        """The upper triangle of the Hessian of what is minimised.
+    def _in_bands(self, limits: list[Limit], highest: Floats) -> tuple[Schedule, Floats] | None:
+        """The same from `minimise_banded`, if the fleet is small enough and that converges."""
+        stretch, (n_steps, n_units) = self.stretch, highest.shape[1:]
+        width, n_products = n_units + self.totals[0].size, self.totals.shape[2]
+        kinds = {kind: at for at, kind in enumerate(np.flatnonzero(highest.any(axis=(1, 2))))}
+        if width > WIDEST_BAND or not kinds:
+            return None
+        used, backing, worth = list(kinds), self._offer_limits(), self.money / self.energy
+        highest = highest[used]
+        free, shape = 1.0 * (highest > 0.0), (n_steps, n_units)
+
+        squares = np.zeros((len(used), *free.shape))
+        for first, second, each in self._squares():
+            if first in kinds and second in kinds:
+                squares[kinds[second], kinds[first]] += each * (self.energy / worth)
+
+        listed = [([t for t in terms if t[0] in kinds], most) for terms, most in backing + limits]
+        listed = [each for at, each in enumerate(listed) if each[0] or at < len(backing)]
+        places = [(row, kinds[kind]) for row, each in enumerate(listed) for kind, _ in each[0]]
+        terms, most = np.empty((len(places), *shape)), np.empty((len(listed), *shape))
+        for at, (_, each) in enumerate(term for row, _ in listed for term in row):
+            terms[at] = each
+        for at, (_, each) in enumerate(listed):
+            most[at] = each
+
+        # Each step has its balances, and then its totals. A lone unit's link to an owner is empty.
+        sold, several = self._sold(), self.groups > 0
+        sums = [(n_units + product, sold[product], 1.0) for product in range(n_products)]
+        if several.any():
+            owned = n_units + np.maximum(self.groups, 1) * n_products
+            sums += [(owned + product, sold[product], several) for product in range(n_products)]
+        seats, carried = np.arange(n_units), np.zeros(shape)
+        carried[:-1] = -stretch.kept[1:]
+        linked = [(seats, self._before(), 1.0), *sums, (seats + width, [(STORED, carried)], 1.0)]
+        links = np.zeros((len(linked), *free.shape))
+        equations, firsts = np.empty((len(linked), *shape), np.int64), width * np.arange(n_steps)
+        for at, (row, parts, members) in enumerate(linked):
+            equations[at] = firsts[:, None] + row
+            for kind, each in parts:
+                if kind in kinds:
+                    links[at, kinds[kind]] = each * members
+        targets, softness = np.zeros((2, n_steps, width))
+        targets[0, :n_units] = stretch.kept[0] * stretch.charges
+        targets[:, n_units::n_products] = -self._surpluses()
+        curvatures = self.curvatures.reshape(n_steps, -1) * (self.energy / worth)
+        softness[:, n_units:] = 1.0 / np.maximum(curvatures, 1e-30)
+
+        def flat(array: np.ndarray) -> np.ndarray:
+            return array.reshape(*array.shape[:-2], -1)
+
+        slopes = self._slopes()[: self.places.size].reshape(self.places.shape)[used] / worth
+        cells = Cells(
+            *map(flat, (squares, slopes, free)),
+            np.array(places),
+            *map(flat, (terms, most / self.energy, links, equations)),
+            targets.ravel() / self.energy,
+            softness.ravel(),
+        )
+        start = flat(highest) * (0.25 / self.energy)
+        if not (found := minimise_banded(cells, start, width, self.tolerance, self.report)):
+            return None
+        solved, worths = np.zeros(self.places.shape), found[1].reshape(1, n_steps, width)
+        solved[used] = found[0].reshape(free.shape) * self.energy
+        rents = found[2][: len(backing)].reshape(-1, *shape)
+        return Schedule.of(solved), np.concatenate([worths[..., :n_units], rents]) * worth
+
+    def _squares(self) -> list[tuple[int, int, Floats]]:
+        """The upper triangle of the Hessian of what is minimised, within each unit's step.
 
         No unit moves both ways in one step, so the square of a move is the sum of the squares of
         its two ways. Written so, the objective is the same for real schedules, and resists burning.
         """
-        stretch, own = self.stretch, self.own[0]
-        taken, given, outside, _, offers = Schedule.of(self.places)
-        return entries_of(
-            (taken, taken, own),
-            (given, given, own + 2.0 * stretch.wear),
-            (outside, outside, own),
-            (np.where(stretch.surplus > 0.0, taken, given), outside, own),
-            (offers, offers, self.own[1:]),
-            (self.totals, self.totals, self.curvatures),
-        )
+        stretch, own, sunny = self.stretch, self.own[0], self.stretch.surplus > 0.0
+        return [
+            (TAKEN, TAKEN, own),
+            (GIVEN, GIVEN, own + 2.0 * stretch.wear),
+            (OUTSIDE, OUTSIDE, own),
+            (TAKEN, OUTSIDE, own * sunny),
+            (GIVEN, OUTSIDE, own * ~sunny),
+            *((kind, kind, each) for kind, each in enumerate(self.own[1:], OFFERS)),
+        ]
 
     def _slopes(self) -> Floats:
         """The gradient at zero of what is minimised."""
@@ -206,74 +289,83 @@ class Program:
         parts = [earned, stretch.cycle_cost - earned, outside, np.zeros(earned.shape)]
         return np.append(parts + [-each for each in services], np.zeros(self.totals.size))
 
+    def _before(self) -> Terms:
+        """What is left of the last step's charge, by the balance of this one."""
+        stretch = self.stretch
+        return [(STORED, 1.0), (TAKEN, -stretch.efficiency_in), (GIVEN, 1 / stretch.efficiency_out)]
+
+    def _sold(self) -> list[Terms]:
+        """For each product, what a unit sells besides its site's surplus."""
+        trade: Terms = [(TAKEN, -1.0), (GIVEN, 1.0), (OUTSIDE, -np.sign(self.stretch.surplus))]
+        return [trade, *([(kind, 1.0)] for kind in range(OFFERS, len(self.places)))]
+
+    def _surpluses(self) -> Floats:
+        """[steps, groups]."""
+        surplus = self.stretch.surplus
+        sums = _sums_by(self.groups, surplus.T).T if self.groups.any() else surplus[:, :1].copy()
+        sums[:, 0] = surplus.sum(axis=1)
+        return sums
+
     def _equalities(self, coupled: np.ndarray) -> Rows:
         """Each battery's balance in each step, and then the definition of the totals."""
-        stretch = self.stretch
-        taken, given, outside, stored, offers = Schedule.of(self.places)
-        balance, sums = taken, self.totals - self.places.size + taken.size
-        first, surpluses = np.zeros(taken.shape), np.zeros(sums.shape)
-        first[0] = stretch.kept[0] * stretch.charges
+        stretch, places = self.stretch, self.places
+        balance, sums = places[0], self.totals - places.size + places[0].size
+        first, surpluses = np.zeros(balance.shape), np.zeros(sums.shape)
+        first[0], surpluses[..., 0] = stretch.kept[0] * stretch.charges, self._surpluses()
         blocks = [
-            (balance, stored, 1.0),
-            (balance[1:], stored[:-1], -stretch.kept[1:]),
-            (balance, taken, -stretch.efficiency_in),
-            (balance, given, 1.0 / stretch.efficiency_out),
+            *((balance, places[kind], each) for kind, each in self._before()),
+            (balance[1:], places[STORED, :-1], -stretch.kept[1:]),
             (sums, self.totals, 1.0 * coupled),
         ]
         memberships = [(0 * self.groups, self.groups >= 0), (self.groups, self.groups > 0)]
         for groups, members in memberships[: 1 + self.groups.any()]:
-            rows = sums[:, groups].transpose(2, 0, 1)
-            on = 1.0 * coupled[:, groups].transpose(2, 0, 1) * members
-            blocks += [
-                (rows[0], taken, on[0]),
-                (rows[0], given, -on[0]),
-                (rows[0], outside, on[0] * np.sign(stretch.surplus)),
-                (rows[1:], offers, -on[1:]),
-            ]
-            surpluses[:, : groups.max() + 1, 0] += _sums_by(groups, (stretch.surplus * members).T).T
+            for product, terms in enumerate(self._sold()):
+                rows, on = sums[:, groups, product], coupled[:, groups, product] * members
+                blocks += [(rows, places[kind], -each * on) for kind, each in terms]
         return entries_of(*blocks), np.append(first, surpluses)
 
+    def _rows(self, limit: Limit) -> Rows:
+        rows = self.places[0]
+        blocks = [(rows, self.places[kind], each) for kind, each in limit[0]]
+        return entries_of(*blocks or [(rows, rows, 0.0)]), (np.zeros(rows.shape) + limit[1]).ravel()
+
     def _backing(self) -> list[Rows]:
+        return [self._rows(limit) for limit in self._offer_limits()]
+
+    def _offer_limits(self) -> list[Limit]:
         """What limits the offers, in the order of the duals' rows."""
-        stretch = self.stretch
+        stretch, limits = self.stretch, list[Limit]()
         if not len(stretch.backing):
             return []
-        taken, given, _, stored, offers = Schedule.of(self.places)
-        rows, limits = taken, []
         sides = (
-            (stretch.up, given, stretch.power_out, 1.0 / stretch.efficiency_out, -1.0),
-            (stretch.down, taken, stretch.power_in, stretch.efficiency_in, 1.0),
+            (stretch.up, GIVEN, stretch.power_out, 1.0 / stretch.efficiency_out, -1.0),
+            (stretch.down, TAKEN, stretch.power_in, stretch.efficiency_in, 1.0),
         )
         for asks, flow, power, stored_for_each, sign in sides:
-            used, room = float(asks.any()), np.zeros(rows.shape) + stretch.usable * (sign > 0.0)
-            held = (rows, offers, asks[:, None, None] * stretch.hours[:, None])
-            energy = (rows, offers, (asks * stretch.backing)[:, None, None] * stored_for_each)
-            at_first = room.copy()
-            at_first[0] -= sign * stretch.kept[0] * stretch.charges
-            earlier = (rows[1:], stored[:-1], used * sign * stretch.kept[1:])
-            limits += [
-                (entries_of(held, (rows, flow, used)), power.ravel()),
-                (entries_of(energy, (rows, stored, used * sign)), room.ravel()),
-                (entries_of(energy, earlier), at_first.ravel()),
+            asking, room = np.flatnonzero(asks).tolist(), stretch.usable * (sign > 0.0)
+            held: Terms = [(OFFERS + at, stretch.hours[:, None]) for at in asking]
+            energy: Terms = [(OFFERS + at, stretch.backing[at] * stored_for_each) for at in asking]
+            side: list[Limit] = [
+                ([*held, (flow, 1.0)], power),
+                ([*energy, (STORED, sign)], room),
+                (energy + [(kind, sign * each) for kind, each in self._before()], room),
             ]
+            limits += side if asking else [([], 0.0)] * len(side)
         return limits
 
-    def _inequalities(self, highest: Floats, balanced: np.ndarray) -> Rows:
+    def _own_limits(self, highest: Floats, balanced: np.ndarray | None) -> list[Limit]:
         """Nothing is negative or too large, and charging and discharging share the step's time."""
-        stretch, places = self.stretch, self.places
-        taken, given, outside, stored, _ = Schedule.of(places)
-        timed, sited, filled = (places.size + part for part in places[:3])
-        most_in, most_out = highest[:2]
-        most = np.maximum(most_in, most_out)
-        entries = entries_of(
-            (places, places, -1.0),
-            (timed, taken, most / np.where(most_in > 0.0, most_in, np.inf)),
-            (timed, given, most / np.where(most_out > 0.0, most_out, np.inf)),
-            (sited, outside, 1.0),
-            (sited, np.where(stretch.surplus > 0.0, taken, given), balanced),
-            (filled, stored, 1.0),
-        )
-        return entries, np.append(np.zeros(places.shape), [most, *highest[2:4]])
+        flows, most = highest[:OUTSIDE], highest[:OUTSIDE].max(axis=0)
+        sited: Terms = [(OUTSIDE, 1.0)]
+        if balanced is not None:
+            sunny = self.stretch.surplus > 0.0
+            sited += [(TAKEN, 1.0 * (balanced & sunny)), (GIVEN, 1.0 * (balanced & ~sunny))]
+        return [
+            *(([(kind, -1.0)], 0.0) for kind in range(len(highest))),
+            (list(enumerate(most / np.where(flows > 0.0, flows, np.inf))), most),
+            (sited, highest[OUTSIDE]),
+            ([(STORED, 1.0)], highest[STORED]),
+        ]
 
 
 def _held(stretch: Stretch, around: Optimum) -> tuple[np.ndarray, np.ndarray]:

@@ -139,11 +139,14 @@ def stretch_of(span: Span) -> Stretch:
     held = owners.positions[rows] if len(owners.positions) else np.zeros((len(rows), 1))
 
     def each_step(column: int) -> Floats:
-        return np.tile(units[column], (len(rows), 1))
+        return units[column, None].repeat(len(rows), axis=0)
+
+    def by_product(energy: Floats, offers: Floats) -> Floats:
+        return np.concatenate([energy[rows, :1], offers[rows] * hours], axis=1)
 
     return Stretch(
-        prices=np.hstack([model.references[rows, :1], services.prices[rows] * hours]),
-        slopes=np.hstack([model.slopes[rows, :1], services.slopes[rows] * hours]),
+        prices=by_product(model.references, services.prices),
+        slopes=by_product(model.slopes, services.slopes),
         hours=np.full(len(rows), hours),
         retail=world.series[rows, columns.RETAIL],
         export=world.series[rows, columns.EXPORT],
@@ -172,11 +175,13 @@ def possible(stretch: Stretch, stored: Floats, outside: Floats, offers: Floats) 
     A battery does not charge and discharge at once. It also balances its own site before anything
     is exported or bought at retail, so those are kept only where it can do no more.
     """
-    stored = np.clip(stored, 0.0, stretch.usable)
-    change = stored - stretch.kept * np.vstack([stretch.charges, stored[:-1]])
-    taken = np.clip(change / stretch.efficiency_in, 0.0, stretch.most_in)
-    given = np.clip(-change * stretch.efficiency_out, 0.0, stretch.most_out)
-    schedule = Schedule(taken, given, outside, stored, np.maximum(offers, 0.0))
+    stored = stored.clip(0.0, stretch.usable)
+    change = stored - stretch.kept * np.concatenate([stretch.charges[None], stored[:-1]])
+    taken = (change / stretch.efficiency_in).clip(0.0, stretch.most_in)
+    given = (-change * stretch.efficiency_out).clip(0.0, stretch.most_out)
+    schedule = Schedule(taken, given, np.zeros(stored.shape), stored, np.maximum(offers, 0.0))
+    if not outside.any():
+        return schedule
     room = np.abs(stretch.surplus) - np.where(stretch.surplus > 0.0, taken, given)
     allowed = np.logical_or(*at_limits(stretch, schedule))
     return schedule._replace(outside=np.clip(outside, 0.0, np.maximum(room, 0.0)) * allowed)
