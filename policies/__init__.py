@@ -17,6 +17,8 @@ from policies.market_v0.exploit import exploit
 from policies.market_v0.impulse import deviation_test
 from policies.market_v0.scoring import Evaluation, Scores
 from policies.reference import (
+    CausalNash,
+    ClockRule,
     FixedShare,
     Foresight,
     Greedy,
@@ -37,6 +39,8 @@ __all__ = [
     "BatteryEvaluation",
     "BatteryV1Evaluation",
     "BiddingV0Evaluation",
+    "CausalNash",
+    "ClockRule",
     "Evaluation",
     "FixedShare",
     "Foresight",

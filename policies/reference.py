@@ -4,6 +4,8 @@ Each game plays its own version, from its `baselines.py`. An option left at None
 default. To add a class, write it here and export it from `policies`.
 """
 
+from collections.abc import Sequence
+
 from policies.loading import suited
 from storage_env.envs.players import Baseline
 
@@ -100,3 +102,26 @@ class FixedShare(_Reference):
 
     def __init__(self, **settings: float) -> None:
         super().__init__("fixed_share", **settings)
+
+
+class CausalNash(_Reference):
+    """In `battery_v1`, the equilibrium without foresight, for equal units and `MarkovPrices`."""
+
+    def __init__(self) -> None:
+        super().__init__("causal_nash")
+
+
+class ClockRule(_Reference):
+    """In `battery_v1`, steers each battery to the charge that is set for the time, at any price.
+
+    `charges` are shares, for the end of each equal part of a day, or if `weekly`, of a week from
+    Monday. Give one list, or one for each unit. `tune_threshold(baseline="clock")` fits them.
+    """
+
+    def __init__(
+        self,
+        charges: Sequence[float] | Sequence[Sequence[float]] | None = None,
+        *,
+        weekly: bool | None = None,
+    ) -> None:
+        super().__init__("clock", charges=charges, weekly=weekly)

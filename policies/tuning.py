@@ -7,13 +7,16 @@ import numpy as np
 
 from policies.loading import resolve
 from storage_env.batteries.game import Batteries
+from storage_env.battery_v1.clock_rule import fitted_clock
+from storage_env.battery_v1.game import BatteryV1
+from storage_env.envs.game import Game
 from storage_env.envs.opponents import seated
 from storage_env.envs.players import Lineup, Players, Policy
 from storage_env.envs.registry import GameName, game_named, inherited
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support import checks
-from storage_env.support.compiled import Floats
+from storage_env.support.compiled import Floats, Integers
 
 GENERATIONS, CANDIDATES, ELITE = 16, 48, 10
 STRETCH_STEPS = 576
@@ -35,7 +38,9 @@ _THRESHOLD: list[tuple[float, float]] = [(-1, 2), (-1, 2), (0, 10), (0, 4), (1, 
 SEARCHES = {
     "battery_v0": Search({"threshold": [(-1, 3), (-1, 3), (0, 4), (0, 1.5), (0, 48)]}, {}),
     "battery_v1": Search(
-        {"threshold": _THRESHOLD, "fixed_share": [*_THRESHOLD, (0, 1)]}, IN_CASH, days=7
+        {"threshold": _THRESHOLD, "fixed_share": [*_THRESHOLD, (0, 1)], "clock": []},
+        IN_CASH,
+        days=7,
     ),
 }
 
@@ -57,6 +62,7 @@ def tune_threshold(
         scenario, data_folder: As for the game. Test days are never played.
         game: "battery_v0" or "battery_v1". Each has a threshold of its own.
         baseline: In `battery_v1`, "fixed_share" also tunes the share held back for services.
+            "clock" sees no prices, and is fitted to their means instead of searched for.
         seat, opponents: With either, tune one unit among fixed opponents, as in
             the game's `single_env`. Otherwise every unit plays it.
         seed: Decides the search, and the forecasts' errors.
@@ -68,9 +74,7 @@ def tune_threshold(
     make, search = game_named(game), inherited(SEARCHES, game, None)
     if search is None or not issubclass(make, Batteries):
         raise ValueError(f"{make.name} has no threshold to tune. Use {' or '.join(SEARCHES)}.")
-    lowest, highest = np.transpose(
-        search.ranges[checks.one_of("baseline", baseline, search.ranges)]
-    )
+    ranges = search.ranges[checks.one_of("baseline", baseline, search.ranges)]
     threshold, stride, options = make.baselines[baseline], 1, options | search.options
     if search.days:
         stride = min(search.days, STRETCH_STEPS // scenario.clock.steps_a_day)
@@ -86,6 +90,9 @@ def tune_threshold(
     played = seated(whole, opponents, seat)
     seats = whole.seats if played is whole else np.array([seat or 0])
     rng = np.random.default_rng(checks.whole_number("seed", seed, least=0))
+    if baseline == "clock" and isinstance(whole, BatteryV1):
+        played.reset(rng, {"days": days})
+        return _clock(whole, played, seats)
 
     owners = whole.scenario.unit_owners  # Each of an owner's units is paid all its money.
     shares = np.array([1 / owners.count(owners[seat]) for seat in seats])
@@ -96,6 +103,7 @@ def tune_threshold(
         paid = (played.play(policy.decide(whole, seats))[0] for _ in range(whole.length))
         return sum((rewards * shares).sum() for rewards in paid)
 
+    lowest, highest = np.transpose(ranges)
     candidates = rng.uniform(lowest, highest, (CANDIDATES, len(lowest)))
     candidates[0] = list(vars(threshold()).values())
     for _ in range(GENERATIONS):
@@ -105,3 +113,13 @@ def tune_threshold(
         candidates = np.clip(draws, lowest, highest)
         candidates[0] = elite[0]
     return threshold(*elite[0].tolist())
+
+
+def _clock(whole: BatteryV1, played: Game, seats: Integers) -> Policy:
+    """Watch the prices with `seats` idle, so that they hold what any opponents do to them."""
+    rows, prices, column = [], [], whole.info_names.index("price")
+    for _ in range(whole.length):
+        rows.append(whole.rows)
+        _, infos = played.play(whole.whole_moves(np.zeros((whole.n_markets, len(seats)))))
+        prices.append(infos[column].mean(axis=1))
+    return fitted_clock(whole, seats, np.ravel(rows), np.ravel(prices))

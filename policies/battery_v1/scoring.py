@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from policies.battery_v1.conduct import Verdict, judged, pushes_of
+from policies.battery_v1.shortfall import Shortfalls
 from policies.scoring.backdrop import Backdrop, backdrop_of
 from policies.scoring.played import (
     MAX_RECORDED,
@@ -46,7 +47,7 @@ _CONTROLLED: weakref.WeakKeyDictionary[Scenario, dict[object, Floats]] = weakref
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BatteryV1Evaluation(Played, Accounts):
+class BatteryV1Evaluation(Played, Shortfalls):
     """One episode. Equilibria and regrets are solved when they are first asked for.
 
     Attributes:
@@ -227,6 +228,7 @@ class BatteryV1Evaluation(Played, Accounts):
             "buyer_savings": float(self.buyer_savings.sum() / days)
             if self.scenario.states_size
             else math.nan,
+            **self._causal_summary(days),
         }
 
     def backdrop(self, episode: int) -> Backdrop:

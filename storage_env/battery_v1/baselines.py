@@ -14,6 +14,8 @@ from storage_env.batteries.planners.equilibrium import (
 )
 from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.battery_v1 import observations
+from storage_env.battery_v1.causal import CausalNash
+from storage_env.battery_v1.clock_rule import ClockRule
 from storage_env.battery_v1.forecasts import HORIZON
 from storage_env.battery_v1.game import BatteryV1
 from storage_env.battery_v1.mpc import planned_sales
@@ -205,4 +207,6 @@ BASELINES = {
     "nash": Nash,
     "inertia": Inertia,
     "random": Random,
+    "clock": ClockRule,
+    "causal_nash": CausalNash,
 }

@@ -173,7 +173,7 @@ def require_whole_days(clock: Clock) -> None:
 
 
 def uncertain_prices() -> MarkovPrices:
-    """Three made-up years: a day with two peaks, five levels that last for hours, and spikes."""
+    """Five made-up years: a day with two peaks, five levels that last for hours, and spikes."""
     night, morning = [62, 58, 56, 55, 56, 62], [76, 90, 92, 80, 66, 54]
     afternoon, evening = [46, 44, 48, 58, 74, 96], [116, 120, 106, 88, 76, 68]
     transitions = [
@@ -186,4 +186,4 @@ def uncertain_prices() -> MarkovPrices:
         [0, 0, 0.1, 0.1, 0.1, 0.3, 0.4],
     ]
     levels = [-30, -15, 0, 15, 30, 150, 400]
-    return MarkovPrices(night + morning + afternoon + evening, levels, transitions, days=1095)
+    return MarkovPrices(night + morning + afternoon + evening, levels, transitions, days=1825)

@@ -186,6 +186,7 @@ def test_observations_are_free_of_units():
 @pytest.mark.parametrize("action", ["share", "discrete"])
 def test_gymnasium_with_each_kind_of_opponent(opponents, action):
     options = {"opponents": opponents, "action": action, "seat": 4, "hours": 2}
+    options |= {"scenario": "uncertain"} if opponents == "causal_nash" else {}
     conformance.check_gymnasium(gymnasium.make("storage_env/BatteryUnit-v1", **options))
 
 

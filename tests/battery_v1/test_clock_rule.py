@@ -1,0 +1,72 @@
+import dataclasses
+from datetime import date
+
+import numpy as np
+import pytest
+
+import policies
+from storage_env import Scenario, Unit, load_scenario
+
+DAY = np.array([20.0] * 6 + [50.0] * 11 + [90.0] * 3 + [50.0] * 4)
+
+
+def evaluate(policy, scenario, **options):
+    return policies.evaluate(policy, game="battery_v1", scenario=scenario, **options)
+
+
+def tuned(scenario, **options):
+    return policies.tune_threshold(scenario, game="battery_v1", baseline="clock", **options)
+
+
+def market(prices, test_from=date(2001, 1, 15), **more):
+    units = [Unit(4, discharge_power=1, cycle_cost=1), Unit(9, reserve=1, charge_efficiency=0.9)]
+    return Scenario(units, prices, impact=2.0, test_from=test_from, **more)
+
+
+def test_it_moves_evenly_to_each_charge_at_any_price():
+    prices = np.random.default_rng(0).normal(size=96)
+    scenario = Scenario([Unit(10, reserve=2, charge_efficiency=0.8)], prices, step_minutes=30)
+    stored = evaluate(policies.ClockRule([1, 0.5, 0]), scenario, split="all").steps["stored"]
+    hours = np.arange(1, 97) / 2
+    assert stored[0, :, 0] == pytest.approx(np.interp(hours % 24, [0, 8, 16, 24], [2, 10, 6, 2]))
+
+
+@pytest.mark.parametrize("minutes", [60, 30])
+def test_where_weeks_repeat_it_earns_what_a_cartel_with_foresight_does(minutes):
+    week = np.concatenate([*[DAY] * 5, np.roll(DAY, -4), DAY / 2]).repeat(60 // minutes)
+    scenario = market(np.tile(week, 12), date(2001, 3, 5), step_minutes=minutes)
+    played = evaluate(tuned(scenario), scenario)
+    middle = slice(len(week), 2 * len(week))
+    cartel = played.equilibrium("cartel").record.profits[middle].sum()
+    assert played.step_profits[middle].sum() == pytest.approx(cartel, rel=1e-4)
+
+
+def test_test_days_do_not_change_the_fit():
+    prices = np.tile(DAY, 21)
+    changed = np.append(prices[: 14 * 24], -prices[14 * 24 :])
+    assert tuned(market(prices)) == tuned(market(changed))
+
+
+def test_one_seat_is_fitted_to_what_its_opponents_leave():
+    scenario, other = market(np.tile(DAY, 21)), policies.ClockRule()
+    played = evaluate([other, tuned(scenario, seat=1, opponents=other)], scenario)
+    assert played.regrets[1] < 0.01 * played.profits[1]
+
+
+def test_it_is_fitted_to_sites_and_positions():
+    for name in ("solar", "owners"):
+        scenario = dataclasses.replace(load_scenario(name), test_from=date(2001, 2, 1))
+        options = {"split": "train", "hours": "all"}
+        fit, usual = (evaluate(p, scenario, **options) for p in (tuned(scenario), "clock"))
+        assert fit.owner_profits.sum() > usual.owner_profits.sum()
+
+
+@pytest.mark.parametrize("charges", [[], [2.0], [-1.0], [[0, 1], [1]], "full", 0.5])
+def test_charges_must_be_shares(charges):
+    with pytest.raises(ValueError, match="charges"):
+        policies.ClockRule(charges)
+
+
+def test_it_refuses_another_fleet():
+    with pytest.raises(ValueError, match="charges for 2 units, but there are 6"):
+        evaluate(policies.ClockRule([[0, 1], [1, 0]]), "deep", hours=2)
