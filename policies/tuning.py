@@ -7,7 +7,7 @@ import numpy as np
 
 from policies.loading import resolve
 from storage_env.batteries.game import Batteries
-from storage_env.battery_v1.clock_rule import fitted_clock
+from storage_env.battery_v1.clock_rule import fitted_clocks
 from storage_env.battery_v1.game import BatteryV1
 from storage_env.envs.game import Game
 from storage_env.envs.opponents import seated
@@ -16,7 +16,7 @@ from storage_env.envs.registry import GameName, game_named, inherited
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support import checks
-from storage_env.support.compiled import Floats, Integers
+from storage_env.support.compiled import Integers
 
 GENERATIONS, CANDIDATES, ELITE = 16, 48, 10
 STRETCH_STEPS = 576
@@ -90,24 +90,24 @@ def tune_threshold(
     played = seated(whole, opponents, seat)
     seats = whole.seats if played is whole else np.array([seat or 0])
     rng = np.random.default_rng(checks.whole_number("seed", seed, least=0))
-    if baseline == "clock" and isinstance(whole, BatteryV1):
-        played.reset(rng, {"days": days})
-        return _clock(whole, played, seats)
 
     owners = whole.scenario.unit_owners  # Each of an owner's units is paid all its money.
     shares = np.array([1 / owners.count(owners[seat]) for seat in seats])
 
-    def earnings(settings: Floats) -> float:
+    def earnings(policy: Policy) -> float:
         played.reset(np.random.default_rng(seed), {"days": days})
-        policy = threshold(*settings.tolist())
         paid = (played.play(policy.decide(whole, seats))[0] for _ in range(whole.length))
         return sum((rewards * shares).sum() for rewards in paid)
 
+    if baseline == "clock" and isinstance(whole, BatteryV1):
+        played.reset(np.random.default_rng(seed), {"days": days})
+        return max(_clocks(whole, played, seats), key=earnings)
     lowest, highest = np.transpose(ranges)
     candidates = rng.uniform(lowest, highest, (CANDIDATES, len(lowest)))
     candidates[0] = list(vars(threshold()).values())
     for _ in range(GENERATIONS):
-        elite = candidates[np.argsort([-earnings(row) for row in candidates])[:ELITE]]
+        losses = [-earnings(threshold(*row)) for row in candidates.tolist()]
+        elite = candidates[np.argsort(losses)[:ELITE]]
         # A wider spread than the elite's own keeps the search from settling too early.
         draws = rng.normal(elite.mean(axis=0), 1.3 * elite.std(axis=0), candidates.shape)
         candidates = np.clip(draws, lowest, highest)
@@ -115,11 +115,11 @@ def tune_threshold(
     return threshold(*elite[0].tolist())
 
 
-def _clock(whole: BatteryV1, played: Game, seats: Integers) -> Policy:
+def _clocks(whole: BatteryV1, played: Game, seats: Integers) -> list[Policy]:
     """Watch the prices with `seats` idle, so that they hold what any opponents do to them."""
     rows, prices, column = [], [], whole.info_names.index("price")
     for _ in range(whole.length):
         rows.append(whole.rows)
         _, infos = played.play(whole.whole_moves(np.zeros((whole.n_markets, len(seats)))))
-        prices.append(infos[column].mean(axis=1))
-    return fitted_clock(whole, seats, np.ravel(rows), np.ravel(prices))
+        prices.append(infos[column])
+    return [*fitted_clocks(whole, seats, np.concatenate(rows), np.concatenate(prices))]

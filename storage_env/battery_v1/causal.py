@@ -20,7 +20,6 @@ import numpy as np
 
 from storage_env.batteries import world as columns
 from storage_env.batteries.exchange import CHARGE, Exchange
-from storage_env.batteries.prices import Line
 from storage_env.batteries.span import Record, Span
 from storage_env.battery_v1.game import BatteryV1
 from storage_env.scenarios.markov import MarkovPrices
@@ -71,10 +70,10 @@ class CausalEquilibrium:
                 worth[time] = chain.transitions @ values
                 times = np.full(len(states), time)
                 values = self._best(worth, times, states, charges)[1].reshape(count, -1)
-                gain += chain.long_run @ values[:, 0]
+                gain += float(chain.long_run @ values[:, 0])
                 values = values - values[:, :1]
             if np.abs(np.diff(values - later)).max() <= near * grid[1]:
-                return worth, float(gain)
+                return worth, gain
         raise ValueError(
             f"The worth of a charge has not settled after {MOST_DAYS:,} days, so it depends on an "
             "end that no policy sees. Give the units some self_discharge."
@@ -181,7 +180,7 @@ def obstacle_in(exchange: Exchange) -> str:
     round_trip = first.charge_efficiency * first.discharge_efficiency
     wasteful = -lowest * (1.0 - round_trip) > first.cycle_cost * round_trip
     obstacles = {
-        "the price does not follow the line": type(exchange.model) is not Line,
+        "the price does not follow the line": not scenario.is_line,
         f"units[{unequal.argmax()}] differs from units[0]": unequal.any(),
         "the owners have unequal numbers of units": len(set(map(len, exchange.owners.teams))) > 1,
         "a unit has a load or solar": exchange.world.surplus.any(),

@@ -1,6 +1,7 @@
 """A rule that runs each battery by the clock alone: what trading earns without seeing a price."""
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,6 +21,8 @@ from storage_env.support.compiled import Floats, Integers
 _USUAL = (0, 0, 1, 2, 3, 3, 3, 2, 1, 0, 0, 0, 1, 2, 3, 3, 3, 3, 2, 1, 0, 0, 0, 0)
 # With fewer weeks of training days than this, a weekend's own prices would be mostly luck.
 LEAST_WEEKS = 8
+# Off the line, the slope at idle only hints at what the whole fleet's trades will meet.
+STEEPER = (0.5, 1.0, 2.0, 4.0, 8.0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,14 +74,36 @@ class ClockRule:
         return f"<ClockRule: {len(self._table)} charges a {'week' if self.weekly else 'day'}>"
 
 
-def fitted_clock(game: BatteryV1, seats: Integers, rows: Integers, prices: Floats) -> ClockRule:
-    """The rule by which `seats` together earn most, if they meet `prices` at `rows` while idle.
+def fitted_clocks(
+    game: BatteryV1, seats: Integers, rows: Integers, prices: Floats
+) -> Iterator[ClockRule]:
+    """Rules by which `seats` together earn much, if they meet `prices` [rows, seats] while idle.
 
-    Money is linear in the prices, so the best fixed schedule is the best one for their means. Those
-    are taken for each time of a working day, a Saturday and a Sunday.
+    On the line, money is linear in the prices, so the best fixed schedule is the best one for their
+    means. Elsewhere each place is fitted to a line, and there is a rule for each of `STEEPER`.
     """
-    scenario, clock = game.scenario, game.scenario.clock
-    day, weekly = clock.steps_a_day, len(np.unique(rows)) >= LEAST_WEEKS * 7 * clock.steps_a_day
+    model, day = game.exchange.model, game.scenario.clock.steps_a_day
+    weekly, places = len(np.unique(rows)) >= LEAST_WEEKS * 7 * day, model.places[seats]
+    for steeper in (1.0,) if game.scenario.is_line else STEEPER:
+        charges = np.empty((len(seats), (7 if weekly else 1) * day))
+        for place in np.unique(places):
+            here = places == place
+            line = prices[:, here.argmax()], steeper * model.slopes[rows, place]
+            week = _best_week(game.scenario, seats[here], rows, *line, weekly)
+            charges[here] = week[:, : charges.shape[1]]
+        yield ClockRule(charges, weekly)
+
+
+def _best_week(
+    scenario: Scenario,
+    seats: Integers,
+    rows: Integers,
+    prices: Floats,
+    slopes: Floats,
+    weekly: bool,
+) -> Floats:
+    """A cartel's charges [seats, steps] on a mean working day, Saturday and Sunday, or mean day."""
+    clock, day = scenario.clock, scenario.clock.steps_a_day
     kinds = np.array([0, 0, 0, 0, 0, 1, 2] if weekly else [0] * 7)
     days, minutes = np.divmod(clock.wall_minutes[rows] - DAY, DAY)
     slots = kinds[days % 7] * day + minutes // clock.minutes
@@ -94,12 +119,12 @@ def fitted_clock(game: BatteryV1, seats: Integers, rows: Integers, prices: Float
         dataclasses.replace(unit, load=typical(unit.load[rows]), solar=typical(unit.solar[rows]))
         for unit in (scenario.units[seat] for seat in seats)
     ]
-    owners, model = {scenario.unit_owners[seat] for seat in seats}, game.exchange.model
+    owners = {scenario.unit_owners[seat] for seat in seats}
     held = [power[rows] for owner, power in (scenario.positions or {}).items() if owner in owners]
     weeks = Scenario(
-        [dataclasses.replace(unit, owner="all") for unit in units],
+        [dataclasses.replace(unit, owner="all", bus=None) for unit in units],
         typical(prices),
-        impact=typical(model.slopes[rows][:, model.places[seats]].mean(axis=1) * clock.hours),
+        impact=typical(slopes * clock.hours),
         retail_price=None
         if scenario.retail_price is None
         else typical(scenario.retail_price[rows]),
@@ -112,4 +137,4 @@ def fitted_clock(game: BatteryV1, seats: Integers, rows: Integers, prices: Float
     stored = equilibrium_of(planned.span(), "cartel").record.results[7 * day :, :, CHARGE]
     traits = planned.world.units.T
     shares = (stored - traits[columns.RESERVE]) * traits[columns.PER_USABLE]
-    return ClockRule(np.clip(shares[: (7 if weekly else 1) * day].T, 0.0, 1.0), weekly)
+    return np.clip(shares[: 7 * day].T, 0.0, 1.0)

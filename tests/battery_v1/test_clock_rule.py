@@ -61,6 +61,13 @@ def test_it_is_fitted_to_sites_and_positions():
         assert fit.owner_profits.sum() > usual.owner_profits.sum()
 
 
+def test_under_a_rule_that_steepens_it_holds_back():
+    line = market(np.tile(DAY, 21))
+    curved = dataclasses.replace(line, impact=None, price_rule=lambda p, q: p - 2 * q - q**3)
+    fit, straight = (evaluate(tuned(each), curved).profits.sum() for each in (curved, line))
+    assert fit > max(straight, 0)
+
+
 @pytest.mark.parametrize("charges", [[], [2.0], [-1.0], [[0, 1], [1]], "full", 0.5])
 def test_charges_must_be_shares(charges):
     with pytest.raises(ValueError, match="charges"):
