@@ -180,7 +180,6 @@ def obstacle_in(exchange: Exchange) -> str:
     round_trip = first.charge_efficiency * first.discharge_efficiency
     wasteful = -lowest * (1.0 - round_trip) > first.cycle_cost * round_trip
     obstacles = {
-        "the price does not follow the line": not scenario.is_line,
         f"units[{unequal.argmax()}] differs from units[0]": unequal.any(),
         "the owners have unequal numbers of units": len(set(map(len, exchange.owners.teams))) > 1,
         "a unit has a load or solar": exchange.world.surplus.any(),

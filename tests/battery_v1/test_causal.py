@@ -162,7 +162,6 @@ UNIT = Unit(10.0, charge_efficiency=0.9)
         ({"units": [Unit(1, solar=1.0)]}, "load or solar"),
         ({"positions": {"unit_0": 1.0}}, "positions or services"),
         ({"services": {"up": Service("up", 1.0)}}, "positions or services"),
-        ({"impact": None, "price_rule": lambda p, q: p - q**3}, "does not follow the line"),
         ({"impact": np.arange(48.0)}, "from day to day"),
         ({"prices": MarkovPrices([5] * 24, [-6, 0], CHANCES, days=2)}, "pays to waste"),
     ],
