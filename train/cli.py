@@ -22,6 +22,7 @@ COMMANDS = {
     "sweep": "train many seeds and settings",
     "benchmark": "score policies on fixed suites, and write a report",
     "pricings": "train bidders under each pricing, and compare the markets that result",
+    "owners": "compare profit, welfare and prices under ever fewer owners of a fleet",
 }
 BAD_INPUT, INTERRUPTED = 2, 130
 

@@ -41,6 +41,7 @@ class Request:
         env: Options of the game, in place of the suite's own.
         scenario: What to play in place of a fixed suite's.
         game: The id of the game to play, if that is not the arena's own.
+        shared: Where the variants of a suite keep what they need to compute only once.
     """
 
     markets: int
@@ -48,6 +49,7 @@ class Request:
     env: Options = field(default_factory=dict)
     scenario: Scenario | None = None
     game: str | None = None
+    shared: dict[object, Any] = field(default_factory=dict)
 
 
 class Arena(ABC):
@@ -68,6 +70,8 @@ class Arena(ABC):
     """The game's options as played. They are named, and compared with each run's."""
     units: Mapping[str, str] = {}
     """What its "money" and its "energy" are counted in."""
+    impact: Mapping[str, object] = {}
+    """Where its price impact came from, if it has one."""
     studies: tuple[Study, ...] = STUDIES
     n_cases: int
     full_size: int = N_MARKETS
@@ -121,6 +125,10 @@ class Arena(ABC):
     def uncertified(self) -> tuple[int, int]:
         """How many of the reference's equilibria have no certificate, and how many there are."""
         return 0, 0
+
+    def undefined(self, policy: Policy) -> dict[str, str]:
+        """For each metric that self-play left undefined for a reason of its own, that reason."""
+        return {}
 
     def notes(self) -> list[str]:
         """What a reader must know."""

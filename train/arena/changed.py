@@ -19,7 +19,7 @@ class ChangedArena(Arena):
 
     def __init__(self, suite: Arena) -> None:
         kind = game_named(suite.game)
-        shared = "name game make takes options units studies n_cases full_size n_seats block"
+        shared = "name game make takes options units studies n_cases full_size n_seats block impact"
         vars(self).update({name: getattr(suite, name) for name in shared.split()})
         self._suite, unfit = suite, set(filter(kind.inherits_optimum, kind.baselines))
         self.description = f"{suite.description}; under the rules of {kind.name}"

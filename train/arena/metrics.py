@@ -16,6 +16,7 @@ class Metric:
         note: What must be said wherever it is shown.
         otherwise: The metric that is shown in its place where no policy has this one, as when a
             ratio's divisor is a loss.
+        formerly: The metric that is shown in its place in results that are older than this one.
         plotted: Whether it gets a figure in the report, as a suite's first three columns do.
     """
 
@@ -27,6 +28,7 @@ class Metric:
     unit: str = ""
     note: str = ""
     otherwise: str = ""
+    formerly: str = ""
     plotted: bool = False
 
     def format(self, value: float, *ends: float, signed: bool = False) -> list[str]:

@@ -120,6 +120,8 @@ class SuiteRecord:
         units: What "money" and "energy" are counted in.
         cautions: For each policy that has any, a warning's label and its explanation.
         strangers: Its held-out opponents, and whether each settles.
+        impact: In `battery_v1`, the price impact's "source", its "mean", and an estimate's
+            "interval".
     """
 
     name: str
@@ -140,6 +142,7 @@ class SuiteRecord:
     cautions: dict[str, dict[str, str]] = field(default_factory=dict)
     strangers: dict[str, bool] = field(default_factory=dict)
     examples: list[Example] = field(default_factory=list)
+    impact: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, repr=False)

@@ -113,28 +113,45 @@ def benchmark(
     if suites is None and (any(variants) or set(PROBES).intersection(asked or ())):
         suites = first_suite(games, entered)
     # Made before anything is played, so that a bad option costs no time.
-    each = []
+    each, usual = [], Request(markets or N_MARKETS, days)
     for variant, scenario in itertools.zip_longest(variants, scenarios):
         options = {name: value for name, value in variant.items() if name != "scenario"}
-        request = Request(markets or N_MARKETS, days, options)
+        request = dataclasses.replace(usual, env=options)
         each.append(arenas_for(scenario or suites, games, request, data_folder))
     groups = list(zip(*each, strict=True))
     for group in groups:
-        _require_able(group[0], asked or [], entered)
+        require_able(group[0], asked or [], entered)
     given = {"markets": markets, "days": days, "data_folder": None if scenarios else data_folder}
     arenas = [arena for group in groups for arena in group]
     warn_unused(arenas, games[0] if game else None, given)
     if not untrained and not any(entry.runs for entry in entered):
         warnings.warn("untrained has no effect: none of the policies is a run.", stacklevel=2)
     entered = list(with_untrained(entered)) if untrained else entered
+    return play_suites(groups, variants, [entered] * len(variants), asked, progress)
+
+
+def play_suites(
+    groups: Sequence[Sequence[Arena]],
+    variants: Sequence[Options],
+    lineups: Sequence[list[Entry]],
+    asked: Sequence[Study] | None,
+    progress: bool,
+) -> Results:
+    """A group has an arena for each variant, and each variant has a list of who is entered."""
+    arenas = [arena for group in groups for arena in group]
     # Now, so that a run that is still training is described as it was when its weights were read.
-    described = {entry.name: _policy_record(entry, arenas) for entry in entered}
+    described: dict[str, PolicyRecord] = {}
+    for entry in dict.fromkeys(itertools.chain(*lineups)):
+        record = _policy_record(entry, arenas)
+        # A row that has other runs in each variant has no one set of learning curves.
+        again = entry.name in described
+        described[entry.name] = dataclasses.replace(record, runs=[]) if again else record
     found = Results(_versions(), RESAMPLES, [], [], [], [])
     with progress_bar(shown=progress) as bar:
         for group in groups:
             studied = asked or (group[0].studies if len(group) == 1 else STUDIES[:1])
             first = None
-            for arena, variant in zip(group, variants, strict=True):
+            for arena, variant, entered in zip(group, variants, lineups, strict=True):
                 entries = [Entry(name, [policy]) for name, policy in arena.references.items()]
                 entries += [entry for entry in entered if entry.name not in arena.references]
                 played = _play_suite(found, arena, variant, entries, studied, first, bar)
@@ -187,7 +204,7 @@ def _studies(studies: str | Iterable[str]) -> list[Study]:
     return [study for study in STUDIES + PROBES if study in listed]
 
 
-def _require_able(arena: Arena, studies: list[Study], entries: list[Entry]) -> None:
+def require_able(arena: Arena, studies: list[Study], entries: list[Entry]) -> None:
     for study in studies:
         if study in PROBES and study not in arena.layout.probes:
             able = " or ".join(game for game, a in ARENAS.items() if study in a.layout.probes)
@@ -219,6 +236,7 @@ def _suite_record(
         uncertified=uncertified,
         equilibria=equilibria,
         notes=arena.notes()
+        + _why_undefined(arena, admitted)
         + [UNTRAINED] * any(e.untrained_of for e in admitted)
         + explained(cautions),
         rules=stated(arena.options),
@@ -226,7 +244,21 @@ def _suite_record(
         units=dict(arena.units),
         cautions=cautions,
         strangers=dict(arena.strangers),
+        impact=dict(arena.impact),
     )
+
+
+def _why_undefined(arena: Arena, entries: list[Entry]) -> list[str]:
+    """A policy's figure is undefined if that of any of its seeds is."""
+    names: dict[tuple[str, str], list[str]] = {}
+    for entry in entries:
+        found = {m: why for seed in entry.policies for m, why in arena.undefined(seed).items()}
+        for reason in found.items():
+            names.setdefault(reason, []).append(entry.name)
+    return [
+        f"{arena.layout.metric(metric).label} is n/a for {', '.join(listed)}: {why}."
+        for (metric, why), listed in names.items()
+    ]
 
 
 def _examples(

@@ -94,7 +94,7 @@ def run(arguments: argparse.Namespace) -> None:
     options |= {"untrained": False} if arguments.no_untrained else {}
     if arguments.source is None:
         options |= _changes(arguments)
-        players = [_player(word) for word in arguments.policies]
+        players = [player_of(word) for word in arguments.policies]
         results = benchmark(players, progress=sys.stderr.isatty(), **options)
     elif arguments.policies or options:
         extra = f"--{next(iter(options)).replace('_', '-')}" if options else "the policies"
@@ -112,7 +112,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         print(printable(f"Wrote {', '.join(FILES)} to {arguments.out}"), file=sys.stderr)
     if arguments.source is None:
-        _require_all_played(results)
+        require_all_played(results)
 
 
 def _changes(arguments: argparse.Namespace) -> dict[str, Options]:
@@ -125,14 +125,14 @@ def _changes(arguments: argparse.Namespace) -> dict[str, Options]:
     return {"env": options_of("env", arguments.env or ()), "vary": vary}
 
 
-def _player(word: str) -> str | dict[str, str]:
+def player_of(word: str) -> str | dict[str, str]:
     """A sweep's folders have "=" in their names, so a path that exists is never NAME=POLICY."""
     name, named, player = word.partition("=")
     is_path = os.path.lexists(word) or os.path.lexists(word.rpartition(":")[0])
     return {name: player} if named and not is_path else word
 
 
-def _require_all_played(results: Results) -> None:
+def require_all_played(results: Results) -> None:
     played = {score.policy for score in results.scores}
     for absence in results.absences:
         if absence.policy not in played:

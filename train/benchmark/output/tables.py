@@ -259,7 +259,10 @@ class _Grid:
             earned = place._replace(column=Column("utility"))
             scores = (self._score(name, earned) for name in place.suite.references)
             return Column("difference", strongest(place.suite.references, scores))
-        other = Column(metric_of(place.suite, place.column.metric).otherwise)
+        metric = metric_of(place.suite, place.column.metric)
+        if metric.formerly and not any(self._score(name, place) for name in place.suite.policies):
+            return Column(metric.formerly)
+        other = Column(metric.otherwise)
         return other if defined(other) and not defined(place.column) else place.column
 
     def _score(self, name: str, place: Place) -> Score | None:

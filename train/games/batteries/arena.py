@@ -60,8 +60,13 @@ class BatteryArena(Arena):
 
     @functools.cached_property
     def references(self) -> Mapping[str, Policy]:  # type: ignore[override]
-        tuned = _tuned(self.scenario, self.game, json.dumps(self.options, default=np.generic.item))
-        return {name: policy or tuned for name, policy in self.baselines.items()}
+        return {name: policy or self.tuned("threshold") for name, policy in self.baselines.items()}
+
+    def tuned(self, baseline: str) -> Policy:
+        """It seeks the whole fleet's profit, so who owns what makes no difference to it."""
+        options = {name: value for name, value in self.options.items() if name != "owners"}
+        stated = json.dumps(options, default=np.generic.item)
+        return _tuned(self.scenario, self.game, baseline, stated)
 
     def knowledge(self, policy: Policy) -> str | None:
         if is_baseline(policy):
@@ -117,5 +122,5 @@ def scenario_digest(scenario: Scenario, starts: Integers) -> str:
 
 
 @functools.lru_cache(maxsize=8)
-def _tuned(scenario: Scenario, game: str, options: str) -> Policy:
-    return tune_threshold(scenario, game=game, **json.loads(options))
+def _tuned(scenario: Scenario, game: str, baseline: str, options: str) -> Policy:
+    return tune_threshold(scenario, game=game, baseline=baseline, **json.loads(options))

@@ -4,11 +4,54 @@ A new figure needs its daily values in `BatteryV1Arena.play`, its mean or ratio 
 and here a `Metric` and a column. `plotted=True` also draws it, and `panels` draws a step info.
 """
 
+import dataclasses
+
 from train.arena.metrics import MONEY, Layout, Metric, columns
 from train.games.batteries.arena import TUNED
 
+COMPETITIVE, PRICE = "competitive", "{money}/{energy}"
 HINDSIGHT = "Regret here is in hindsight: it counts what knowing every price would have added."
+ACCOUNTS = {
+    "profit": Metric("Profit", "What all owners earn in a day.", digits=0, unit=MONEY),
+    "welfare": Metric(
+        "Welfare",
+        "What the rest of the market saves in a day, less the batteries' costs.",
+        digits=0,
+        unit=MONEY,
+    ),
+    "buyers": Metric(
+        "Buyers gain",
+        "In a day. With the generators' gain and the batteries' own, it adds up to welfare.",
+        digits=0,
+        unit=MONEY,
+    ),
+    "generators": Metric(
+        "Generators gain",
+        "In a day. Owners' positions count among buyers and generators.",
+        digits=0,
+        unit=MONEY,
+    ),
+    "price": Metric("Load-weighted price", "The mean that buyers pay.", digits=2, unit=PRICE),
+    "spread": Metric("Daily spread", "A day's highest price less its lowest.", unit=PRICE),
+}
 METRICS = {
+    **ACCOUNTS,
+    **{
+        f"{name}_over_competitive": dataclasses.replace(metric, signed=True)
+        for name, metric in ACCOUNTS.items()
+    },
+    "welfare_to_competitive": Metric(
+        "Welfare / planner's",
+        "Welfare over the most there can be: that of competitive play, which knows every price.",
+        percent=True,
+    ),
+    "conduct": Metric(
+        "Conduct",
+        "How far the fleet pushes the price, among controllers that had the same forecasts: −1 as "
+        "price takers do, 0 as at Nash and 1 as a cartel. A timid policy looks like a cartel too.",
+        digits=2,
+        formerly="conduct_index",
+    ),
     "gain_to_nash": Metric(
         "Gain / Nash's",
         "Utility over that of nash, with idle's taken from both. It leaves out what a site's own "
@@ -41,7 +84,7 @@ METRICS = {
         otherwise="regret_bound",
     ),
     "conduct_index": Metric(
-        "Conduct",
+        "Conduct by profit",
         "Where the fleet's profit lies: −1 is that of price takers, 0 of Nash and 1 of a cartel. "
         "All three know every price, so poor forecasts lower it too.",
         digits=2,
@@ -77,8 +120,10 @@ LAYOUT = Layout(
             "utility", "utility_to_nash", "difference", "least_regret", "most_regret"
         ),
         "Conduct and the market": columns(
-            "gain_to_nash", f"difference {TUNED}", "conduct_index", "cycles", "buyer_savings"
+            "gain_to_nash", f"difference {TUNED}", "conduct", "cycles", "buyer_savings"
         ),
+        "Welfare and prices": columns("welfare_to_competitive", *ACCOUNTS),
+        "Less that of competitive play": columns(*(f"{n}_over_competitive" for n in ACCOUNTS)),
     },
     seats=columns("utility", "utility_to_nash", "difference"),
     equilibrium=("equilibrium over time", "solved"),
@@ -90,6 +135,7 @@ LAYOUT = Layout(
         TUNED: "Buys when the price is low among the forecasts and sells when it is high, by "
         "a rule that was tuned on the training days.",
         "idle": "Trades nothing.",
+        COMPETITIVE: "Follows the schedules that maximise welfare, knowing every price.",
     },
     probes={
         "exploit": (

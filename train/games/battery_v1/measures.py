@@ -1,0 +1,67 @@
+"""The whole market's figures: what is summed by the day, and the ratios of those sums' means."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from policies.battery_v1.conduct import VALUES, judged, placed, pushes_of
+from storage_env.batteries.span import Record
+from storage_env.support.compiled import Floats, Integers
+from train.arena.base import Means
+from train.arena.bootstrap import Mean, across
+
+# Each is also given less that of the competitive play.
+ACCOUNTS = ("profit", "welfare", "buyers", "generators", "price", "spread")
+
+
+def daily(values: Floats, edges: Integers) -> Floats:
+    return np.add.reduceat(values, edges[edges < len(values)])
+
+
+def market_of(record: Record, edges: Integers) -> dict[str, Floats]:
+    """For each day. Only what the scenario states enough for."""
+    prices, starts = record.market_prices, edges[:-1]
+    sums = {"profit": record.owner_money.sum(axis=1), "welfare": record.welfare, **record.gains}
+    if record.loads is not None:
+        sums |= {"bill": prices * record.loads, "load": record.loads}
+    spreads = np.maximum.reduceat(prices, starts) - np.minimum.reduceat(prices, starts)
+    return {name: daily(values, edges) for name, values in sums.items()} | {"spread": spreads}
+
+
+def accounts_of(own: Means, prefix: str = "") -> Means:
+    """From the means of `market_of`, whose names start with `prefix`."""
+    found = {name: own[prefix + name] for name in ACCOUNTS if prefix + name in own}
+    if "load" in own:
+        found["price"] = own[f"{prefix}bill"] / own["load"]
+    return found
+
+
+def pushes_by_day(
+    record: Record, controller: Callable[[str, bool], Record], edges: Integers
+) -> tuple[dict[str, Floats], str]:
+    """The squared pushes that `conduct_of` reads. If they are NaN, the text says why."""
+    own = pushes_of(record)
+    verdict, others = judged(own, lambda *kind: pushes_of(controller(*kind)))
+    pushes = {"own": own} | {name: others.get(name, own * np.nan) for name in VALUES}
+    squares = {f"{name} push": daily((each**2).sum(axis=1), edges) for name, each in pushes.items()}
+    return squares, verdict.reason
+
+
+def conduct_of(own: Means) -> Mean:
+    def place(squares: Floats, axis: int) -> Floats:
+        size, *sizes = np.sqrt(squares)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return placed(size, dict(zip(VALUES, sizes, strict=True)))
+
+    return across([own[f"{name} push"] for name in ("own", *VALUES)], place)
+
+
+def profit_index(own: Means, nash: Mean) -> Mean:
+    """Where the profit lies among the three equilibria's, in each resample too."""
+
+    def place(profits: Floats, axis: int) -> Floats:
+        return np.where(profits[0] > 0.0, profits[1], profits[2])
+
+    lead = own["utility"] - nash
+    above, below = lead / (own["at cartel"] - nash), lead / (nash - own["at competitive"])
+    return across([lead, above, below], place)
