@@ -84,6 +84,12 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
     def has_twins(self) -> bool:
         return (self.config.features, self.config.algorithm) == ("tuned", "ppo")
 
+    @property
+    def _learns_margins(self) -> bool:
+        """A scenario without optional parts is learned as its stored runs were."""
+        parts = self.options["scenario"].parts or self.options.get("owners")
+        return bool(parts) or self._generated == "generated_v2"
+
     def game(self, n_markets: int = 1) -> BatteryV1:
         options = {"reward": "marked", **self.options}
         available = len(range(*options["scenario"].span(options["split"])))
@@ -91,7 +97,9 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
             options["max_cycles"] = min(round(TRAINING_HOURS / self.pace), MOST_STEPS, available)
             options.setdefault("random_start", options["max_cycles"] < available)
         if self.has_twins:
-            return in_twins(self._make)(max(n_markets, 2), **options)
+            parts = options["scenario"].parts
+            on_line = self._make is BatteryV1 and not {"network", "price_rule"} & {*parts}
+            return in_twins(self._make, self._learns_margins and on_line)(max(n_markets, 2), **options)
         return self._make(n_markets, **options)
 
     def varied(self, rng: np.random.Generator) -> Self:
@@ -109,7 +117,7 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
         game = self.game()
         if self.config.features != "tuned":
             return self._raw(action=None if game.move_shape else "share")
-        if not game.scenario.parts and self._generated != "generated_v2":
+        if not self._learns_margins:
             return Worth()
         return Margins(game.exchange.n_services, not isinstance(game.exchange.model, Line))
 

@@ -28,11 +28,34 @@ class Twins(BatteryV1):
 
     def play(self, moves: Floats) -> tuple[Floats, Floats]:
         rewards, infos = super().play(moves)
-        means = np.add.reduceat(rewards, self._firsts) / self._sizes[:, None]
-        return rewards - means.repeat(self._sizes, axis=0), infos
+        return self._apart(rewards + self._luck(infos)), infos
+
+    def _apart(self, values: Floats) -> Floats:
+        """How far each twin lies from its group's mean."""
+        means = np.add.reduceat(values, self._firsts) / self._sizes[:, None]
+        return values - means.repeat(self._sizes, axis=0)
+
+    def _luck(self, infos: Floats) -> Floats | float:
+        return 0.0
+
+
+class SteadyTwins(Twins):
+    """On the line, each owner is paid as if its rivals had sold their twins' mean.
+
+    That takes their exploring out of its reward, and leaves what its own choices do to the price.
+    """
+
+    def _luck(self, infos: Floats) -> Floats:
+        exchange, rows = self.exchange, self.rows - 1
+        owners, trades = exchange.owners, infos[self.info_names.index("traded")]
+        sold = trades @ (owners.of_units[:, None] == owners.of_units)
+        rivals = self._apart(trades.sum(axis=1, keepdims=True) - sold)
+        if len(owners.positions):
+            sold += owners.positions[rows][:, owners.of_units]
+        return exchange.model.slopes[rows] * rivals * sold
 
 
 @cache
-def in_twins(game: Callable[..., BatteryV1]) -> Callable[..., BatteryV1]:
+def in_twins(game: Callable[..., BatteryV1], steady: bool) -> Callable[..., BatteryV1]:
     """`battery_v1` or a subclass of it, played by twins under its own rule."""
-    return type("Twins", (Twins, cast(type, game)), {})
+    return type("Twins", (SteadyTwins if steady else Twins, cast(type, game)), {})
