@@ -35,7 +35,7 @@ def history_of(game: BatteryV1) -> Singles:
         if scenario.forecasts is not None:
             misses = np.abs(scenario.forecasts[:, None] / scenario.price_scale - prices)
             error = 1.25 * _trailing(misses, 7 * day)  # A normal error's deviation.
-        elif scenario.forecast_noise is None and not getattr(scenario, "chain", None):
+        elif scenario.forecast_noise is None and not scenario.chain:
             yesterdays = 1.0
         more = np.broadcast_arrays(_trailing(prices, day) - level, error, yesterdays)
         values = np.concatenate([(ahead - level[:, None]).transpose(0, 2, 1), np.stack(more, 2)], 2)

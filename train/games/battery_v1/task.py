@@ -14,6 +14,7 @@ from policies.learned.encodings import Encoding
 from storage_env.batteries.prices import Line
 from storage_env.battery_v1.game import TRAINING_HOURS, BatteryV1
 from storage_env.envs.players import Policy
+from storage_env.scenarios.variants import redrawn
 from storage_env.support.compiled import Floats, Integers
 from train.games.battery_task import BatteryTask
 from train.games.battery_v1.generated import (
@@ -29,6 +30,7 @@ from train.training.task import OFF_POLICY, VALIDATION_SEED
 GENERATORS = {"generated": generated_scenario, "generated_v2": generated_v2}
 # An episode is a week, or this many steps if that is fewer. The log measures twice that.
 MOST_STEPS = 336
+LONG_PATH = 10_000
 PPO = Hyperparameters(
     steps=30_000_000,
     learning_rate=3e-3,
@@ -106,8 +108,11 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
         if self._generated:
             return self.with_options(scenario=GENERATORS[self._generated](rng))
         scenario = self.options["scenario"]
-        if not self.has_twins or getattr(scenario, "network", None):
+        if not self.has_twins or scenario.network:
             return self
+        if scenario.chain:  # A new path costs as much as a turn, and a long one is never learned.
+            long = len(range(*scenario.span("train"))) > LONG_PATH
+            return self if long else self.with_options(scenario=redrawn(scenario, rng))
         return self.with_options(
             scenario=remixed(scenario, scenario.span(self.options["split"]), rng)
         )
