@@ -4,7 +4,7 @@ Each game plays its own version, from its `baselines.py`. An option left at None
 default. To add a class, write it here and export it from `policies`.
 """
 
-from collections.abc import Sequence
+from numpy.typing import ArrayLike
 
 from policies.loading import suited
 from storage_env.envs.players import Baseline
@@ -115,13 +115,9 @@ class ClockRule(_Reference):
     """In `battery_v1`, steers each battery to the charge that is set for the time, at any price.
 
     `charges` are shares, for the end of each equal part of a day, or if `weekly`, of a week from
-    Monday. Give one list, or one for each unit. `tune_threshold(baseline="clock")` fits them.
+    Monday. Give one list, one for each unit, or such lists for each of the 12 months.
+    `tune_threshold(baseline="clock")` fits them.
     """
 
-    def __init__(
-        self,
-        charges: Sequence[float] | Sequence[Sequence[float]] | None = None,
-        *,
-        weekly: bool | None = None,
-    ) -> None:
+    def __init__(self, charges: ArrayLike | None = None, *, weekly: bool | None = None) -> None:
         super().__init__("clock", charges=charges, weekly=weekly)

@@ -7,7 +7,7 @@ import numpy as np
 
 from policies.loading import resolve
 from storage_env.batteries.game import Batteries
-from storage_env.battery_v1.clock_rule import fitted_clocks
+from storage_env.battery_v1.clock_fit import fitted_clocks
 from storage_env.battery_v1.game import BatteryV1
 from storage_env.envs.game import Game
 from storage_env.envs.opponents import seated

@@ -41,6 +41,13 @@ def test_where_weeks_repeat_it_earns_what_a_cartel_with_foresight_does(minutes):
     assert played.step_profits[middle].sum() == pytest.approx(cartel, rel=1e-4)
 
 
+def test_it_takes_an_unseen_autumn_to_be_like_the_spring():
+    days = [np.roll(DAY, 3 * (80 <= day < 266)) for day in range(365)]
+    scenario = market(np.concatenate(days), date(2001, 9, 1))
+    played = evaluate(tuned(scenario), scenario, day="2001-11-01", hours=24 * 60)
+    assert played.profits.sum() > 0.98 * played.equilibrium("cartel").owner_profits.sum()
+
+
 def test_test_days_do_not_change_the_fit():
     prices = np.tile(DAY, 21)
     changed = np.append(prices[: 14 * 24], -prices[14 * 24 :])
@@ -68,7 +75,9 @@ def test_under_a_rule_that_steepens_it_holds_back():
     assert fit > max(straight, 0)
 
 
-@pytest.mark.parametrize("charges", [[], [2.0], [-1.0], [[0, 1], [1]], "full", 0.5])
+@pytest.mark.parametrize(
+    "charges", [[], [2.0], [-1.0], [[0, 1], [1]], "full", 0.5, np.zeros((5, 1, 2))]
+)
 def test_charges_must_be_shares(charges):
     with pytest.raises(ValueError, match="charges"):
         policies.ClockRule(charges)
