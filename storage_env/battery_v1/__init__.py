@@ -15,7 +15,7 @@ unit's charge, site and traits, the fleet's charge and size, the time of day and
 reference price, and recent prices and 24 hours of forecasts as distances from it.
 
 In turns, offers stay sealed until all are made. The baselines are "threshold" (the default
-opponents), "idle", "random", "mpc", "nash" and "inertia".
+opponents), "idle", "random", "clock", "mpc", "nash", "causal_nash" and "inertia".
 
 Options:
     scenario: "solar" (default), "deep", "crowded", the path of a TOML file, or a `Scenario`.

@@ -59,6 +59,7 @@ class Calendar:
         """The width, and whether weekends differ, that best predict the shapes of unseen days."""
         days = np.unique(self.dates, return_inverse=True)[1]
         shapes = prices - (np.bincount(days, prices) / np.bincount(days))[days]
+        scale = float(shapes @ shapes) or 1.0
 
         def error(view: tuple[float, bool]) -> float:
             total = 0.0
@@ -66,7 +67,7 @@ class Calendar:
                 out = self.months == month
                 week = self.week(self.weights(month, view[0]) * ~out, view[1], shapes)
                 total += ((week[self.weekdays[out], self.times[out]] - shapes[out]) ** 2).sum()
-            return math.inf if math.isnan(total) else round(total / (shapes @ shapes or 1.0), 9)
+            return math.inf if math.isnan(total) else round(total / scale, 9)
 
         return min(itertools.product(WIDTHS, (False, True)), key=error)
 
