@@ -169,7 +169,9 @@ class BatteryV1Evaluation(Played, Shortfalls):
         `seats` are places in `owners`, which are the units' own unless some share an owner.
         """
         require_solved(self.game, "Regret")
-        require_solvable(len(self._span.rows), max(map(len, self._span.exchange.owners.teams)))
+        exchange = self._span.exchange
+        largest = max(map(len, exchange.owners.teams))
+        require_solvable(len(self._span.rows), largest, exchange.n_services)
         with reporting("Finding best responses", None) as report:
             return best_replies(self.record, seats, report)
 

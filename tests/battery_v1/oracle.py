@@ -7,6 +7,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from storage_env import battery_v1
+from storage_env.batteries.planners.stretch import stretch_of
+from storage_env.battery_v1.game import scored_game
 from tests import batteries
 
 
@@ -18,6 +20,12 @@ def scenarios(draw, sites=True):
         for unit in scenario.units
     ]
     return dataclasses.replace(scenario, units=units, impact=draw(batteries.series(0.0, 2.0, 0.1)))
+
+
+def stretch(scenario):
+    game, options = scored_game(None, None, scenario=scenario, split="all")
+    game.reset(np.random.default_rng(0), options)
+    return stretch_of(game.span())
 
 
 def play(scenario, offers, **options):

@@ -12,11 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import policies
-from storage_env import Scenario, Unit, battery_equilibrium, load_scenario
+from storage_env import Scenario, Service, Unit, battery_equilibrium, load_scenario
 from storage_env.batteries.planners import bounds, replies
-from storage_env.batteries.planners.stretch import stretch_of
 from storage_env.battery_v1 import solving
-from storage_env.battery_v1.game import scored_game
 from tests.battery_v1 import oracle
 
 SMARD = Path(__file__).parents[2] / "docs/scenarios/fleet_smard.toml"
@@ -36,6 +34,7 @@ SITES = Scenario(
     retail_price=70,
     export_price=15,
 )
+READY = {"up": Service("up", 10, backing_hours=1)}
 
 
 def quietly(*arguments, **options):
@@ -97,9 +96,7 @@ def test_trades_replay_and_gains_are_bounded(scenario, conduct):
 @settings(max_examples=40)
 @given(oracle.scenarios(), st.integers(0, 99), st.sampled_from([1, 7, 64]))
 def test_the_bounds_hold_for_any_worth_of_energy(scenario, seed, cells):
-    game, options = scored_game(None, None, scenario=scenario, split="all")
-    game.reset(np.random.default_rng(0), options)
-    stretch = stretch_of(game.span())
+    stretch = oracle.stretch(scenario)
     idle = np.zeros(stretch.surplus.shape)
     unit = stretch.facing(idle[..., None], [0])
     worths = np.random.default_rng(seed).normal(30, 30, (1, 6))
@@ -107,6 +104,20 @@ def test_the_bounds_hold_for_any_worth_of_energy(scenario, seed, cells):
     followed = oracle.earnings(scenario, 0, schedule.trades(unit).T, idle[:, 0])[0]
     best = max(oracle.brute_force(scenario, 0, idle, rounds=6), followed)
     assert best - 1e-6 <= closer <= bounds.free_bound(unit, worths) + 1e-6
+
+
+def test_a_fortnight_of_negative_prices_is_certified():
+    day = [60, 62, 65, 70, 80, 90, 100, 120, 150, 170, 190, 200]
+    day += [200, 180, 150, 110, 70, 30, 10, 5, 10, 30, 40, 50]
+    lossy = {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}
+    unit = Unit(10, charge_power=5, discharge_power=5, **lossy)
+    assert battery_equilibrium(Scenario([unit], -np.tile(day, 14), impact=0.01)).certified
+
+
+def test_sites_that_would_rather_export_are_certified():
+    solar = load_scenario("solar")
+    found = battery_equilibrium(dataclasses.replace(solar, export_price=60), hours=240)
+    assert found.certified
 
 
 def test_what_cannot_be_certified_says_so(monkeypatch):
@@ -158,6 +169,10 @@ def test_a_long_solve_shows_progress(monkeypatch, capsys):
         ({"conduct": "cartel", "method": "inertia"}, "seeks the conduct 'nash'"),
         ({"scenario": Scenario([Unit(1)] * 200, np.ones(6000))}, "past the limit of 1,000,000"),
         ({"scenario": Scenario([Unit(1)] * 900, np.ones(900))}, "square of the smaller"),
+        (
+            {"scenario": Scenario([Unit(1, owner="a")] * 4, np.ones(110_000), services=READY)},
+            r"\(units \+ owners of several\) × \(1 \+ services\) is 1,100,000",
+        ),
     ],
 )
 def test_bad_input_is_named(options, message):

@@ -101,7 +101,7 @@ def test_brute_force_for_two_unlike_batteries_at_negative_prices(prices, policy)
     tolerance = 2e-3 * abs(played.owner_profits[0] + regret)
     assert regret <= played.regret_bounds[0] + 1e-6
     assert played.regrets[0] == pytest.approx(regret, abs=tolerance)
-    assert played.regret_bounds[0] == pytest.approx(regret, abs=10 * tolerance)
+    assert played.regret_bounds[0] == pytest.approx(regret, abs=tolerance)
     assert not played.uncertified
 
 

@@ -168,7 +168,7 @@ def test_brute_force_lies_between_the_bounds(direction, prices, policy):
     regret = best - played.profits[0]
     assert regret <= played.regret_bounds[0] + 1e-6
     assert played.regrets[0] == pytest.approx(max(regret, 0), abs=2e-3 * best)
-    assert played.regret_bounds[0] <= regret + (2e-3 if min(prices) > 0 else 0.03) * best
+    assert played.regret_bounds[0] <= regret + 2e-3 * best
 
 
 @settings(max_examples=20)

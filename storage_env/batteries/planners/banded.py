@@ -18,6 +18,8 @@ from storage_env.support.compiled import Floats, Integers, inlined, kernel
 # Keeps pivots from zero. It only damps the steps, and leaves the optimum where it is.
 DAMPING = 1e-10
 TO_THE_EDGE = 0.995
+# Rounding leaves the most in the gradient, so its tolerance is this many times the others'.
+ROUGHER = 100.0
 # The rows of each array of a `Search`.
 NOW, MOVE, MISS, RATIO = range(4)
 
@@ -55,8 +57,8 @@ class Search(NamedTuple):
 
 def minimise_banded(
     cells: Cells, start: Floats, width: int, tolerance: float, report: solver.Report
-) -> tuple[Floats, Floats, Floats] | None:
-    """The optimum, and the duals of the equations and limits. None if it was not reached.
+) -> tuple[Floats, Floats, Floats, bool]:
+    """The optimum, the duals of the equations and of the limits, and whether it was reached.
 
     No cell links two equations that lie more than `width` apart.
     """
@@ -74,15 +76,14 @@ def minimise_banded(
     search.x[NOW] = start
     # A long solve comes back after each iteration, to report and to hear a Ctrl-C.
     at_once = solver.MOST_ITERATIONS // 2 if start.size < 10_000 else 1
+    error = math.inf
     for done in range(0, solver.MOST_ITERATIONS // 2, at_once):
         error = _iterate(cells, search, done == 0, at_once, tolerance)
         if report:
             report(f"iteration {done + 1}, gap {error:.0e}")
-        if error <= tolerance:
-            return search.x[NOW], search.y[NOW, :count], search.z[NOW]
-        if not math.isfinite(error):
+        if not tolerance < error < math.inf:
             break
-    return None
+    return search.x[NOW], search.y[NOW, :count], search.z[NOW], error <= tolerance
 
 
 @inlined
@@ -156,7 +157,7 @@ def _error(cells: Cells, search: Search) -> tuple[float, float]:
     for at in range(cells.limits.size):
         worst, gap = max(worst, abs(over[at])), gap + slack[at] * z[at]
     for at in range(x.size):
-        worst = max(worst, abs(missed.flat[at]) * cells.free.flat[at])
+        worst = max(worst, abs(missed.flat[at]) * cells.free.flat[at] / ROUGHER)
         value += cells.slopes.flat[at] * x.flat[at]
     return max(gap / max(abs(value), 1.0), worst) + 0.0 * (gap + value), gap  # Keeps a NaN.
 
@@ -256,22 +257,34 @@ def _newton(cells: Cells, search: Search, aim: float) -> float:
 
 
 @kernel
+def _begin(cells: Cells, search: Search) -> None:
+    """Loosen each limit and equation that has no free variable, and choose slacks and duals."""
+    slack, z, moved = search.slack[NOW], search.z[NOW], search.y[MOVE]
+    for cell in range(len(search.spare)):
+        for term in range(len(cells.terms)):
+            row, kind = cells.term_places[term, 0], cells.term_places[term, 1]
+            z[row, cell] += abs(cells.terms[term, cell]) * cells.free[kind, cell]
+        for link in range(len(cells.links)):
+            for kind in range(len(cells.free)):
+                weight = abs(cells.links[link, kind, cell]) * cells.free[kind, cell]
+                moved[cells.equations[link, cell]] += weight
+    for row in range(len(cells.targets)):
+        cells.softness[row] += moved[row] == 0.0
+    _through_limits(cells, -1.0, search.x[NOW], slack, np.bool_(False))
+    for at in range(slack.size):
+        cells.limits.flat[at] += z.flat[at] == 0.0
+        slack.flat[at] = max(slack.flat[at] + cells.limits.flat[at], 0.1)
+        z.flat[at] = 0.05 / slack.flat[at]
+
+
+@kernel
 def _iterate(cells: Cells, search: Search, first: bool, count: int, tolerance: float) -> float:
     """Take up to `count` steps. Gives the error that is left."""
     slack, z, size = search.slack[NOW].flat, search.z[NOW].flat, cells.limits.size
     ds, dz = search.slack[MOVE].flat, search.z[MOVE].flat
     per_slack, per_z = search.slack[RATIO].flat, search.z[RATIO].flat
     if first:
-        for term in range(len(cells.terms)):  # A limit on no free variable is made a slack one.
-            row, kind = cells.term_places[term, 0], cells.term_places[term, 1]
-            for cell in range(len(search.spare)):
-                search.z[NOW, row, cell] += abs(cells.terms[term, cell]) * cells.free[kind, cell]
-        for at in range(size):
-            cells.limits.flat[at] += z[at] == 0.0
-        _through_limits(cells, -1.0, search.x[NOW], search.slack[NOW], np.bool_(False))
-        for at in range(size):
-            slack[at] = max(slack[at] + cells.limits.flat[at], 0.1)
-            z[at] = 0.05 / slack[at]
+        _begin(cells, search)
     error = math.inf
     for _ in range(count):
         error, gap = _error(cells, search)

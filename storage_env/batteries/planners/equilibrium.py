@@ -15,7 +15,9 @@ from storage_env.batteries.planners.program import (
     optimise,
 )
 from storage_env.batteries.planners.replies import (
+    HASTY,
     MOST_IMPROVEMENTS,
+    THOROUGH,
     best_replies,
     best_reply,
     earnings_in,
@@ -100,32 +102,51 @@ def equilibrium_in(
     )
 
 
-def require_solvable(n_steps: int, n_units: int) -> None:
-    """The solver's work grows with the square of whichever of the two is smaller."""
-    size, fix = n_steps * n_units, "Solve a shorter span, or merge units."
-    require_at_most(size, MAX_UNIT_STEPS, "Steps × units", fix)
-    what = "Steps × units × the square of the smaller"
-    require_at_most(size * min(n_steps, n_units) ** 2, MAX_WORK, what, fix)
+def require_solvable(n_steps: int, n_units: int, n_services: int = 0, n_teams: int = 0) -> None:
+    """The solver's work grows with the square of the steps or the units, whichever are fewer.
+
+    `n_teams` owners have several units. Each of those has a total, which costs what a unit does.
+    """
+    size, what = n_steps * (n_units + n_teams) * (1 + n_services), "Steps × units"
+    if n_teams:
+        what = "Steps × (units + owners of several)"
+    if n_services:
+        what += " × (1 + services)"
+    fix = "Solve a shorter span, or merge units."
+    require_at_most(size, MAX_UNIT_STEPS, what, fix)
+    work = size * min(n_steps * (1 + n_services), n_units + n_teams) ** 2
+    require_at_most(work, MAX_WORK, f"{what} × the square of the smaller", fix)
+
+
+def _solvable_stretch(span: Span) -> Stretch:
+    n_teams = int((np.bincount(span.exchange.owners.of_units) > 1).sum())
+    require_solvable(len(span.rows), len(span.charges), span.exchange.n_services, n_teams)
+    return stretch_of(span)
 
 
 def equilibrium_of(span: Span, conduct: str, report: Report = None) -> BatteryEquilibrium:
     """The optimum of the conduct's program, improved for as long as the proof finds a flaw."""
-    require_solvable(len(span.rows), len(span.charges))
-    stretch, weights = stretch_of(span), CONDUCTS[conduct]
-    optimum = optimise(stretch, weights, report)
-    found, suggested = _judged(span, stretch, conduct, optimum, report)
-    for _ in range(MOST_IMPROVEMENTS):
-        if found.certified or suggested is None:
+    stretch, weights = _solvable_stretch(span), CONDUCTS[conduct]
+    optimum, patience = optimise(stretch, weights, report), HASTY
+    for left in range(MOST_IMPROVEMENTS, -1, -1):
+        patience = patience if left else THOROUGH
+        found, suggested = _judged(span, stretch, conduct, optimum, patience, report)
+        if found.certified or not left:
             break
-        if (better := improve(stretch, weights, optimum, suggested, report)) is None:
+        better = improve(stretch, weights, optimum, suggested, report) if suggested else None
+        if better is None and patience == THOROUGH:
             break
-        optimum = better
-        found, suggested = _judged(span, stretch, conduct, optimum, report)
+        before, after = (
+            objective(stretch, weights, o.schedule) for o in (optimum, better or optimum)
+        )
+        if after - before <= 0.1 * found.tolerances.min():
+            patience = THOROUGH
+        optimum = better or optimum
     return found
 
 
 def _judged(
-    span: Span, stretch: Stretch, conduct: str, optimum: Optimum, report: Report
+    span: Span, stretch: Stretch, conduct: str, optimum: Optimum, patience: float, report: Report
 ) -> tuple[BatteryEquilibrium, Schedule | None]:
     """Replay the schedule and bound each owner's gain. Also gives another schedule to try."""
     offers = optimum.schedule.sales(stretch)
@@ -136,14 +157,14 @@ def _judged(
     minded = 2.0 * weights.joint * sales.sum(axis=1)
     minded[:, 0] += minded_positions(stretch, weights)[:, 0]
     taken, flat = line_price(stretch.prices, stretch.slopes, minded), 0.0 * stretch.slopes
-    effort, flawed = min(1.0, 8 / len(span.charges)), False
+    effort, flawed = min(1.0, 4 / len(span.charges)), False
     for owner, seats in enumerate(span.exchange.owners.teams):
         team = stretch.facing(sales, seats) if weights.own else stretch.team(seats, taken, flat)
-        earned = earnings_in(team, record, seats).sum()
-        enough = earned + tolerances[owner]
-        bound, better = upper_bound(team, optimum, seats, sales[:, seats], enough, effort)
+        earned, tolerance = earnings_in(team, record, seats).sum(), tolerances[owner]
+        looking = (tolerance, earned, effort, patience)
+        bound, better = upper_bound(team, optimum, seats, sales[:, seats], *looking)
         gains[owner] = max(bound - earned, 0.0)
-        if better is not None and bound > enough:
+        if better is not None and gains[owner] > tolerance:
             suggested[..., seats], flawed = better.stacked(), True
         if report:
             report(f"bounding the gain of owner {owner + 1} of {len(gains)}")
@@ -157,8 +178,7 @@ def inertia_on(span: Span, weight: float, report: Report = None) -> BatteryEquil
     Each owner in turn moves to w × its schedule + (1 − w) × its best response. It stops after the
     first iteration in which no response gained half the tolerance.
     """
-    require_solvable(len(span.rows), len(span.charges))
-    stretch, teams = stretch_of(span), span.exchange.owners.teams
+    stretch, teams = _solvable_stretch(span), span.exchange.owners.teams
     idle = np.zeros((*stretch.surplus.shape, stretch.prices.shape[1]))
 
     def respond(sales: Floats, seats: Integers, tolerance: float) -> tuple[Stretch, Schedule]:

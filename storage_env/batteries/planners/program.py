@@ -29,6 +29,8 @@ TAKEN, GIVEN, OUTSIDE, STORED, OFFERS = range(5)
 # Clarabel needs no compiling, and takes any fleet. The banded method is faster and smaller, so it
 # gets programs of many steps × units, and those of a controller, if a step has few equations.
 MANY_CELLS, WIDEST_BAND, TOLERANCE = 20_000, 64, 1e-8
+# If that stops short, Clarabel tries again, unless so many variables could exhaust the memory.
+MOST_RETRIED = 1_000_000
 Terms = list[tuple[int, Floats | float]]
 """A sum within each unit's step: kinds of variable, and their factors."""
 Limit = tuple[Terms, Floats | float]
@@ -180,7 +182,9 @@ class Program:
             fixed[: len(held)] |= held
             fixed |= ~free[:, None]
         limits, self.failure = self._own_limits(highest, balanced), ""
-        if self.tolerance and around is None and (found := self._in_bands(limits, highest)):
+        # The banded method pays for every step, and Clarabel only for those that are free.
+        banded = self.tolerance and (free is None or free.mean() > 0.2)
+        if banded and (found := self._in_bands(limits, highest, fixed, values)):
             return found
         coupled = (self.curvatures > 0.0) & np.reshape((~fixed).any(axis=(0, 2)), (-1, 1, 1))
         equalities, backing, places = self._equalities(coupled), self._backing(), self.places
@@ -197,16 +201,17 @@ class Program:
         kept = [duals[0][: stretch.surplus.size], *duals[1 : 1 + len(backing)]]
         return Schedule.of(solved[places]), np.concatenate(kept).reshape(-1, *shape)
 
-    def _in_bands(self, limits: list[Limit], highest: Floats) -> tuple[Schedule, Floats] | None:
+    def _in_bands(
+        self, limits: list[Limit], highest: Floats, fixed: np.ndarray, values: Floats
+    ) -> tuple[Schedule, Floats] | None:
         """The same from `minimise_banded`, if the fleet is small enough and that converges."""
         stretch, (n_steps, n_units) = self.stretch, highest.shape[1:]
         width, n_products = n_units + self.totals[0].size, self.totals.shape[2]
         kinds = {kind: at for at, kind in enumerate(np.flatnonzero(highest.any(axis=(1, 2))))}
-        if width > WIDEST_BAND or not kinds:
+        if width > max(WIDEST_BAND, n_steps) or not kinds:
             return None
         used, backing, worth = list(kinds), self._offer_limits(), self.money / self.energy
-        highest = highest[used]
-        free, shape = 1.0 * (highest > 0.0), (n_steps, n_units)
+        free, shape = 1.0 * ~fixed[used], (n_steps, n_units)
 
         squares = np.zeros((len(used), *free.shape))
         for first, second, each in self._squares():
@@ -255,9 +260,12 @@ class Program:
             targets.ravel() / self.energy,
             softness.ravel(),
         )
-        start = flat(highest) * (0.25 / self.energy)
-        if not (found := minimise_banded(cells, start, width, self.tolerance, self.report)):
-            return None
+        start = flat(np.where(fixed, values, 0.25 * highest)[used]) / self.energy
+        *found, reached = minimise_banded(cells, start, width, self.tolerance, self.report)
+        if not reached:
+            if self.places.size <= MOST_RETRIED:
+                return None
+            self.failure, found = "MaxIterations", [np.nan_to_num(a, True, 0, 0, 0) for a in found]
         solved, worths = np.zeros(self.places.shape), found[1].reshape(1, n_steps, width)
         solved[used] = found[0].reshape(free.shape) * self.energy
         rents = found[2][: len(backing)].reshape(-1, *shape)

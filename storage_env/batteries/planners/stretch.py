@@ -46,11 +46,13 @@ class Stretch(NamedTuple):
     up: Floats  # [services]: as in `Services`
     down: Floats
     backing: Floats
+    ways: Floats | None = None  # [2, steps, units]: 0 where a unit may not charge; discharge
 
     def team(self, seats: Integers | list[int], prices: Floats, slopes: Floats) -> "Stretch":
         """Some units of one owner by themselves, facing these lines. They have no position."""
         own = {name: getattr(self, name)[..., seats] for name in _BY_UNIT}
         own["positions"], none = np.zeros(own["surplus"].shape), np.zeros(len(prices))
+        own["ways"] = None if self.ways is None else self.ways[..., seats]
         return self._replace(prices=prices, slopes=slopes, fleet_position=none, **own)
 
     def facing(self, sales: Floats, seats: Integers | list[int]) -> "Stretch":
@@ -68,11 +70,13 @@ class Stretch(NamedTuple):
 
     @property
     def most_in(self) -> Floats:
-        return np.minimum(self.power_in, self.usable / self.efficiency_in)
+        most = np.minimum(self.power_in, self.usable / self.efficiency_in)
+        return most if self.ways is None else most * self.ways[0]
 
     @property
     def most_out(self) -> Floats:
-        return np.minimum(self.power_out, self.usable * self.efficiency_out)
+        most = np.minimum(self.power_out, self.usable * self.efficiency_out)
+        return most if self.ways is None else most * self.ways[1]
 
     @property
     def most_offered(self) -> Floats:
