@@ -27,6 +27,7 @@ from policies.reference import (
     ModelPredictive,
     Myopic,
     Nash,
+    PriceTaker,
     Random,
     Threshold,
 )
@@ -51,6 +52,7 @@ __all__ = [
     "Myopic",
     "Nash",
     "Policy",
+    "PriceTaker",
     "Random",
     "Run",
     "Scores",

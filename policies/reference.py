@@ -94,6 +94,16 @@ class ModelPredictive(_Reference):
         super().__init__("mpc", corrected=corrected, conduct=conduct)
 
 
+class PriceTaker(_Reference):
+    """In `battery_v1`, plans the next 24 hours at every step as if no trade moved a price.
+
+    With `foresight`, it plans the whole episode once, on the true reference prices.
+    """
+
+    def __init__(self, *, foresight: bool | None = None) -> None:
+        super().__init__("price_taker", foresight=foresight)
+
+
 class FixedShare(_Reference):
     """In `battery_v1`, holds back the share `held` of its power for services, and trades the rest.
 

@@ -25,9 +25,10 @@ from policies.scoring.played import (
     start,
 )
 from storage_env import BatteryEquilibrium, Scenario
-from storage_env.batteries.planners.equilibrium import equilibrium_of, require_solvable
+from storage_env.batteries.curves.congestion import Congestion, congestion_in
 from storage_env.batteries.planners.program import CONDUCTS
-from storage_env.batteries.planners.replies import Replies, best_replies
+from storage_env.batteries.planners.replies import Replies
+from storage_env.batteries.solvers import solvers_for
 from storage_env.batteries.span import Accounts, Record, Span
 from storage_env.batteries.world import EFFICIENCY_OUT, MOST_STORED, RESERVE
 from storage_env.battery_v1.baselines import ModelPredictive
@@ -105,7 +106,7 @@ class BatteryV1Evaluation(Played, Shortfalls):
         require_solved(self.game, "An equilibrium")
         if checks.one_of("conduct", conduct, CONDUCTS) not in self._equilibria:
             with reporting(f"Solving ({conduct})", None) as report:
-                found = equilibrium_of(self._span, conduct, report)
+                found = solvers_for(self.scenario).equilibrium_of(self._span, conduct, report)
             self._equilibria[conduct] = found
             if not found.certified:
                 warnings.warn(verdict_on(found), stacklevel=2)
@@ -113,9 +114,32 @@ class BatteryV1Evaluation(Played, Shortfalls):
 
     @property
     def share_of_nash(self) -> float:
-        """All owners' money over that at Nash. NaN unless that is positive."""
-        nash = self.equilibrium().owner_profits.sum()
+        """All owners' money over that at Nash. NaN unless that is positive.
+
+        With a price rule or a network there may be no equilibrium: it is NaN without a certificate.
+        """
+        nash = self._money_at("nash")
         return float(self.owner_profits.sum() / nash) if nash > 0.0 else math.nan
+
+    def _money_at(self, conduct: str) -> float:
+        if self.scenario.is_line:
+            return float(self.equilibrium(conduct).owner_profits.sum())
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "UNCERTIFIED")  # Nothing will rest on it.
+            found = self.equilibrium(conduct)
+        return float(found.owner_profits.sum()) if found.certified else math.nan
+
+    @property
+    def share_of_planner(self) -> float:
+        """Welfare over that of the conduct "competitive". NaN unless that is positive."""
+        planned = self.equilibrium("competitive").welfare
+        return self.welfare / planned if planned > 0.0 else math.nan
+
+    @cached_property
+    def congestion(self) -> Congestion:
+        """On a network: which lines are congested with the fleet and without, and who gains."""
+        with reporting("Dispatching", None) as report:
+            return congestion_in(self.record, report)
 
     @property
     def conduct(self) -> float:
@@ -133,6 +157,8 @@ class BatteryV1Evaluation(Played, Shortfalls):
 
     @cached_property
     def judgement(self) -> tuple[Verdict, dict[str, Floats]]:
+        if not self.scenario.is_line:
+            return Verdict(math.nan, "it is measured only where prices are a line"), {}
         return judged(pushes_of(self.record), self._controlled)
 
     def _controlled(self, conduct: str, corrected: bool) -> Floats:
@@ -157,11 +183,13 @@ class BatteryV1Evaluation(Played, Shortfalls):
         Those know all prices, so poor forecasts lower it too: prefer `conduct`. NaN where they
         hardly differ.
         """
-        nash = self.equilibrium().owner_profits.sum()
+        if math.isnan(nash := self._money_at("nash")):
+            return math.nan
         lead = self.owner_profits.sum() - nash
-        other = self.equilibrium("cartel" if lead > 0.0 else "competitive")
-        distance = (other.owner_profits.sum() - nash) * (1.0 if lead > 0.0 else -1.0)
-        return float(lead / distance) if distance > other.tolerances.sum() else math.nan
+        other = "cartel" if lead > 0.0 else "competitive"
+        distance = (self._money_at(other) - nash) * (1.0 if lead > 0.0 else -1.0)
+        clear = distance > self.equilibrium(other).tolerances.sum()
+        return float(lead / distance) if clear else math.nan
 
     def replies(self, seats: list[int]) -> Replies:
         """The best schedules of some owners in hindsight, while the others repeat their sales.
@@ -169,11 +197,11 @@ class BatteryV1Evaluation(Played, Shortfalls):
         `seats` are places in `owners`, which are the units' own unless some share an owner.
         """
         require_solved(self.game, "Regret")
-        exchange = self._span.exchange
+        solvers, exchange = solvers_for(self.scenario), self._span.exchange
         largest = max(map(len, exchange.owners.teams))
-        require_solvable(len(self._span.rows), largest, exchange.n_services)
+        solvers.require_solvable(len(self._span.rows), largest, exchange.n_services)
         with reporting("Finding best responses", None) as report:
-            return best_replies(self.record, seats, report)
+            return solvers.best_replies(self.record, seats, report)
 
     @cached_property
     def _replies(self) -> Replies:
@@ -186,7 +214,10 @@ class BatteryV1Evaluation(Played, Shortfalls):
 
     @property
     def regret_bounds(self) -> Floats:
-        """What no schedule could gain: an upper bound on each owner's regret."""
+        """What no schedule could gain: an upper bound on each owner's regret.
+
+        With a price rule or a network, it is loose for an owner of several units.
+        """
         return np.maximum(self._replies.bounds - self.owner_profits, self.regrets)
 
     @property
@@ -207,8 +238,9 @@ class BatteryV1Evaluation(Played, Shortfalls):
         if record.gains:
             return record.gains["buyers"]
         if not scenario.states_size:
-            message = "buyer_savings is NaN, since the market's size is not known."
-            warnings.warn(f"{message} Give the scenario a system_load.", stacklevel=2)
+            cause = "the market's size is not known. Give the scenario a system_load"
+            cause = "welfare is not split on a network" if scenario.network else cause
+            warnings.warn(f"buyer_savings is NaN, since {cause}.", stacklevel=2)
             return np.full(len(rows), math.nan)
         demand, depth = scenario.demand[rows], (scenario.supply + scenario.demand)[rows]
         share = np.divide(demand, depth, out=np.full(len(rows), 0.5), where=depth > 0.0)

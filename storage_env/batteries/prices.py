@@ -44,8 +44,13 @@ class PriceModel(ABC):
         """How much less the rest of the market spends on making energy, [rows]."""
 
     @abstractmethod
-    def curves(self, rows: Integers, sales: Floats, seat: int, low: Floats, high: Floats) -> Curves:
-        """The price that one unit faces for its own sales from `low` to `high`, in each row."""
+    def curves(
+        self, rows: Integers, sales: Floats, seat: int, low: Floats, high: Floats, samples: int = 0
+    ) -> Curves:
+        """The price that one unit faces for its own sales from `low` to `high`, in each row.
+
+        A model that cannot trace it takes about so many `samples` in all, or else as many as fit.
+        """
 
     def quote(self, rows: Integers, sales: Floats, infos: Floats) -> Floats:
         """`prices`, which also fills `infos` [rows, units, info_names]."""
@@ -86,7 +91,9 @@ class Line(PriceModel):
     def savings(self, rows: Integers, sales: Floats) -> Floats:
         return line_area(self.references[rows, 0], self.slopes[rows, 0], sales.sum(axis=1))
 
-    def curves(self, rows: Integers, sales: Floats, seat: int, low: Floats, high: Floats) -> Curves:
+    def curves(
+        self, rows: Integers, sales: Floats, seat: int, low: Floats, high: Floats, samples: int = 0
+    ) -> Curves:
         edges = np.stack([low, high], axis=1)
         prices = self.faced(rows, sales, seat, edges)
         return Curves(edges, prices[:, :1], prices[:, 1:])

@@ -4,18 +4,20 @@ In each step every unit sells or buys, and every offer trades at one price:
 
     price = reference price − impact × (the units' net sales, as power)
 
+A scenario may give a price rule in place of that line, or a network with a price at each bus.
+
 A unit's reward is its cash, less wear and ageing. Charge has no value but what it is sold for.
 Episodes end with `truncated`, and show no clock. `battery_equilibrium` solves the game.
 
 Step infos hold "traded" (positive for a sale), "stored", "price", "cash", "wear", "ageing",
-"delivered", "imported", "exported" and "spilled".
+"delivered", "imported", "exported" and "spilled"; and on a network, "congestion".
 
 Observations are float32, free of units and about unit size; `observation_names` names them: the
 unit's charge, site and traits, the fleet's charge and size, the time of day and week, the
 reference price, and recent prices and 24 hours of forecasts as distances from it.
 
 In turns, offers stay sealed until all are made. The baselines are "threshold" (the default
-opponents), "idle", "random", "clock", "mpc", "nash", "causal_nash" and "inertia".
+opponents), "idle", "random", "clock", "price_taker", "mpc", "nash", "causal_nash" and "inertia".
 
 Options:
     scenario: "solar" (default), "deep", "crowded", the path of a TOML file, or a `Scenario`.

@@ -2,20 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import partial
 
 import numpy as np
 
 from storage_env.batteries import world as columns
-from storage_env.batteries.planners.equilibrium import (
-    BatteryEquilibrium,
-    equilibrium_of,
-    inertia_on,
-)
+from storage_env.batteries.planners.equilibrium import BatteryEquilibrium
 from storage_env.batteries.planners.program import CONDUCTS
+from storage_env.batteries.solvers import solvers_for
+from storage_env.batteries.span import Span
 from storage_env.battery_v1 import observations
 from storage_env.battery_v1.causal import CausalNash
 from storage_env.battery_v1.clock_rule import ClockRule
+from storage_env.battery_v1.curve_mpc import foreseen_trades, planned_trades, taker_trades
 from storage_env.battery_v1.forecasts import HORIZON
 from storage_env.battery_v1.game import BatteryV1
 from storage_env.battery_v1.mpc import planned_sales
@@ -129,7 +127,7 @@ class Random:
 
 @dataclass(frozen=True)
 class ModelPredictive:
-    """See `mpc`. Without `corrected`, it takes the forecasts at their word."""
+    """See `mpc` and `curve_mpc`. Without `corrected`, it takes the forecasts at their word."""
 
     corrected: bool = True
     conduct: str = "nash"
@@ -138,9 +136,44 @@ class ModelPredictive:
         checks.one_of("conduct", self.conduct, CONDUCTS)
 
     def decide(self, game: BatteryV1, seats: Integers) -> Floats:
+        if not game.scenario.is_line:
+            return self._on_curves(game)[:, 0, seats]
         if game.memory.get(self, (None,))[0] != game.time:
             game.memory[self] = game.time, planned_sales(game, self.corrected, self.conduct)
         return _as_moves(game, game.memory[self][1][:, seats])
+
+    def _on_curves(self, game: BatteryV1) -> Floats:
+        if self.conduct != "nash":
+            raise ValueError(
+                f"With a price rule or a network, mpc has no conduct {self.conduct!r}. Leave it "
+                "out. For a cartel, give all units one owner."
+            )
+        time, plans = game.memory.get(self, (None, None))
+        if time != game.time:
+            game.memory[self] = game.time, planned_trades(game, self.corrected, plans)
+        return game.memory[self][1]
+
+
+@dataclass(frozen=True)
+class PriceTaker:
+    """Each unit plans its trades as if no trade moved a price. It offers no service.
+
+    It plans 24 hours anew at every step, on the forecasts as `mpc` corrects them. With
+    `foresight`, it plans the whole episode once, on the true reference prices.
+    """
+
+    foresight: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.foresight, bool):
+            raise ValueError(f"foresight is {self.foresight!r:.40}. Give True or False.")
+
+    def decide(self, game: BatteryV1, seats: Integers) -> Floats:
+        if not self.foresight:
+            return taker_trades(game, seats)
+        markets = range(game.n_markets)
+        plans = game.once(self, lambda: np.array([foreseen_trades(game.span(m)) for m in markets]))
+        return plans[:, game.time - game.length, seats]
 
 
 @dataclass(frozen=True)
@@ -154,7 +187,8 @@ class Nash:
         checks.one_of("conduct", self.conduct, CONDUCTS)
 
     def decide(self, game: BatteryV1, seats: Integers) -> Floats:
-        return _committed(game, seats, self, partial(equilibrium_of, conduct=self.conduct))
+        solve = solvers_for(game.scenario).equilibrium_of
+        return _committed(game, seats, self, lambda span: solve(span, self.conduct, None))
 
 
 @dataclass(frozen=True)
@@ -167,7 +201,8 @@ class Inertia:
         checks.number("weight", self.weight, 0.0, 1.0)
 
     def decide(self, game: BatteryV1, seats: Integers) -> Floats:
-        return _committed(game, seats, self, partial(inertia_on, weight=self.weight))
+        solve = solvers_for(game.scenario).inertia_on
+        return _committed(game, seats, self, lambda span: solve(span, self.weight, None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +216,7 @@ class Following:
 
 
 def _committed(
-    game: BatteryV1, seats: Integers, rule: object, solve: Callable[..., BatteryEquilibrium]
+    game: BatteryV1, seats: Integers, rule: object, solve: Callable[[Span], BatteryEquilibrium]
 ) -> Floats:
     """Solve each market's episode at the first call, and follow the schedules from there."""
 
@@ -204,6 +239,7 @@ BASELINES = {
     "threshold": Threshold,
     "fixed_share": FixedShare,
     "mpc": ModelPredictive,
+    "price_taker": PriceTaker,
     "nash": Nash,
     "inertia": Inertia,
     "random": Random,

@@ -10,14 +10,10 @@ from os import PathLike
 
 import numpy as np
 
-from storage_env.batteries.planners.equilibrium import (
-    BatteryEquilibrium,
-    equilibrium_of,
-    inertia_on,
-    require_solvable,
-)
+from storage_env.batteries.planners.equilibrium import BatteryEquilibrium
 from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.batteries.planners.solver import Report
+from storage_env.batteries.solvers import solvers_for
 from storage_env.battery_v1.game import scored_game
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
@@ -42,7 +38,8 @@ def battery_equilibrium(
     """The schedules that units commit to in `battery_v1`, when they know all prices.
 
     Units start empty unless they state a charge, and what is left at the end is worth nothing. If
-    the result is not `certified`, it is the best that was found, and a warning says so.
+    the result is not `certified`, it is the best that was found, and a warning says so. With a price
+    rule or a network, "competitive" is the planner, and "nash" is a search that may find none.
 
     Args:
         scenario, split, data_folder: As for `battery_v1`.
@@ -61,16 +58,17 @@ def battery_equilibrium(
         checks.number("weight", weight, 0.0, 1.0),
         load_scenario(scenario, data_folder),
     )
+    solvers = solvers_for(scenario)
     if hours is None and day is None:
         first, last = scenario.span(split)
-        require_solvable(last - first, len(scenario.units))
+        solvers.require_solvable(last - first, len(scenario.units))
     game, options = scored_game(day, hours, scenario=scenario, split=split)
     game.reset(np.random.default_rng(0), options)
     with reporting(f"Solving ({conduct})", progress) as report:
         if method == "inertia":
-            found = inertia_on(game.span(), weight, report)
+            found = solvers.inertia_on(game.span(), weight, report)
         else:
-            found = equilibrium_of(game.span(), conduct, report)
+            found = solvers.equilibrium_of(game.span(), conduct, report)
     if not found.certified:
         warnings.warn(verdict_on(found), stacklevel=2)
     return found
@@ -82,11 +80,13 @@ def verdict_on(found: BatteryEquilibrium) -> str:
     else:
         at = int(np.argmax(found.gains / np.maximum(found.tolerances, 1e-300)))
         who, gain, tolerance = found.owners[at], found.gains[at], found.tolerances[at]
+    if found.conduct == "competitive" and not found.record.span.exchange.scenario.is_line:
+        who = "welfare"
     bound = f"{who} can gain at most {gain:,.4g} (tolerance {tolerance:,.4g})"
     if found.certified:
         return (
             f"Certified ({found.conduct}): "
-            + ("" if who == "the fleet" else "at worst, ")
+            + ("" if who in ("the fleet", "welfare") else "at worst, ")
             + f"{bound}."
         )
     return f"UNCERTIFIED ({found.conduct}): all that is proved is that {bound}."

@@ -1,6 +1,7 @@
 """One step's cheapest dispatch, solved by HiGHS."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from scipy import sparse
 
 from storage_env.networks.grid import Grid
 from storage_env.networks.parts import UNLIMITED
-from storage_env.support.compiled import Floats
+from storage_env.support.compiled import Floats, Integers
 
 TOLERANCE = 1e-9
 FALLBACKS = (("simplex_strategy", 4), ("presolve", "on"), ("solver", "ipm"))  # 4 is the primal.
@@ -38,6 +39,7 @@ class Solution(NamedTuple):
     angles: Floats
     prices: Floats
     flows: Floats  # [corridors]
+    rents: Floats  # What a MW more of each one's limit would change the cost by.
 
 
 def highs_for(
@@ -135,6 +137,16 @@ class Solver:
             length *= 0.25 if moved < 3.999 * length else 2.0
         raise ValueError(f"The dispatch of step {row} does not settle. Give linear costs.")
 
+    @contextmanager
+    def unlimited(self, corridors: Integers) -> Iterator[None]:
+        """Solve for a while as if these corridors had no limits."""
+        rows = (len(self._buses) + corridors).tolist()
+        for row in rows:
+            self.highs.changeRowBounds(row, -np.inf, np.inf)
+        yield
+        for row, limits in zip(rows, _opened(self.grid.limits[corridors]), strict=True):
+            self.highs.changeRowBounds(row, *limits)
+
     def _bound(self, columns: np.ndarray, lower: Floats, upper: Floats) -> None:
         limits = _opened(lower.ravel()), _opened(upper.ravel())
         self.highs.changeColsBounds(len(columns), columns.astype(np.int32), *limits)
@@ -151,8 +163,8 @@ class Solver:
         amounts[self._curved] += (
             values[n_offers + n_buses :].reshape(-1, len(MARKS) - 1).sum(axis=1)
         )
-        prices, flows = found.row_dual[:n_buses], found.row_value[n_buses:]
-        return Solution(amounts, angles, np.array(prices), np.array(flows))
+        duals, flows = np.array(found.row_dual), np.array(found.row_value[n_buses:])
+        return Solution(amounts, angles, duals[:n_buses], flows, duals[n_buses:])
 
 
 def cost_of(grid: Grid, amounts: Floats) -> float:
@@ -172,7 +184,7 @@ def dispatch(grid: Grid, row: int, sales: Floats | float = 0.0) -> Dispatch:
     """With `sales` in MW at each bus."""
     network, solver, load = grid.network, Solver(grid, grid.offers.costs), grid.load_in(row) - sales
     prices = rounded(solver.solve(row, load + grid.nudges).prices)
-    amounts, angles, _, _ = solver.solve(row, load)
+    amounts, angles, *_ = solver.solve(row, load)
     n_links, n_buses = len(network.link_ends), len(load)
     made, links, shed, spilled = np.split(amounts, -np.cumsum([n_buses, n_buses, n_links])[::-1])
     # Segments that were merged run at the same share of their widths.

@@ -104,7 +104,7 @@ class NodalMarket:
                 if (following := self._look_up(rows, sales, along, out, item, basis)) > item:
                     return following
         # On a nudged kink, only a solver with no past always picks the same side.
-        amounts, _, prices, _ = Solver(grid, grid.offers.costs).solve(row, load)
+        amounts, _, prices, *_ = Solver(grid, grid.offers.costs).solve(row, load)
         own, cost = prices[self.places], cost_of(grid, amounts) - prices @ grid.nudges
         out[item] = [*own, *(own - self._layout.weights @ prices), cost, 0.0, 0.0]
         return self._look_up(rows, sales, along, out, item + 1, -1)

@@ -78,7 +78,13 @@ class NodalPrices(PriceModel):
         return dispatch(self.market.grid, row, at_buses / self.clock.hours)
 
     def curves(
-        self, rows: Integers, sales: Floats, seat: int, low: Floats | float, high: Floats | float
+        self,
+        rows: Integers,
+        sales: Floats,
+        seat: int,
+        low: Floats | float,
+        high: Floats | float,
+        samples: int = 0,
     ) -> Curves:
         hours, tried = self.clock.hours, np.array(sales, np.float64)
         edge, high = (np.broadcast_to(end, len(rows)).astype(np.float64) for end in (low, high))

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from storage_env.batteries.curves.planner import plan
 from storage_env.networks.dispatch import Solver
 from storage_env.networks.network import Network
-from storage_env.networks.planner import plan
 from storage_env.networks.prices import NodalPrices
 from storage_env.scenarios.clock import Clock
 from tests.benchmarks.timing import Row, Work, at_least, at_most, figure, race, rate

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pypsa
 
+from storage_env.batteries.curves.planner import plan
 from storage_env.networks.builtin import BATTERY_BUSES, builtin_network
-from storage_env.networks.planner import plan
 from storage_env.networks.prices import NodalPrices
 from storage_env.scenarios.clock import Clock
 

@@ -9,7 +9,7 @@ from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Floats, Integers
 
 # A curve is sampled in as many pieces as fit this many prices.
-FEWEST_PIECES, MOST_PIECES, MOST_SAMPLES = 64, 2**14, 2**21
+FEWEST_PIECES, MOST_PIECES, MOST_SAMPLES = 64, 2**18, 2**21
 # An area starts in so many strips, which are halved until their bend is below a share of it.
 STRIPS, MOST_HALVINGS, BEND, MOST_STRIPS, ROWS_AT_ONCE = 7, 40, 1e-10, 2**21, 2**12
 
@@ -57,8 +57,10 @@ class RulePrices(PriceModel):
             starts = sales[going][:, [0, 2]].ravel()
         return areas
 
-    def curves(self, rows: Integers, sales: Floats, seat: int, low: Floats, high: Floats) -> Curves:
-        pieces = int(np.clip(MOST_SAMPLES // len(rows), FEWEST_PIECES, MOST_PIECES))
+    def curves(
+        self, rows: Integers, sales: Floats, seat: int, low: Floats, high: Floats, samples: int = 0
+    ) -> Curves:
+        pieces = int(np.clip((samples or MOST_SAMPLES) // len(rows), FEWEST_PIECES, MOST_PIECES))
         edges = np.linspace(low, high, pieces + 1, axis=1)
         others = sales.sum(axis=1) - sales[:, seat]
         prices = falling_answers(

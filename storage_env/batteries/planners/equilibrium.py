@@ -43,10 +43,11 @@ class BatteryEquilibrium(Accounts):
         conduct: "nash", "competitive" or "cartel".
         trades, stored, rewards: [steps, units]: energy sold (+) or bought, what is held after the
             step, and the unit's own profit in it.
-        prices: [steps].
+        prices: [steps]. On a network, the mean over the units: `to_frame` has each one's.
         gains: For each owner, an upper bound on what other schedules would gain it: against the
             others' sales at "nash", and at these prices if "competitive". For a "cartel", their
-            sum bounds what the fleet could gain together.
+            sum bounds what the fleet could gain together. With a price rule or a network, each of
+            "competitive" is what any schedules could still add to welfare.
         tolerances: For each owner, the gain that counts as none: 0.1% of its profit.
         iterations: How many the method "inertia" took; otherwise 0.
     """

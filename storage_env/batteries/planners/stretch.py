@@ -131,8 +131,6 @@ class Schedule(NamedTuple):
 def stretch_of(span: Span) -> Stretch:
     """Its energy has the line of the first place, which is the market's if there is only one."""
     exchange, rows = span.exchange, span.rows
-    if not exchange.scenario.is_line:
-        raise ValueError("Equilibria, regret and mpc need prices that are a line.")
     world, model, services, owners = (
         exchange.world,
         exchange.model,

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from storage_env.batteries.curves.planner import plan
 from storage_env.networks.builtin import builtin_network
-from storage_env.networks.planner import plan
 from storage_env.networks.prices import NodalPrices
 from storage_env.scenarios.clock import Clock
 from tests.test_storage_env.networks import cases

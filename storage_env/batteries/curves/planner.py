@@ -1,12 +1,12 @@
-"""The planner: the schedule of all batteries that saves the network most, less their own costs.
+"""The planner: the schedule of all batteries that saves the market most, less their own costs.
 
-A step's dispatch cost is convex in the sales, and its prices are the slope. So each clearing gives
+A step's cost of energy is convex in the sales, and its prices are the slope. So each clearing gives
 a plane that the cost never falls below. One linear program over all steps holds the batteries and
 the planes found so far, and its optimum bounds welfare. Planes are added at its answer until that
 bound is met (Benders' decomposition). Squares, such as wear, get tangents in the same way.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -16,12 +16,19 @@ from storage_env.batteries.planners.solver import Report, entries_of
 from storage_env.batteries.planners.stretch import Schedule, Stretch, possible
 from storage_env.batteries.prices import line_area
 from storage_env.networks.dispatch import highs_for, solved
-from storage_env.networks.prices import NodalPrices
 from storage_env.support.compiled import Floats, Integers
 from storage_env.support.limits import require_at_most
 
 MAX_SALES = 110_000
 GAP, MOST_ROUNDS, MOST_REPAIRS = 1e-6, 300, 8
+
+
+class Savings(Protocol):
+    """As much of a `PriceModel` as the planner needs."""
+
+    def prices(self, rows: Integers, sales: Floats) -> Floats: ...
+
+    def savings(self, rows: Integers, sales: Floats) -> Floats: ...
 
 
 class Plan(NamedTuple):
@@ -39,7 +46,7 @@ class Plan(NamedTuple):
     prices: Floats
 
 
-def plan(model: NodalPrices, rows: Integers, stretch: Stretch, report: Report = None) -> Plan:
+def plan(model: Savings, rows: Integers, stretch: Stretch, report: Report = None) -> Plan:
     """The best schedule for `stretch`, whose steps are the model's `rows`.
 
     The stretch's line for energy is not used, and its services keep theirs.
@@ -67,9 +74,7 @@ def plan(model: NodalPrices, rows: Integers, stretch: Stretch, report: Report = 
 class _Planes(Program):
     """After `Program`'s variables come the trades, each step's saving, and the squares."""
 
-    def __init__(
-        self, model: NodalPrices, rows: Integers, stretch: Stretch, report: Report
-    ) -> None:
+    def __init__(self, model: Savings, rows: Integers, stretch: Stretch, report: Report) -> None:
         prices = stretch.prices * (np.arange(stretch.prices.shape[1]) > 0)
         stretch = stretch._replace(prices=prices, owners=np.arange(len(stretch.usable)))
         super().__init__(stretch, CONDUCTS["competitive"], report)

@@ -1,0 +1,132 @@
+"""`mpc` under a price rule or on a network, and the price taker. Both plan 24 hours at every step.
+
+They expect the reference prices that `mpc` expects on a line. The price taker stops there.
+
+`mpc` also knows the rule or the network as it is now and has been, and never as it will be. So it
+knows just how the present step's prices answer any trades. For each hour ahead it finds the recent
+steps whose reference prices were most like those it expects, and takes the answer to be their mean.
+It knows every unit's traits, owner and charge, and expects all owners to plan as it does: they
+reply to each other in turn, from the plans of the step before.
+"""
+
+import numpy as np
+
+from storage_env.batteries.curves.cells import Takings, batteries_of, range_of, schedule_on
+from storage_env.batteries.curves.replies import stakes_of
+from storage_env.batteries.curves.takings import expected_takings, takings_of
+from storage_env.batteries.planners.stretch import stretch_of
+from storage_env.batteries.prices import PriceModel
+from storage_env.batteries.span import Span
+from storage_env.battery_v1.game import BatteryV1
+from storage_env.battery_v1.mpc import day_ahead, expected_prices
+from storage_env.support.compiled import Floats, Integers
+
+# How many like steps stand for an hour ahead, and from how many days they are chosen.
+LIKE_STEPS, DAYS = 4, 30
+# An hour ahead is tried at so many trades on each side of idling, and the present at more.
+TRIES, SAMPLES_NOW = 4, 1024
+CELLS, ROUNDS, FIRST_ROUNDS = 100, 2, 6
+# The share of its plan for later hours that a unit keeps, so that replies do not cycle.
+INERTIA = 0.5
+
+
+def planned_trades(game: BatteryV1, corrected: bool, before: Floats | None) -> Floats:
+    """Each market's plan [markets, 25, units], given the plans of the step `before`, if any."""
+    expected, charges = expected_prices(game, corrected), game.stored
+    plans = np.zeros((game.n_markets, expected.shape[2], len(game.agents)))
+    if before is not None:
+        plans[:] = before
+        if game.scenario.clock.hours == 1.0:
+            plans[:, :-1] = before[:, 1:]
+    for m, row in enumerate(game.rows):
+        rounds = FIRST_ROUNDS if before is None else ROUNDS
+        _reply_in_turn(game, row, charges[m], expected[m].T, plans[m], rounds)
+    return plans
+
+
+def _reply_in_turn(
+    game: BatteryV1, row: int, charges: Floats, expected: Floats, plan: Floats, rounds: int
+) -> None:
+    model, stretch, now = game.exchange.model, day_ahead(game, row, charges), np.array([row])
+    units, teams = batteries_of(stretch), game.exchange.owners.teams
+    like = _like_steps(model.references, row, expected[1:], game.scenario.clock.steps_a_day)
+    shifts = (expected[1:] - model.references[like].mean(axis=1))[:, model.places]
+    counts, shares = np.diff(game.forecaster.edges)[1:], np.linspace(0.0, 1.0, TRIES + 1)
+    for _ in range(rounds):
+        for seat, unit in enumerate(units):
+            stakes = stakes_of(stretch, teams[stretch.owners[seat]], plan, seat)
+            low, high = range_of(unit)
+            curves = model.curves(now, plan[:1], seat, low[:1], high[:1], SAMPLES_NOW)
+            present = expected_takings(model, now, plan[:1], seat, stakes[:1], curves)
+            tries = np.hstack([np.outer(low[1:], shares[:0:-1]), np.outer(high[1:], shares)])
+            prices = _answers(
+                model, like, plan[1:] / counts[:, None], seat, tries / counts[:, None]
+            )
+            prices += shifts[:, None]
+            money = prices[..., seat] * tries + (prices * stakes[1:, None]).sum(axis=2)
+            trades, _ = schedule_on(_joined(present, tries, money), unit, CELLS)
+            plan[0, seat] = trades[0]
+            plan[1:, seat] = INERTIA * plan[1:, seat] + (1.0 - INERTIA) * trades[1:]
+
+
+def _like_steps(references: Floats, row: int, expected: Floats, day: int) -> Integers:
+    """For each row of `expected`, the steps up to `row` that were most like it."""
+    past = np.arange(row, max(row - DAYS * day, -1), -max(day // 24, 1))
+    distances = np.abs(references[past].T[:, None] - expected.T[..., None]).sum(axis=0)
+    return past[np.argsort(distances, axis=1, kind="stable")[:, :LIKE_STEPS]]
+
+
+def _answers(model: PriceModel, like: Integers, sales: Floats, seat: int, tries: Floats) -> Floats:
+    """All units' prices for each of one unit's `tries`, averaged over `like`."""
+    tried = np.empty((*like.shape, tries.shape[1], sales.shape[1]))
+    tried[:], tried[..., seat] = sales[:, None, None], tries[:, None]
+    prices = model.prices(like.repeat(tries.shape[1]), tried.reshape(-1, sales.shape[1]))
+    return prices.reshape(tried.shape).mean(axis=1)
+
+
+def _joined(present: Takings, tries: Floats, money: Floats) -> Takings:
+    """The present step, and then hours whose `money` runs straight between the `tries`."""
+    widths, pieces = np.diff(tries), max(present.first.shape[1], tries.shape[1] - 1)
+    rates = np.divide(np.diff(money), widths, out=np.zeros(widths.shape), where=widths > 0.0)
+    later = (tries, rates, 0.0 * rates, money[:, :-1] - rates * tries[:, :-1])
+    parts = [np.empty((1 + len(tries), pieces + (at == 0))) for at in range(len(later))]
+    for part, *blocks in zip(parts, present, later, strict=False):
+        for target, block in zip((part[:1], part[1:]), blocks, strict=True):
+            target[:], target[:, : block.shape[1]] = block[:, -1:], block
+    return takings_of(*parts, np.append(present.held, np.zeros(len(tries))))
+
+
+def taker_trades(game: BatteryV1, seats: Integers) -> Floats:
+    """What `seats` trade now, [markets, seats], if they expect to move no price."""
+    expected, charges = expected_prices(game, True), game.stored
+    trades, zeros = np.empty((game.n_markets, len(seats))), np.zeros((expected.shape[2], 1))
+    for m, row in enumerate(game.rows):
+        units = batteries_of(day_ahead(game, row, charges[m]))
+        for at, seat in enumerate(seats):
+            prices = expected[m, game.exchange.model.places[seat], :, None]
+            edges = np.stack(range_of(units[seat]), axis=1)
+            takings = takings_of(edges, prices, zeros, zeros, zeros[:, 0])
+            trades[m, at] = schedule_on(takings, units[seat], 2 * CELLS)[0][0]
+    return trades
+
+
+class _Unmoved:
+    """The reference prices, whatever is sold."""
+
+    def __init__(self, model: PriceModel) -> None:
+        self.model = model
+
+    def prices(self, rows: Integers, sales: Floats) -> Floats:
+        return self.model.references[rows][:, self.model.places]
+
+    def savings(self, rows: Integers, sales: Floats) -> Floats:
+        return (self.prices(rows, sales) * sales).sum(axis=1)
+
+
+def foreseen_trades(span: Span) -> Floats:
+    """The best trades [steps, units] if all reference prices were known, and none ever moved."""
+    from storage_env.batteries.curves.planner import plan  # It loads the solver.
+
+    stretch = stretch_of(span)
+    stretch = stretch._replace(prices=0.0 * stretch.prices)  # So it offers no service.
+    return plan(_Unmoved(span.exchange.model), span.rows, stretch).schedule.trades(stretch)
