@@ -263,6 +263,7 @@ class BatteryV1Evaluation(Played, Shortfalls):
             if self.scenario.states_size
             else math.nan,
             **self._causal_summary(days),
+            **({} if self.scenario.is_line else {"share_of_planner": self.share_of_planner}),
         }
 
     def backdrop(self, episode: int) -> Backdrop:

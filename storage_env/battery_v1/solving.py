@@ -38,8 +38,8 @@ def battery_equilibrium(
     """The schedules that units commit to in `battery_v1`, when they know all prices.
 
     Units start empty unless they state a charge, and what is left at the end is worth nothing. If
-    the result is not `certified`, it is the best that was found, and a warning says so. With a price
-    rule or a network, "competitive" is the planner, and "nash" is a search that may find none.
+    the result is not `certified`, it is the best that was found, and a warning says so. With a
+    price rule or a network, "competitive" is the planner, and "nash" a search that may find none.
 
     Args:
         scenario, split, data_folder: As for `battery_v1`.

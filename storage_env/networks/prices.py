@@ -88,7 +88,7 @@ class NodalPrices(PriceModel):
     ) -> Curves:
         hours, tried = self.clock.hours, np.array(sales, np.float64)
         edge, high = (np.broadcast_to(end, len(rows)).astype(np.float64) for end in (low, high))
-        strides = np.full(len(rows), STRIDE * hours)
+        strides, stride = np.zeros(len(rows)), STRIDE * hours  # Units often trade at an end.
         edges, firsts, lasts = [edge.copy()], list[Floats](), list[Floats]()
         going = np.arange(len(rows))
         while len(going) or not firsts:
@@ -96,11 +96,11 @@ class NodalPrices(PriceModel):
             found = self.clear(rows[going], tried[going], seat)
             price, slope = found.prices[:, self.places[seat]], found.slopes / hours
             end = np.minimum(here + found.room * hours, high[going])
-            end = np.where(high[going] - end < strides[going], high[going], end)
+            end = np.where(high[going] - end < stride / 100, high[going], end)
             first, last = (lasts[-1].copy() if lasts else np.zeros(len(rows)) for _ in range(2))
             first[going], last[going] = (price + slope * (to - here) for to in (edge[going], end))
             # Along a kink no region holds, and only longer strides get past it.
-            strides[going] = np.where(found.room > 0.0, STRIDE * hours, 2.0 * strides[going])
+            strides[going] = np.where(found.room > 0.0, 0.0, 2.0 * strides[going]).clip(stride)
             edge[going] = end
             edges.append(edge.copy())
             firsts.append(first)

@@ -19,7 +19,7 @@ from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Floats
 
 # The search gives up after so many rounds in all, or so many that found nothing better.
-MOST_ROUNDS, PATIENCE = 40, 5
+MOST_ROUNDS, PATIENCE, SEARCH_WORK = 40, 5, 2e8
 # The last few results for each scenario, since every policy there is held against the same ones.
 MOST_KEPT = 6
 _KEPT: weakref.WeakKeyDictionary[Scenario, dict[object, tuple[Floats, Floats, Floats]]]
@@ -75,12 +75,15 @@ def _cartel(span: Span, stretch: Stretch, report: Report) -> tuple[Record, Float
         )
     team = Team(span, stretch, range(len(scenario.owners)))
     start = equilibrium_of(span, "competitive", report).record
+    start = team.improved(start, tolerances_of(stretch, start).sum() / 2, _cells_for(stretch))
     record, bound = team.best(start, tolerances_of(stretch, start).sum() / 2)
     gains = np.full(len(team.owners), (bound - team.money(record)) / len(team.owners))
     return record, gains, tolerances_of(stretch, record)
 
 
 def _nash(span: Span, stretch: Stretch, report: Report) -> tuple[Record, Floats, Floats]:
+    if len(span.exchange.scenario.owners) == 1:
+        return _cartel(span, stretch, report)
     start = equilibrium_of(span, "competitive", report).record
     record, _ = _searched(start, stretch, 0.0, report)
     return record, *_gains(record, stretch, report)
@@ -92,8 +95,7 @@ def _searched(
     """Owners reply in turn, and keep `weight` of their schedules. Also gives the rounds made."""
     span = record.span
     teams = [Team(span, stretch, [owner]) for owner in range(record.owner_money.shape[1])]
-    # A short span can afford a finer charge, which a small trade in a large battery needs.
-    cells = int(np.clip(4000 / math.sqrt(stretch.surplus.size), CELLS[0], CELLS[2])) // 250 * 250
+    cells = _cells_for(stretch)
     best, least, last, rounds = record, math.inf, 0, 0
     while rounds < min(last + PATIENCE, MOST_ROUNDS):
         rounds += 1
@@ -117,6 +119,11 @@ def _searched(
         if report:
             report(f"round {rounds}, largest gain {least:,.4g}")
     return best, rounds
+
+
+def _cells_for(stretch: Stretch) -> int:
+    """A short span can afford a finer charge, which a small trade in a large battery needs."""
+    return max((c for c in CELLS if stretch.surplus.size * c * c <= SEARCH_WORK), default=CELLS[0])
 
 
 def _gains(record: Record, stretch: Stretch, report: Report) -> tuple[Floats, Floats]:

@@ -129,7 +129,8 @@ class _Planes(Program):
             bound = -self.highs.getObjectiveValue()
             if round_ == MOST_ROUNDS:
                 break
-            allowed = GAP * abs(bound) / 2
+            # Near its optimum welfare is flat, so a small program can afford to look closer.
+            allowed = GAP * min(self.trades.size / 1000, 1.0) * abs(bound) / 2
             each = max(allowed / len(self.saved), 1e-6)
             excess = self._add_planes(values[self.trades], values[self.saved], each)
             amounts = values[self.squared]

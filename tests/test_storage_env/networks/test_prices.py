@@ -98,7 +98,7 @@ def test_sales_are_energy_in_a_step(tmp_path):
     assert model.prices(rows, sales).tolist() == [[30, 10, 30], [30, 10, 30], [10, 10, 10]]
     assert model.congestion(rows, sales).tolist() == [[0, -20, 0], [0, -20, 0], [0, 0, 0]]
     assert model.savings(rows, sales) == pytest.approx([0, 270, 350])
-    edges, first, last = model.curves(rows, sales, 0, -10.0, 8.0)
+    edges, first, last, _ = model.curves(rows, sales, 0, -10.0, 8.0)
     assert edges == pytest.approx(np.array([[-10, 8, 8], [-10, 5, 8], [-10, 0, 8]]), abs=1e-4)
     assert first.tolist() == last.tolist() == [[30, 30], [30, 10], [30, 10]]
     with pytest.raises(ValueError, match="finite"):
@@ -125,7 +125,7 @@ def test_curves_hold_every_price_that_is_faced(tmp_path, curved):
     rng = np.random.default_rng(3)
     model, rows = knotty(tmp_path, rng, curved), np.zeros(8, int)
     sales, offers = rng.uniform(-10, 10, (8, 4)), rng.uniform(-60, 60, (8, 50))
-    edges, first, last = model.curves(rows, sales, 1, -60.0, 60.0)
+    edges, first, last, _ = model.curves(rows, sales, 1, -60.0, 60.0)
     pieces = (offers[:, :, None] > edges[:, None, 1:]).sum(axis=2)
     low, high, left, right = (
         np.take_along_axis(part, pieces, 1) for part in (edges, edges[:, 1:], first, last)
