@@ -273,6 +273,8 @@ class Scenario:
     def _settle_impact(self) -> None:
         """An estimate from `residual_load` is made anew for each variant's own training days."""
         impact, estimate = self.impact, self.impact_estimate
+        if not isinstance(estimate, ImpactEstimate | None):
+            raise ValueError(f"impact_estimate is {estimate!r:.40}. Leave it out, and give impact.")
         if isinstance(impact, ImpactEstimate):
             estimate = impact
         elif isinstance(impact, str) or (estimate and _all_are(impact, estimate.impact)):

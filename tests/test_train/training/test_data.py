@@ -11,7 +11,8 @@ import pytest
 
 import policies
 from policies.learned.provenance import data_of
-from storage_env import Scenario, Unit
+from storage_env import Scenario, Service, Unit, load_scenario
+from storage_env.scenarios.scenario import ORIGINS
 from tests.test_train.training.test_resuming import interrupted
 from tests.tiny_runs import trained
 from train.cli import main
@@ -19,18 +20,38 @@ from train.cli import main
 BASE = Scenario([Unit(10)], np.arange(96.0), start=datetime(2024, 1, 1), retail_price=90)
 OTHER = {"start": datetime(2024, 1, 2), "step_minutes": 30, "energy_unit": "kWh", "rungs": 5}
 OTHER |= {"prices": np.arange(96.0)[::-1], "units": [Unit(10), Unit(10)]}
+OTHER |= {"positions": {"unit_0": 1}, "services": {"up": Service("up", 1)}, "owner": "north"}
+OTHER |= {"price_rule": lambda reference, sales: reference - sales}
 SAME = {"name": "x", "credit": "x", "currency": "€", "test_from": "2024-01-03"}
 
 
-@pytest.mark.parametrize("name", [field.name for field in dataclasses.fields(Scenario)])
+def fields_of(kind):
+    """Those that can be given by themselves."""
+    others = (*ORIGINS, "network", "bus", "residual_load")
+    return [field.name for field in dataclasses.fields(kind) if field.name not in others]
+
+
+def test_a_bus_and_a_network_change_the_digest():
+    base = load_scenario("network")
+    moved = [dataclasses.replace(base.units[0], bus=base.units[1].bus), *base.units[1:]]
+    network = dataclasses.replace(base.network, shed_price=9999.0)
+    variants = (
+        base,
+        dataclasses.replace(base, units=moved),
+        dataclasses.replace(base, network=network),
+    )
+    assert len({data_of(each)["digest"] for each in variants}) == 3
+
+
+@pytest.mark.parametrize("name", fields_of(Scenario))
 def test_every_field_of_a_scenario_but_its_labels_changes_the_digest(name):
     changed = dataclasses.replace(BASE, **{name: (OTHER | SAME).get(name, 0.5)})
     assert (data_of(changed)["digest"] == data_of(BASE)["digest"]) == (name in SAME)
 
 
-@pytest.mark.parametrize("name", [field.name for field in dataclasses.fields(Unit)])
+@pytest.mark.parametrize("name", fields_of(Unit))
 def test_every_field_of_a_unit_but_its_name_changes_the_digest(name):
-    unit = dataclasses.replace(Unit(10), **{name: SAME.get(name, 0.5)})
+    unit = dataclasses.replace(Unit(10), **{name: (OTHER | SAME).get(name, 0.5)})
     changed = dataclasses.replace(BASE, units=[unit])
     assert (data_of(changed)["digest"] == data_of(BASE)["digest"]) == (name in SAME)
 

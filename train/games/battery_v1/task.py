@@ -91,10 +91,6 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
         parts = self.options["scenario"].parts or self.options.get("owners")
         return bool(parts) or self._generated == "generated_v2"
 
-    @property
-    def _on_line(self) -> bool:
-        return not {"network", "price_rule"}.intersection(self.options["scenario"].parts)
-
     def game(self, n_markets: int = 1) -> BatteryV1:
         options = {"reward": "marked", **self.options}
         available = len(range(*options["scenario"].span(options["split"])))
@@ -102,7 +98,11 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
             options["max_cycles"] = min(round(TRAINING_HOURS / self.pace), MOST_STEPS, available)
             options.setdefault("random_start", options["max_cycles"] < available)
         if self.has_twins:
-            steady = self._learns_margins and self._on_line and self._make is BatteryV1
+            steady = (
+                self._learns_margins
+                and self.options["scenario"].is_line
+                and self._make is BatteryV1
+            )
             return in_twins(self._make, steady)(max(n_markets, 2), **options)
         return self._make(n_markets, **options)
 
@@ -126,7 +126,7 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
             return self._raw(action=None if game.move_shape else "share")
         if not self._learns_margins:
             return Worth()
-        return Margins(game.exchange.n_services, not self._on_line)
+        return Margins(game.exchange.n_services, not self.options["scenario"].is_line)
 
     def money(self, game: BatteryV1) -> Floats:
         """A full battery at twice the price scale, so that small units teach as much as large."""
@@ -143,7 +143,9 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
         played = evaluate(lineup, game="battery_v1", seed=VALIDATION_SEED, **options)
         owners = np.unique(played.record.span.exchange.owners.of_units[seats])
         days, profits = steps / scenario.clock.steps_a_day, played.owner_profits[owners]
-        if not self._on_line:  # There, regret would take longer than the training.
+        if not self.options[
+            "scenario"
+        ].is_line:  # There, regret would take longer than the training.
             return {"utility": profits.mean() / days, "welfare": played.welfare / days}
         best = played.replies(owners.tolist()).earnings.sum(axis=0)[owners]
         return {"utility": profits.mean() / days, "regret": (best - profits).mean() / days}
