@@ -79,7 +79,7 @@ class Margins(Encoding):
                 f"The policy makes offers to {self.services} services, but this scenario has "
                 f"{count}. Play it with those that it was trained on."
             )
-        seen = game.observe(seats)
+        seen = game.observe(seats, "full")
         if game.outlook.places.any():
             seen = seen.reshape(-1, 1, seen.shape[2])
         if not self.curves:

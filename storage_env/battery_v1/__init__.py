@@ -28,10 +28,13 @@ Options:
     random_start: Start at any step, with a random charge in units that state none. Otherwise they
         start empty, at a midnight, which `reset(options={"day": ...})` chooses. Default: only for
         episodes that are a part of "train".
+    observation: "full" (default); "standard", without the fields of owners and services; or for
+        learners "compact", a summary with no calendar and all money in the day ahead's spread.
     action: "share" (default): u in [−1, 1] sells (u > 0) or buys that share of the unit's power.
         "discrete": one of `levels` (default 9) even steps of u. Both stop at what it can trade.
     reward: "cash" (default), or for learners "marked", which adds the change in the charge's value
-        at the mean forecast. No score contains that.
+        at the mean forecast. "contribution" is the part of an owner's marked reward that the unit's
+        own action decides. No score contains either.
     impact: In place of the scenario's own.
     forecasts, forecast_noise: "yesterday", or a level of noise, in place of the scenario's own.
 """

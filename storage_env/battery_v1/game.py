@@ -25,6 +25,7 @@ from storage_env.batteries.world import (
 from storage_env.battery_v1 import actions as shares_of
 from storage_env.battery_v1 import added_fields
 from storage_env.battery_v1 import observations as fields
+from storage_env.battery_v1.for_learners import Compact, side_effects
 from storage_env.battery_v1.forecasts import Forecaster, with_forecasts
 from storage_env.battery_v1.picture import LastDay, OnNetwork
 from storage_env.envs.actions import checked_moves
@@ -37,7 +38,8 @@ from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
 from storage_env.support.limits import require_at_most
 
-ACTIONS, REWARDS = ("share", "discrete"), ("cash", "marked")
+ACTIONS, REWARDS = ("share", "discrete"), ("cash", "marked", "contribution")
+OBSERVATIONS = ("standard", "full", "compact")
 TRAINING_HOURS = 168
 _NOTHING = np.empty((0, 0, 0))
 
@@ -51,7 +53,7 @@ class BatteryV1(Batteries):
     """
 
     name, truncates = "battery_v1", True
-    action_modes, observation_modes = ACTIONS, ("standard",)
+    action_modes, observation_modes = ACTIONS, OBSERVATIONS
     default_baseline = "threshold"
 
     def __init__(
@@ -65,6 +67,7 @@ class BatteryV1(Batteries):
         split: str = "train",
         hours: float | str | None = None,
         random_start: bool | None = None,
+        observation: str = "full",
         action: str = "share",
         levels: int = 9,
         reward: str = "cash",
@@ -81,7 +84,8 @@ class BatteryV1(Batteries):
         self.n_markets = checks.whole_number("n_markets", 1 if n_markets is None else n_markets)
         self._threads = checks.whole_number("threads", threads, limit=MAX_THREADS)
         self._action, self._levels = checks.one_of("action", action, ACTIONS), odd_levels(levels)
-        self._marked = checks.one_of("reward", reward, REWARDS) == "marked"
+        self._observation = checks.one_of("observation", observation, OBSERVATIONS)
+        self._reward = checks.one_of("reward", reward, REWARDS)
         if random_start not in (None, True, False):
             raise ValueError(f"random_start is {random_start!r:.40}. Give True or False.")
         fleet = {"owners": owners, "n_units": n_units, "fleet_scale": fleet_scale, **traits}
@@ -97,8 +101,11 @@ class BatteryV1(Batteries):
         self.length, n_units = self.episodes.length, len(scenario.units)
         training = split == "train" and self.length < self.end - self._first
         self._random_start = training if random_start is None else random_start
-        self.observation_names = names = (*fields.NAMES, *added_fields.added_names(scenario))
-        require_batch_fits(self.n_markets, n_units, len(names))
+        full = (*fields.NAMES, *added_fields.added_names(scenario))
+        self._compact = Compact(full, scenario)
+        self._names = {"standard": fields.NAMES, "full": full, "compact": self._compact.names}
+        self.observation_names = names = self._names[observation]
+        require_batch_fits(self.n_markets, n_units, len(full))
         self.exchange = exchange = Exchange(scenario, model_of(scenario), self.n_markets)
         self.world, self.forecaster = exchange.world, Forecaster(exchange)
         foreseen = self.n_markets * (self.length + scenario.clock.steps_a_day)
@@ -144,9 +151,9 @@ class BatteryV1(Batteries):
         return Span(self.exchange, rows, self.stored[market])
 
     def step(self, actions: Floats) -> tuple[Singles, Floats, Floats]:
-        shape = (self.n_markets, len(self.agents), len(self.observation_names))
-        observations = np.empty(shape, np.float32)
-        return observations, *self._play(self._shares(actions, self._action), True, observations)
+        seen = self._blank(self.seats, self._observation)
+        played = self._play(self._shares(actions, self._action), True, seen)
+        return self._compact(seen) if self._observation == "compact" else seen, *played
 
     def play(self, moves: Floats) -> tuple[Floats, Floats]:
         shape = (self.n_markets, len(self.agents))
@@ -159,16 +166,14 @@ class BatteryV1(Batteries):
         return np.pad(np.asarray(moves)[..., None], [(0, 0), (0, 0), (0, self.exchange.n_services)])
 
     def observe(self, seats: Integers, mode: str | None = None) -> Singles:
-        if mode is not None:
-            checks.one_of("observation", mode, self.observation_modes)
-        seats, names = self.checked_seats(seats), fields.NAMES if mode else self.observation_names
-        observations = np.empty((self.n_markets, len(seats), len(names)), np.float32)
+        mode = checks.one_of("observation", mode or self._observation, OBSERVATIONS)
+        observations = self._blank(seats := self.checked_seats(seats), mode)
         arguments = (_NOTHING, False, _NOTHING, seats, observations)
         in_threads(self._threads, self.n_markets, self._run, *arguments)
-        return observations
+        return self._compact(observations) if mode == "compact" else observations
 
     def fields_of(self, mode: str) -> tuple[tuple[str, ...], spaces.Box]:
-        return fields.NAMES, fields.box_of(fields.NAMES)
+        return self._names[mode], fields.box_of(self._names[mode])
 
     def space_of(self, mode: str | None = None) -> spaces.Box | spaces.Discrete:
         if checks.one_of("action", mode or self._action, ACTIONS) == "discrete":
@@ -237,6 +242,11 @@ class BatteryV1(Batteries):
             OnNetwork(day, self.exchange, int(now) - (self.time > 0)) if scenario.network else day
         )
 
+    def _blank(self, seats: Integers, mode: str) -> Singles:
+        """Room for the fields that the kernels write."""
+        names = self._names["full" if mode == "compact" else mode]
+        return np.empty((self.n_markets, len(seats), len(names)), np.float32)
+
     def _shares(self, actions: Floats, mode: str) -> Floats:
         values = np.ascontiguousarray(actions, np.float64)
         return values * (2.0 / (self._levels - 1)) - 1.0 if mode == "discrete" else values
@@ -249,7 +259,7 @@ class BatteryV1(Batteries):
 
     def _play(self, asked: Floats, as_shares: bool, observations: Singles) -> tuple[Floats, Floats]:
         self.require_running()
-        exchange, before = self.exchange, self.marks() if self._marked else None
+        exchange, before = self.exchange, None if self._reward == "cash" else self.marks()
         results = exchange.blank_results(self.n_markets)
         arguments = (asked, as_shares, results, self.seats, observations)
         in_threads(self._threads, self.n_markets, self._run, *arguments)
@@ -257,7 +267,9 @@ class BatteryV1(Batteries):
         shown, columns = results[: self.pictured], results.transpose(2, 0, 1)
         self._recent.append((shown[:, 0, PAID].copy(), shown[:, :, CHARGE].sum(1)))
         rewards = columns[PROFIT] if before is None else columns[PROFIT] + self.marks() - before
-        if self._has_owners:
+        if self._has_owners and self._reward == "contribution":
+            rewards += side_effects(exchange, self.rows - 1, results)
+        elif self._has_owners:
             money = exchange.owners.money(exchange.model, self.rows - 1, rewards, columns[PAID])
             rewards = money.take(exchange.owners.of_units, axis=1)
         return rewards, columns[1:]

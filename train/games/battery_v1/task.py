@@ -124,6 +124,8 @@ class BatteryV1Task(BatteryTask[BatteryV1]):
         game = self.game()
         if self.config.features != "tuned":
             return self._raw(action=None if game.move_shape else "share")
+        if self.options.get("observation", "full") != "full":
+            raise ValueError("Tuned features read the full observation. Give features 'raw'.")
         if not self._learns_margins:
             return Worth()
         return Margins(game.exchange.n_services, not self.options["scenario"].is_line)
