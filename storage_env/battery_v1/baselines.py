@@ -158,7 +158,7 @@ class ModelPredictive:
 class PriceTaker:
     """Each unit plans its trades as if no trade moved a price. It offers no service.
 
-    It plans 24 hours anew at every step, on the forecasts as `mpc` corrects them. With
+    It plans 24 hours anew at every step, on the reference prices that `mpc` expects. With
     `foresight`, it plans the whole episode once, on the true reference prices.
     """
 

@@ -1,64 +1,80 @@
 """`mpc` under a price rule or on a network, and the price taker. Both plan 24 hours at every step.
 
-They expect the reference prices that `mpc` expects on a line. The price taker stops there.
+For each hour ahead, both find some recent steps that it should be like. If forecasts carry news,
+these had the reference prices most like the forecast, as `mpc` corrects it on a line. On a network
+whose forecasts only repeat yesterday, they are the steps that followed prices most like today's,
+at a like time of day, and their mean is the forecast. The price taker stops at that forecast.
 
 `mpc` also knows the rule or the network as it is now and has been, and never as it will be. So it
-knows just how the present step's prices answer any trades. For each hour ahead it finds the recent
-steps whose reference prices were most like those it expects, and takes the answer to be their mean.
+knows just how the present prices answer any trades, and expects the like steps' mean answer later.
 It knows every unit's traits, owner and charge, and expects all owners to plan as it does: they
 reply to each other in turn, from the plans of the step before.
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
-from storage_env.batteries.curves.cells import Takings, batteries_of, range_of, schedule_on
+from storage_env.batteries.curves.cells import Takings, schedule_on
 from storage_env.batteries.curves.replies import stakes_of
-from storage_env.batteries.curves.takings import expected_takings, takings_of
+from storage_env.batteries.curves.takings import (
+    batteries_of,
+    expected_takings,
+    range_of,
+    takings_of,
+)
 from storage_env.batteries.planners.stretch import stretch_of
 from storage_env.batteries.prices import PriceModel
 from storage_env.batteries.span import Span
+from storage_env.battery_v1.forecasts import HORIZON
 from storage_env.battery_v1.game import BatteryV1
 from storage_env.battery_v1.mpc import day_ahead, expected_prices
 from storage_env.support.compiled import Floats, Integers
 
-# How many like steps stand for an hour ahead, and from how many days they are chosen.
-LIKE_STEPS, DAYS = 4, 30
-# An hour ahead is tried at so many trades on each side of idling, and the present at more.
-TRIES, SAMPLES_NOW = 4, 1024
-CELLS, ROUNDS, FIRST_ROUNDS = 100, 2, 6
+# How many like steps stand for an hour ahead, and from how many days they are chosen. An hour off
+# in the time of day counts as prices that are off by this many price scales.
+LIKE_STEPS, DAYS, OFF_HOUR = 10, 30, 0.45
+# An hour ahead is tried at these shares of the most that a unit can sell, and buy.
+SHARES = np.array([0.0, 0.2, 0.55, 1.0])
+SAMPLES_NOW, CELLS, FIRST_ROUNDS = 1024, 100, 6
 # The share of its plan for later hours that a unit keeps, so that replies do not cycle.
 INERTIA = 0.5
 
 
+class Outlook(NamedTuple):
+    row: int
+    expected: Floats  # [25, places]: the reference prices now, and in each hour ahead.
+    like: Integers  # [24, like steps]: none is later than `row`.
+
+
 def planned_trades(game: BatteryV1, corrected: bool, before: Floats | None) -> Floats:
     """Each market's plan [markets, 25, units], given the plans of the step `before`, if any."""
-    expected, charges = expected_prices(game, corrected), game.stored
-    plans = np.zeros((game.n_markets, expected.shape[2], len(game.agents)))
+    charges, plans = game.stored, np.zeros((game.n_markets, HORIZON + 1, len(game.agents)))
     if before is not None:
         plans[:] = before
         if game.scenario.clock.hours == 1.0:
             plans[:, :-1] = before[:, 1:]
-    for m, row in enumerate(game.rows):
-        rounds = FIRST_ROUNDS if before is None else ROUNDS
-        _reply_in_turn(game, row, charges[m], expected[m].T, plans[m], rounds)
+    for m, outlook in enumerate(_outlooks(game, corrected)):
+        _reply_in_turn(game, outlook, charges[m], plans[m], FIRST_ROUNDS if before is None else 1)
     return plans
 
 
 def _reply_in_turn(
-    game: BatteryV1, row: int, charges: Floats, expected: Floats, plan: Floats, rounds: int
+    game: BatteryV1, outlook: Outlook, charges: Floats, plan: Floats, rounds: int
 ) -> None:
-    model, stretch, now = game.exchange.model, day_ahead(game, row, charges), np.array([row])
+    model, (row, expected, like) = game.exchange.model, outlook
+    stretch, now = day_ahead(game, row, charges), np.array([row])
     units, teams = batteries_of(stretch), game.exchange.owners.teams
-    like = _like_steps(model.references, row, expected[1:], game.scenario.clock.steps_a_day)
     shifts = (expected[1:] - model.references[like].mean(axis=1))[:, model.places]
-    counts, shares = np.diff(game.forecaster.edges)[1:], np.linspace(0.0, 1.0, TRIES + 1)
+    counts = np.diff(game.forecaster.edges)[1:]
     for _ in range(rounds):
         for seat, unit in enumerate(units):
             stakes = stakes_of(stretch, teams[stretch.owners[seat]], plan, seat)
             low, high = range_of(unit)
             curves = model.curves(now, plan[:1], seat, low[:1], high[:1], SAMPLES_NOW)
             present = expected_takings(model, now, plan[:1], seat, stakes[:1], curves)
-            tries = np.hstack([np.outer(low[1:], shares[:0:-1]), np.outer(high[1:], shares)])
+            tries = np.hstack([np.outer(low[1:], SHARES[:0:-1]), np.outer(high[1:], SHARES)])
             prices = _answers(
                 model, like, plan[1:] / counts[:, None], seat, tries / counts[:, None]
             )
@@ -69,11 +85,25 @@ def _reply_in_turn(
             plan[1:, seat] = INERTIA * plan[1:, seat] + (1.0 - INERTIA) * trades[1:]
 
 
-def _like_steps(references: Floats, row: int, expected: Floats, day: int) -> Integers:
-    """For each row of `expected`, the steps up to `row` that were most like it."""
-    past = np.arange(row, max(row - DAYS * day, -1), -max(day // 24, 1))
-    distances = np.abs(references[past].T[:, None] - expected.T[..., None]).sum(axis=0)
-    return past[np.argsort(distances, axis=1, kind="stable")[:, :LIKE_STEPS]]
+def _outlooks(game: BatteryV1, corrected: bool) -> Iterator[Outlook]:
+    scenario, references = game.scenario, game.exchange.model.references
+    day, leads = scenario.clock.steps_a_day, game.forecaster.edges[1:-1, None]
+    recalling = corrected and scenario.network is not None and scenario.forecast_noise is None
+    forecasts = expected_prices(game, corrected and not recalling)[:, : references.shape[1]]
+    for row, expected in zip(game.rows, forecasts.transpose(0, 2, 1), strict=True):
+        past = np.arange(row, max(row - DAYS * day, -1), -max(day // HORIZON, 1))
+        if recalling:
+            first = max(past[-1] - day, 0)
+            unlike = np.abs(references[first : row + 1] - references[row]).mean(axis=1)
+            off = np.abs((past - row - leads + day // 2) % day - day // 2) * scenario.clock.hours
+            distances = unlike[np.maximum(past - leads - first, 0)]
+            distances += OFF_HOUR * scenario.price_scale * off
+        else:
+            distances = np.abs(references[past].T[:, None] - expected[1:].T[..., None]).sum(axis=0)
+        like = past[np.argsort(distances, axis=1, kind="stable")[:, :LIKE_STEPS]]
+        if recalling:
+            expected[1:] = references[like].mean(axis=1)
+        yield Outlook(row, expected, like)
 
 
 def _answers(model: PriceModel, like: Integers, sales: Floats, seat: int, tries: Floats) -> Floats:
@@ -98,12 +128,12 @@ def _joined(present: Takings, tries: Floats, money: Floats) -> Takings:
 
 def taker_trades(game: BatteryV1, seats: Integers) -> Floats:
     """What `seats` trade now, [markets, seats], if they expect to move no price."""
-    expected, charges = expected_prices(game, True), game.stored
-    trades, zeros = np.empty((game.n_markets, len(seats))), np.zeros((expected.shape[2], 1))
-    for m, row in enumerate(game.rows):
+    charges, places = game.stored, game.exchange.model.places
+    trades, zeros = np.empty((game.n_markets, len(seats))), np.zeros((HORIZON + 1, 1))
+    for m, (row, expected, _) in enumerate(_outlooks(game, True)):
         units = batteries_of(day_ahead(game, row, charges[m]))
         for at, seat in enumerate(seats):
-            prices = expected[m, game.exchange.model.places[seat], :, None]
+            prices = expected[:, places[seat], None]
             edges = np.stack(range_of(units[seat]), axis=1)
             takings = takings_of(edges, prices, zeros, zeros, zeros[:, 0])
             trades[m, at] = schedule_on(takings, units[seat], 2 * CELLS)[0][0]

@@ -61,7 +61,7 @@ def battery_equilibrium(
     solvers = solvers_for(scenario)
     if hours is None and day is None:
         first, last = scenario.span(split)
-        solvers.require_solvable(last - first, len(scenario.units), 0)
+        solvers.require_solvable(last - first, len(scenario.units), len(scenario.services or ()))
     game, options = scored_game(day, hours, scenario=scenario, split=split)
     game.reset(np.random.default_rng(0), options)
     with reporting(f"Solving ({conduct})", progress) as report:

@@ -190,7 +190,7 @@ def test_mpc_heeds_its_price_and_the_price_taker_does_not():
     assert played(PriceTaker(foresight=True), scenario).profits == pytest.approx([-14_000])
     days = dataclasses.replace(scenario, prices=np.tile([20.0] * 12 + [80.0] * 12, 2))
     careful, careless = (played(name, days) for name in ("mpc", "price_taker"))
-    assert careful.share_of_nash > 0.8 and careless.profits[0] < 0
+    assert careful.share_of_nash > 0.9 and careless.profits[0] < 0
     with pytest.raises(ValueError, match="no conduct 'cartel'"):
         played(ModelPredictive(conduct="cartel"), days)
 

@@ -1,11 +1,15 @@
 """Prices and plans on RTS-GMLC with six units, against warm-started HiGHS solves and PyPSA."""
 
+import dataclasses
+import gc
 import importlib.util
 import time
 from collections.abc import Iterator
 
 import numpy as np
 
+from policies import evaluate
+from storage_env import Scenario, Unit, battery_v1
 from storage_env.batteries.curves.planner import plan
 from storage_env.networks.dispatch import Solver
 from storage_env.networks.network import Network
@@ -72,6 +76,49 @@ def _rates(network: Network) -> Iterator[Row]:
     )
 
 
+def _scenario(network: Network, steps: int) -> Scenario:
+    """The first `steps`. Its memory holds only idle batteries, unless an equal one is in use."""
+    tables = {"loads": network.loads[:steps], "available": network.available[:steps]}
+    example = {"charge_power": 100, "discharge_power": 100}
+    example |= {"charge_efficiency": 0.92, "discharge_efficiency": 0.92}
+    units = [Unit(400, bus=bus, **example) for bus in RTS_BUSES]
+    return Scenario(units, network=dataclasses.replace(network, **tables))
+
+
+def _regrets(network: Network, steps: int) -> tuple[float, float]:
+    """The seconds that all six take, and how far the furthest upper bound is above its lower."""
+    gc.collect()
+    played = evaluate(
+        "threshold", game="battery_v1", scenario=_scenario(network, steps), split="all"
+    )
+    seconds = _seconds(lambda: played.regrets)
+    return seconds, 100 * (played.regret_bounds / played.regrets - 1).max()
+
+
+def _game(network: Network) -> Iterator[Row]:
+    _regrets(network, 24)  # Loads the kernels.
+    (week, gap), (ten, _) = _regrets(network, WEEK), _regrets(network, 10 * WEEK)
+    env = battery_v1.vector_env(BATCH, scenario=_scenario(network, WEEK), split="all")
+    env.reset(seed=0)
+    rng = np.random.default_rng(0)
+
+    def episode() -> int:
+        """New actions every time, so no trades are met twice."""
+        for _ in range(WEEK + 1):
+            env.step(rng.uniform(-1.0, 1.0, env.action_space.shape).astype(np.float32))
+        return BATCH * WEEK
+
+    cold = BATCH * WEEK / _seconds(episode)
+    result = race(episode, warm_solves(_fresh(network, WEEK + 1)))
+    what = "`battery_v1.vector_env` on RTS-GMLC, once each hour is met, against warm-started HiGHS"
+    detail = f"{result.rates('market steps')}; {figure(cold)} in the first episode"
+    yield at_least(what, result.ratio, 20, detail)
+    what = "A week's regret for all six, in warm-started solves"
+    yield at_most(what, week * result.theirs, 15_000, f"{figure(week)} s", "")
+    yield at_most("Its widest upper bound, over the lower", gap, 5, "for `threshold`", "%")
+    yield at_most("Ten weeks' regret against one", ten / week, 12, f"{figure(ten)} s")
+
+
 def networks() -> Iterator[Row]:
     if not (DOWNLOADS / "rts_gmlc").is_dir():
         yield Row("Prices and plans on RTS-GMLC", "not run", "", None, "set STORAGE_ENV_DATA")
@@ -95,3 +142,4 @@ def networks() -> Iterator[Row]:
     short, long = planning(network.steps // 10), planning(network.steps)
     detail = f"{figure(long)} s against {figure(short)} s"
     yield at_most("The planner's year against a tenth of it", long / short, 12, detail)
+    yield from _game(network)

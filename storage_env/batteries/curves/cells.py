@@ -10,16 +10,15 @@ schedule. At the schedule's own worths, what the cells give away is worth next t
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from storage_env.batteries.planners.stretch import Stretch
 from storage_env.support.compiled import Floats, inlined, kernel
 
-# A schedule keeps this share of the unit's size from a jump, which float32 actions then keep too.
-CLEARANCE = 1e-6
 ROUNDING = 1e-12
+# Neither full nor empty. A plain 0 would have Numba compile its callee once more.
+BETWEEN = cast(int, np.int64(0))
 
 
 class Takings(NamedTuple):
@@ -46,22 +45,7 @@ class Battery(NamedTuple):
     efficiency_out: float
     cycle_cost: float
     charge: float
-    clearance: float
-
-
-def batteries_of(stretch: Stretch) -> list[Battery]:
-    tariffs = np.where(stretch.surplus > 0.0, stretch.export[:, None], stretch.retail[:, None])
-    series = (stretch.surplus, stretch.most_in, stretch.most_out, stretch.kept, stretch.wear)
-    traits = (stretch.usable, stretch.efficiency_in, stretch.efficiency_out, stretch.cycle_cost)
-    by_step = np.array([*series, tariffs]).transpose(2, 0, 1).copy()
-    fixed = np.array([*traits, stretch.charges, CLEARANCE * stretch.sizes]).T.tolist()
-    return [Battery._make((*own, *rest)) for own, rest in zip(by_step, fixed, strict=True)]
-
-
-def range_of(unit: Battery) -> tuple[Floats, Floats]:
-    """The least and the most that it could trade in each step."""
-    low, high = unit.surplus - unit.most_in, unit.surplus + unit.most_out
-    return np.minimum(low, 0.0), np.maximum(high, 0.0)
+    clearance: float  # How far its trades keep from a jump in the price.
 
 
 def schedule_on(takings: Takings, unit: Battery, cells: int) -> tuple[Floats, Floats]:
@@ -220,14 +204,19 @@ def _value_points(
         for move in range(-min(int(down / width), cells), min(int(up / width), cells) + 1):
             # A point on a jump gets its better side, which a move just short of it comes close to.
             change = move * width
-            _raise(held, after, move, _best_change(takings, unit, time, change, change, 0.0, 0)[0])
+            _raise(
+                held,
+                after,
+                move,
+                _best_change(takings, unit, time, change, change, 0.0, BETWEEN)[0],
+            )
             for end in range(-1, 2, 2):
                 last = cells if end > 0 else 0
                 if unit.surplus[time] * end > 0.0 and 0 <= last - move <= cells:
                     earned = _best_change(takings, unit, time, change, change, 0.0, end)[0]
                     held[last - move] = max(held[last - move], earned + after[last])
         for at in range(1, _special_changes(takings, unit, time, changes)):
-            earned = _best_change(takings, unit, time, changes[at], changes[at], 0.0, 0)[0]
+            earned = _best_change(takings, unit, time, changes[at], changes[at], 0.0, BETWEEN)[0]
             move = math.floor(changes[at] / width)
             share, first, last = (
                 changes[at] / width - move,
@@ -296,7 +285,9 @@ def _value_cells(
             -min(int(down / width) + 1, cells - 1), min(int(up / width) + 1, cells - 1) + 1
         ):
             low, high = (move - 1) * width, (move + 1) * width
-            _raise(held, after, move, _best_change(takings, unit, time, low, high, worth, 0)[0])
+            _raise(
+                held, after, move, _best_change(takings, unit, time, low, high, worth, BETWEEN)[0]
+            )
             for end in range(-1, 2, 2):
                 last = cells - 1 if end > 0 else 0
                 if unit.surplus[time] * end > 0.0 and 0 <= last - move < cells:

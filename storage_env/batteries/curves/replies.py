@@ -12,14 +12,13 @@ from functools import cached_property
 
 import numpy as np
 
-from storage_env.batteries.curves.cells import (
-    Battery,
+from storage_env.batteries.curves.cells import Battery, bound_on, schedule_on
+from storage_env.batteries.curves.takings import (
     batteries_of,
-    bound_on,
+    expected_takings,
+    highest_takings,
     range_of,
-    schedule_on,
 )
-from storage_env.batteries.curves.takings import expected_takings, highest_takings
 from storage_env.batteries.planners.replies import Replies, tolerances_of
 from storage_env.batteries.planners.solver import Report
 from storage_env.batteries.planners.stretch import Stretch, stretch_of

@@ -1,13 +1,31 @@
-"""What a team of units takes in, as one of them changes its trade and all other trades stay."""
+"""One unit's problem: its battery, and what its team takes in as only its own trade changes."""
 
 import numpy as np
 
-from storage_env.batteries.curves.cells import Takings
+from storage_env.batteries.curves.cells import Battery, Takings
+from storage_env.batteries.planners.stretch import Stretch
 from storage_env.batteries.prices import Curves, PriceModel
 from storage_env.support.compiled import Floats, Integers
 
 # A sampled piece holds a jump if it falls this many times as far as both its neighbours.
 JUMP = 4.0
+# A schedule keeps this share of the unit's size from a jump, which float32 actions then keep too.
+CLEARANCE = 1e-6
+
+
+def batteries_of(stretch: Stretch) -> list[Battery]:
+    tariffs = np.where(stretch.surplus > 0.0, stretch.export[:, None], stretch.retail[:, None])
+    series = (stretch.surplus, stretch.most_in, stretch.most_out, stretch.kept, stretch.wear)
+    traits = (stretch.usable, stretch.efficiency_in, stretch.efficiency_out, stretch.cycle_cost)
+    by_step = np.array([*series, tariffs]).transpose(2, 0, 1).copy()
+    fixed = np.array([*traits, stretch.charges, CLEARANCE * stretch.sizes]).T.tolist()
+    return [Battery._make((*own, *rest)) for own, rest in zip(by_step, fixed, strict=True)]
+
+
+def range_of(unit: Battery) -> tuple[Floats, Floats]:
+    """The least and the most that it could trade in each step."""
+    low, high = unit.surplus - unit.most_in, unit.surplus + unit.most_out
+    return np.minimum(low, 0.0), np.maximum(high, 0.0)
 
 
 def expected_takings(
