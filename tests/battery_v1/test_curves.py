@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import linprog
 
 import storage_env
 from policies import ModelPredictive, Nash, PriceTaker, evaluate
@@ -205,7 +206,12 @@ def test_the_first_week_of_rts_gmlc(downloads):
     scenario = load_scenario(RTS, downloads / "rts_gmlc")
     taker = played(PriceTaker(foresight=True), scenario, hours=168)
     frame = taker.to_frame()
-    assert (frame.reference_price * frame.traded).sum() == pytest.approx(223_059, abs=10)
+    stores = np.tril(np.ones((168, 168))) @ np.kron([0.92, -1 / 0.92], np.eye(168))
+    limits = {"A_ub": np.vstack([stores, -stores]), "b_ub": np.repeat([400, 0], 168)}
+    prices = frame.reference_price.to_numpy().reshape(168, 6).T
+    most = sum(-linprog(np.append(p, -p), **limits, bounds=(0, 100)).fun for p in prices)
+    assert (frame.reference_price * frame.traded).sum() == pytest.approx(most)
+    assert most == pytest.approx(223_059, rel=1e-3)
     assert taker.profits.sum() < 0.15 * 223_059
     assert taker.equilibrium("competitive").welfare == pytest.approx(168_953, abs=10)
     assert (taker.regret_bounds <= 1.05 * taker.regrets).all()
