@@ -54,9 +54,11 @@ def greedy_offers(floor: Floor, time: int, seats: Integers, offers: Floats) -> N
             markup = price - situation.value * situation.drawn
             ideal = min(markup / (2.0 * situation.wear), situation.output) if markup > 0.0 else 0.0
             best, earned = 0.0, result_of(situation, 0.0, price).reward
+            # Rounding must not settle a tie, or the unit of energy would.
+            dust = 1e-12 * floor.world.price_scale * (situation.capacity + abs(situation.surplus))
             for given in (ideal, 0.0, -situation.intake):
                 offer = situation.surplus + given
                 reward = result_of(situation, offer, price).reward
-                if reward > earned:
+                if reward > earned + dust:
                     best, earned = offer, reward
             offers[m, at] = best
