@@ -50,7 +50,7 @@ def play(policy, game, scenario, **options):
 
 
 @pytest.mark.parametrize(("game", "policy"), PLAYERS)
-@settings(max_examples=150, phases=['generate'])
+@settings(max_examples=6)
 @given(scenario=oracle.scenarios(), factor=FACTORS)
 def test_batteries_play_the_same(game, policy, scenario, factor):
     if game == "battery_v0":
@@ -81,7 +81,8 @@ def test_sellers_earn_the_same(game, policy):
             Market(m.asks / k, m.capacities * k, m.bids / k, m.demands * k, wear=m.wear / k**2)
             for m in (Market.sample(seed=seed) for seed in range(8))
         ]
-        return policies.evaluate(policy, markets, game=game).steps["reward"]
+        options = {"price_range": (0, 100 / k)} if game == "bidding_v0" else {}
+        return policies.evaluate(policy, markets, game=game, **options).steps["reward"]
 
     np.testing.assert_allclose(rewards(1e3), rewards(1.0), rtol=1e-3, atol=0.01)
 

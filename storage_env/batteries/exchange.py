@@ -60,7 +60,8 @@ class Exchange:
         `before` and `after` hold a market's state for each row, and may overlap.
         """
         world, services, trades = self.world, self.services, np.empty(asked.shape[:2])
-        _move(world, services, rows, before, after, asked, as_shares, trades, results)
+        sold = services if self.n_services else None  # Then Numba leaves out their code.
+        _move(world, sold, rows, before, after, asked, as_shares, trades, results)
         _pay(self.model.quote(rows, trades, results[..., OFFERS + 2 * self.n_services :]), results)
         if self.n_services:
             _pay_services(services, world.step_hours, rows, results)
@@ -85,7 +86,7 @@ def offer_for(world: World, row: int, seat: int, share: float) -> float:
 @kernel
 def _move(
     world: World,
-    services: Services,
+    services: Services | None,
     rows: Integers,
     before: Floats,
     after: Floats,
@@ -110,12 +111,12 @@ def _move(
             out[EXPORTED], out[SPILLED] = exported, result.excess - exported
             after[at, STORED, seat], after[at, OFFER, seat] = result.stored, traded
             trades[at, seat] = traded
-            if n_services:
+            if services is not None:
                 offers = out[OFFERS : OFFERS + n_services]
                 for service in range(n_services):
                     most, offer = services.most[seat, service], asked[at, seat, 1 + service]
                     power = min(offer, 1.0) * most if as_shares else min(offer, most)
-                    offers[service] = power if power > 0.0 else 0.0
+                    offers[service] = max(0.0, power)
                 cut_offers(world, services, seat, unit, result, offers)
 
 

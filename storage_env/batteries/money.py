@@ -6,7 +6,7 @@ import numpy as np
 
 from storage_env.batteries.prices import Amount, PriceModel
 from storage_env.scenarios.scenario import Scenario
-from storage_env.support.compiled import Floats, Integers, inlined, kernel
+from storage_env.support.compiled import Floats, Integers, inlined, kernel, unsigned
 
 
 def wear_cost(wear: Amount, delivered: Amount) -> Amount:
@@ -69,11 +69,14 @@ def _add_up(
     money: Floats,
 ) -> None:
     for at in range(len(rows)):
-        met = 0
         for seat in range(len(places)):
-            owner = owners.of_units[seat]
-            money[at, owner] += profits[at, seat]
-            if len(owners.positions) and owner == met:  # Owners are numbered as they first appear.
-                moved = prices[at, seat] - references[rows[at], places[seat]]
-                money[at, owner] += moved * owners.positions[rows[at], owner]
-                met += 1
+            money[at, unsigned(owners.of_units[seat])] += profits[at, seat]
+    met = 0
+    for seat in range(len(places) if len(owners.positions) else 0):
+        if owners.of_units[seat] == met:  # Owners are numbered as they first appear.
+            owner, place = unsigned(met), unsigned(places[seat])
+            for at in range(len(rows)):
+                row = unsigned(rows[at])
+                moved = prices[at, seat] - references[row, place]
+                money[at, owner] += moved * owners.positions[row, owner]
+            met += 1

@@ -12,7 +12,7 @@ from storage_env.batteries.world import MOST_OUT, MOST_STORED, RESERVE, STORED, 
 from storage_env.battery_v1.forecasts import HORIZON, known_row
 from storage_env.battery_v1.observations import FORECASTS, Outlook, write_forecasts
 from storage_env.scenarios.scenario import Scenario
-from storage_env.support.compiled import Floats, Integers, Singles, kernel, unsigned
+from storage_env.support.compiled import Floats, Integers, Singles, copy_into, kernel, unsigned
 
 OWNER_FIELDS = ("owner_charge", "owner_impact", "position")
 SERVICE_FIELDS = ("owner_impact", "fleet_impact", "price", *FORECASTS)
@@ -91,12 +91,12 @@ def fill_service_fields(
 ) -> None:
     """Write each service's fields, which come last. `shared` is working space for one's."""
     per_price, day, count = 1.0 / world.price_scale, outlook.edges[-1] - 1, len(services.up)
-    for service in range(count):
-        first = observations.shape[2] - (count - service) * N_SERVICE_FIELDS
-        quote, fleet = sums.shape[1] - count + service, 0.0
-        for owner in range(len(holdings.usable)):
-            fleet += holdings.most_offered[service, owner]
-        for m in range(start, stop):
+    for m in range(start, stop):  # A market at a time, while its observations are in the cache.
+        for service in range(count):
+            first = observations.shape[2] - (count - service) * N_SERVICE_FIELDS
+            quote, fleet = sums.shape[1] - count + service, 0.0
+            for owner in range(len(holdings.usable)):
+                fleet += holdings.most_offered[service, owner]
             row = unsigned(known_row(world.starts[m] + time, outlook.end, day))
             price, slope = services.prices[row, service], services.slopes[row, service] * per_price
             shared[1], shared[2] = slope * fleet, price * per_price
@@ -105,6 +105,5 @@ def fill_service_fields(
                 shared[field] = squashed(shared[field])
             for at in range(len(seats)):
                 seen, owner = observations[m, at, first:], unsigned(owners[unsigned(seats[at])])
-                for field in range(N_SERVICE_FIELDS):
-                    seen[field] = shared[field]
+                copy_into(shared, seen[:N_SERVICE_FIELDS])
                 seen[0] = squashed(slope * holdings.most_offered[service, owner])

@@ -20,9 +20,15 @@ Rows = tuple[Entries, Floats]
 
 
 def entries_of(*blocks: tuple[Any, Any, Any]) -> Entries:
-    spread = [np.broadcast_arrays(*block) for block in blocks]
-    rows, columns, values = (np.concatenate(part, axis=None) for part in zip(*spread, strict=True))
-    return rows[values != 0.0], columns[values != 0.0], values[values != 0.0]
+    spreads = [np.broadcast(*block) for block in blocks]
+    size, end = sum(spread.size for spread in spreads), 0
+    (rows, columns), values = np.empty((2, size), np.int64), np.empty(size)
+    for block, spread in zip(blocks, spreads, strict=True):
+        start, end = end, end + spread.size
+        for whole, part in zip((rows, columns, values), block, strict=True):
+            whole[start:end].reshape(spread.shape)[...] = part
+    kept = values != 0.0
+    return rows[kept], columns[kept], values[kept]
 
 
 def minimise(
