@@ -57,7 +57,9 @@ def test_batteries_play_the_same(game, policy, scenario, factor):
         units = [dataclasses.replace(unit, cycle_cost=0) for unit in scenario.units]
         scenario = dataclasses.replace(scenario, units=units, impact=None)
     options = {"hours": 6 * scenario.clock.hours}
-    usual, other = (play(policy, game, s, **options) for s in (scenario, counted_in(scenario, factor)))
+    usual, other = (
+        play(policy, game, s, **options) for s in (scenario, counted_in(scenario, factor))
+    )
     np.testing.assert_allclose(other.steps["traded"] / factor, usual.steps["traded"], atol=0.01)
     np.testing.assert_allclose(other.steps["cash"], usual.steps["cash"], atol=1.0)
 

@@ -31,6 +31,8 @@ GROUPS = {
         growth.years,
         battery_v1.step_rates,
         battery_v1.equilibria,
+        battery_v1.controller,
+        battery_v1.sites,
         battery_v1.certificates,
         networks.networks,
         growth.memory,
