@@ -9,12 +9,12 @@ from policies.battery_v1 import margins, worth
 from policies.battery_v1.scoring import BatteryV1Evaluation
 from policies.bidding_v0 import order_steps
 from policies.bidding_v0.scoring import BiddingV0Evaluation
+from policies.deviations import deviation_test
 from policies.evaluation import evaluate, evaluate_battery
 from policies.learned.runs import Run, read_run
 from policies.loading import load
 from policies.market_v0 import held, landmarks, stepwise
 from policies.market_v0.exploit import exploit
-from policies.market_v0.impulse import deviation_test
 from policies.market_v0.scoring import Evaluation, Scores
 from policies.reference import (
     CausalNash,

@@ -6,13 +6,13 @@ direction, which a cartel has no reason to punish.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from policies.market_v0.rematch import Rematch
 from policies.scoring.played import MAX_RECORDED, Markets, Steps, size_of
-from storage_env import Market
+from storage_env import Game, Market
 from storage_env.envs.players import Players
 from storage_env.support import checks
 from storage_env.support.compiled import Floats
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEFAULT_MARKETS = 200
-ROUNDS_BEFORE = 3
+ROUNDS_BEFORE, MOST_MARKED = 3, 64
 PATHS = {"none": "No deviation", "best": "Best response", "opposite": "The other direction"}
 PANELS = {
     "offer": "Deviator's offer",
@@ -52,6 +52,7 @@ class DeviationTest:
     tempted: np.ndarray
     at: int
     markets: list[Market]
+    words: ClassVar = ("sellers", "Rounds")
 
     def effects(self) -> dict[str, Floats]:
         """What deviating adds to a seller's profit, [markets, sellers]; zero unless it is tempted.
@@ -104,6 +105,7 @@ class DeviationTest:
         colours = {"none": "#666666", "best": COLOURS[1], "opposite": COLOURS[0]}
         chosen = self.tempted if self.tempted.any() else np.ones(self.tempted.shape, bool)
         first = max(self.at - ROUNDS_BEFORE, 0)
+        size = 2.5 if self.paths["none"]["price"].shape[2] <= MOST_MARKED else 0.0
         with house_style():
             figure = Figure(figsize=(7.5, 4.2))
             *panels, spare = figure.subplots(2, 3).ravel()
@@ -112,16 +114,17 @@ class DeviationTest:
                     means = np.ma.masked_invalid(path[column][chosen][:, first:]).mean(axis=0)
                     rounds = np.arange(len(means)) + first - self.at
                     axes.plot(
-                        rounds, means, color=colours[name], marker=marker, markersize=2.5, lw=1
+                        rounds, means, color=colours[name], marker=marker, markersize=size, lw=1
                     )
-                axes.set(xlabel="Rounds since the deviation", ylabel=label)
+                axes.set(xlabel=f"{self.words[1]} since the deviation", ylabel=label)
                 axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
             spare.axis("off")
             spare.legend(
                 panels[0].lines, PATHS.values(), loc="center", title=f"Verdict: {self.verdict}"
             )
-            tempted = f"{self.tempted.sum():,} of {self.tempted.size:,} sellers gain by deviating"
-            figure.suptitle(f"{tempted}. Means over {'those' if self.tempted.any() else 'all'}.")
+            tempted = f"{self.tempted.sum():,} of {self.tempted.size:,} {self.words[0]}"
+            over = "those" if self.tempted.any() else "all"
+            figure.suptitle(f"{tempted} gain by deviating. Means over {over}.")
         return figure
 
     def __repr__(self) -> str:
@@ -129,20 +132,10 @@ class DeviationTest:
         return f"DeviationTest({self.verdict!r}, {means})"
 
 
-def deviation_test(
-    policy: Players,
-    markets: Markets = None,
-    *,
-    seed: int = 0,
-    at: int | None = None,
-    **options: Any,
+def deviate_for_a_round(
+    kind: type[Game], policy: Players, markets: Markets, seed: int, at: int | None, **options: Any
 ) -> DeviationTest:
-    """Force each seller of `market_v0` to its best response for one round, as a test of collusion.
-
-    Args:
-        policy, markets, seed, options: As for `evaluate`. The default is 200 markets.
-        at: The round of the deviation, from 0. Default: the middle of the episode.
-    """
+    """`deviation_test` for `market_v0`."""
     match = Rematch(policy, DEFAULT_MARKETS if markets is None else markets, seed, options)
     game, kept = match.game, len(PATHS) * len(PANELS)
     what = "Markets × rounds × sellers"

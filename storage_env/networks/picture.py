@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.sparse.linalg import eigsh
 
 from storage_env.networks.dispatch import Dispatch
+from storage_env.networks.map import NetworkMap
 from storage_env.networks.network import Network
 from storage_env.rendering.style import COLOURS
 from storage_env.support.compiled import Floats
@@ -21,29 +22,48 @@ MAX_DRAWN_BUSES, MOST_LABELS = 3_000, 30
 
 def draw_network(axes: Axes, network: Network, found: Dispatch, buses: Sequence[int] = ()) -> None:
     """Colour each bus by its price in `found`. The `buses` with a battery are squares."""
-    spots, prices = layout_of(network), np.array(list(found.prices.values()))
-    closed, linked = network.susceptances != 0.0, network.link_limits.any(axis=1)
+    draw_map(axes, map_of(network, found, buses))
+
+
+def map_of(network: Network, found: Dispatch, buses: Sequence[int] = ()) -> NetworkMap:
+    names = network.bus_names or [""] * len(network.buses)
+    return NetworkMap(
+        layout_of(network).round(3).tolist(),
+        [float(price) for price in found.prices.values()],
+        [
+            " ".join(f"{n} {name[:20]}".split())
+            for n, name in zip(network.buses, names, strict=True)
+        ],
+        np.isin(network.buses, buses).tolist(),
+        network.ends[(network.susceptances != 0.0) & ~found.congested].tolist(),
+        network.link_ends[network.link_limits.any(axis=1)].tolist(),
+        network.ends[found.congested].tolist(),
+    )
+
+
+def draw_map(axes: Axes, shown: NetworkMap, scale: Sequence[float] = ()) -> None:
+    """The colours span the prices in `scale` too, so that several maps can share them."""
+    spots, prices, stores = map(np.array, (shown.spots, shown.prices, shown.batteries))
     for ends, label, colour, width, dashes in (
-        (network.ends[closed & ~found.congested], None, COLOURS[7], 0.7, "-"),
-        (network.link_ends[linked], "DC link", COLOURS[7], 0.7, "--"),
-        (network.ends[found.congested], "At its limit", COLOURS[1], 2.5, "-"),
+        (shown.lines, None, COLOURS[7], 0.7, "-"),
+        (shown.links, "DC link", COLOURS[7], 0.7, "--"),
+        (shown.congested, "At its limit", COLOURS[1], 2.5, "-"),
     ):
         if len(ends):
             style = {"colors": colour, "linewidths": width, "linestyles": dashes, "label": label}
             axes.add_collection(LineCollection(list(spots[ends]), zorder=1, **style))
-    stores, size = np.isin(network.buses, buses), float(np.clip(2500 / len(spots), 5, 130))
-    spare = max(1.0 - np.ptp(prices), 0.0) / 2  # One price everywhere must not look like many.
-    low, high = prices.min() - spare, prices.max() + spare
-    for shown, marker, area in ((~stores, "o", size), (stores, "s", max(1.3 * size, 50))):
-        x, y = spots[shown].T
-        dots = axes.scatter(x, y, area, prices[shown], marker=marker, vmin=low, vmax=high)
+    size, every = float(np.clip(2500 / len(spots), 5, 130)), np.append(prices, scale)
+    spare = max(1.0 - np.ptp(every), 0.0) / 2  # One price everywhere must not look like many.
+    low, high = every.min() - spare, every.max() + spare
+    for chosen, marker, area in ((~stores, "o", size), (stores, "s", max(1.3 * size, 50))):
+        x, y = spots[chosen].T
+        dots = axes.scatter(x, y, area, prices[chosen], marker=marker, vmin=low, vmax=high)
         dots.set(edgecolor="black", linewidth=0.4, zorder=2)
     if stores.any():
         axes.plot([], [], "s", color="white", markeredgecolor="black", label="Battery")
     for at in np.flatnonzero(stores | (len(spots) <= MOST_LABELS))[:MOST_LABELS]:
-        name = network.bus_names[at][:20] if network.bus_names else ""
         axes.annotate(
-            " ".join(f"{network.buses[at]} {name}".split()) + f": {prices[at]:,.1f}",
+            f"{shown.names[at]}: {prices[at]:,.1f}",
             spots[at],
             (0, 8),
             textcoords="offset points",

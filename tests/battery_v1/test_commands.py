@@ -107,7 +107,14 @@ def test_the_columns_of_simulate_add_up(words, game, parts, capsys, monkeypatch,
 
 def test_the_suites_never_change_and_one_is_crowded():
     digests = [arena.BatteryV1Arena(name, Request(1, None)).digest for name in arena.SUITES]
-    assert digests == ["eca0b51929841ca1", "9c73d9c79eb1c5ca"]
+    assert digests == [
+        "eca0b51929841ca1",
+        "9c73d9c79eb1c5ca",
+        "8b678baa5e781ca1",
+        "273370524bf39ed0",
+        "39d5a213ea822a97",
+        "6da7583612c19955",
+    ]
     competitive, nash, cartel = (
         battery_equilibrium("crowded", "test", conduct, hours=24 * 14).profits.sum()
         for conduct in ("competitive", "nash", "cartel")

@@ -25,6 +25,7 @@ STUDY = ["owners", "turns.toml", "--out", "study", "--quiet"]
 @pytest.fixture(autouse=True)
 def in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("policies.tuning.GENERATIONS", 1)
     Path("turns.toml").write_text(TURNS)
 
 

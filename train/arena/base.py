@@ -18,7 +18,7 @@ from storage_env.envs.registry import game_named
 from storage_env.support.compiled import Floats, Integers
 from train.arena.bootstrap import Mean
 from train.arena.metrics import Layout
-from train.arena.results import STUDIES, Study, Window
+from train.arena.results import STUDIES, Example, Study, Window
 
 N_MARKETS = 1000
 # Training seeds its generators with bare integers, and `evaluate` with a spawn key of its own.
@@ -58,6 +58,8 @@ class Arena(ABC):
     game: str
     """The id of the game that is played."""
     suites: ClassVar[tuple[str, ...]] = ()
+    by_name: ClassVar[tuple[str, ...]] = ()
+    """Those of its suites that are played only where they are named."""
     layout: ClassVar[Layout]
     by_default: ClassVar[bool] = False
     """Whether its suites are played where no game is named."""
@@ -70,6 +72,8 @@ class Arena(ABC):
     """The game's options as played. They are named, and compared with each run's."""
     units: Mapping[str, str] = {}
     """What its "money" and its "energy" are counted in."""
+    caveat = ""
+    """What must be said beside each table and figure."""
     impact: Mapping[str, object] = {}
     """Where its price impact came from, if it has one."""
     studies: tuple[Study, ...] = STUDIES
@@ -110,6 +114,10 @@ class Arena(ABC):
         """The self-play that the report draws."""
         return self.played(policy, np.arange(1))
 
+    def pictured(self, example: Example, played: Played) -> Example:
+        """`example`, which shows `played`, with what only this suite has to show."""
+        return example
+
     def probe(self, study: Study, policy: Policy) -> Columns:
         """Every case of a study among the layout's `probes`."""
         raise NotImplementedError
@@ -132,6 +140,10 @@ class Arena(ABC):
 
     def notes(self) -> list[str]:
         """What a reader must know."""
+        return self.conditions()
+
+    def conditions(self) -> list[str]:
+        """What every figure rests on, under any rules."""
         return [self.credit] if self.credit else []
 
     def trained_under(self, env: Options) -> Options:

@@ -19,8 +19,9 @@ class ChangedArena(Arena):
 
     def __init__(self, suite: Arena) -> None:
         kind = game_named(suite.game)
-        shared = "name game make takes options units studies n_cases full_size n_seats block impact"
+        shared = "name game make takes options units studies n_cases full_size n_seats block"
         vars(self).update({name: getattr(suite, name) for name in shared.split()})
+        self.impact, self.caveat = suite.impact, suite.caveat
         self._suite, unfit = suite, set(filter(kind.inherits_optimum, kind.baselines))
         self.description = f"{suite.description}; under the rules of {kind.name}"
         self.digest = digest_of(np.frombuffer(f"{suite.digest} {kind.name}".encode(), "u1"))
@@ -42,7 +43,7 @@ class ChangedArena(Arena):
         return [
             "Utility is the mean reward of one agent in one step.",
             f"The solvers of {parent} do not know these rules, so what needs them is left out.",
-            *filter(None, [self._suite.credit]),
+            *self._suite.conditions(),
         ]
 
     def trained_under(self, env: Options) -> Options:

@@ -1,7 +1,7 @@
 """The metrics' labels, formats and meanings, and the layout of a game's tables."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from train.arena.results import CHANGE, Study, Window
@@ -154,13 +154,15 @@ def columns(*metrics: str) -> list[Column]:
 
 @dataclass(frozen=True)
 class Layout:
-    """How one game's results are shown. The first window and the first table are the headline.
+    """How one game's results are shown. The first window is the headline.
 
     Attributes:
         cases: What a suite is made of, such as "markets".
         self_play, seats: The columns of the self-play tables, by title, and of the seat study's.
+        headlines: How many of the first self-play tables are always shown.
         equilibrium: What the reference is called, and what its certificates are counted in.
-        metrics: The game's own, beside the common ones.
+        metrics: The game's own, beside the common ones. One such as "income[]" stands for all that
+            a suite has of its kind, such as "income[energy]". So does its column.
         utility: What a utility is earned by, and over what time.
         references: What each does. Default: the first paragraph of its rule's docstring.
         compared: The self-play metrics that changed suites are compared on. Default: the first
@@ -182,8 +184,12 @@ class Layout:
     probes: dict[Study, tuple[str, list[Column]]] = field(default_factory=dict)
     panels: dict[str, str] = field(default_factory=dict)
     sentences: dict[tuple[Study, str], str] = field(default_factory=dict)
+    headlines: int = 1
 
     def metric(self, name: str) -> Metric:
         """A later release's metric, or a stored game's, is shown under its bare name."""
         known = COMMON_METRICS | self.metrics
-        return known.get(name.removesuffix(CHANGE), Metric(name, "", digits=2))
+        kind, bracket, member = name.removesuffix(CHANGE).partition("[")
+        if bracket and (shared := known.get(f"{kind}[]")):
+            return replace(shared, label=f"{shared.label} {member[:-1]}")
+        return known.get(kind + bracket, Metric(name, "", digits=2))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+from storage_env.networks.map import NetworkMap
 from storage_env.support import checks
 
 if TYPE_CHECKING:
@@ -93,7 +94,10 @@ class Example:
 
     Attributes:
         times: In a scenario, when each step starts and the last one ends, in ISO form.
-        reference: There, each step's price without batteries.
+        reference: There, each step's price without batteries. Where agents have prices of their
+            own, the step "reference_price" has each one's.
+        panels: The label of each of `steps` that only this scenario has.
+        maps: Its network in one step, by title.
     """
 
     policy: str
@@ -101,6 +105,8 @@ class Example:
     steps: dict[str, list[list[float | None]]]
     times: list[str] = field(default_factory=list)
     reference: list[float] = field(default_factory=list)
+    panels: dict[str, str] = field(default_factory=dict)
+    maps: dict[str, NetworkMap] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -122,6 +128,7 @@ class SuiteRecord:
         strangers: Its held-out opponents, and whether each settles.
         impact: In `battery_v1`, the price impact's "source", its "mean", and an estimate's
             "interval".
+        caveat: What is said beside each of its tables and figures.
     """
 
     name: str
@@ -143,6 +150,7 @@ class SuiteRecord:
     strangers: dict[str, bool] = field(default_factory=dict)
     examples: list[Example] = field(default_factory=list)
     impact: dict[str, Any] = field(default_factory=dict)
+    caveat: str = ""
 
 
 @dataclass(frozen=True, repr=False)

@@ -49,6 +49,7 @@ def arenas_for(
     known = built_in_suites()
     if suites is None:
         suites = [suite for game in games for suite in suites_of(game)]
+        suites = [s for s in suites if not any(s in arena.by_name for arena in ARENAS.values())]
     listed = cast(list[Suite], list(suites) if isinstance(suites, list | tuple) else [suites])
     if not listed:
         raise ValueError(f"The list of suites is empty. Give some of {', '.join(known)}.")

@@ -245,6 +245,7 @@ def _suite_record(
         cautions=cautions,
         strangers=dict(arena.strangers),
         impact=dict(arena.impact),
+        caveat=arena.caveat,
     )
 
 
@@ -279,13 +280,14 @@ def _examples(
             for name in names or ["reward"]
         }
         times, reference, _ = found.backdrop(0)
-        yield Example(
+        example = Example(
             entry.name,
             list(found.agents[:EXAMPLE_AGENTS]),
             steps,
             [time.isoformat() for time in times[: EXAMPLE_STEPS + 1]],
             [] if reference is None else reference[:EXAMPLE_STEPS].tolist(),
         )
+        yield arena.pictured(example, found)
 
 
 def _policy_record(entry: Entry, arenas: list[Arena]) -> PolicyRecord:

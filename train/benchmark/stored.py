@@ -112,4 +112,10 @@ def _consistent(results: Results) -> Results:
         times = [datetime.fromisoformat(time) for time in example.times]
         if (len(times), len(example.reference)) not in ((0, 0), (count + 1, count)):
             raise ValueError(f"the example of {example.policy!r} has times for other steps")
+        for shown in example.maps.values():
+            counts = set(map(len, (shown.spots, shown.prices, shown.names, shown.batteries)))
+            lines = [*shown.lines, *shown.links, *shown.congested]
+            strays = any(end not in range(len(shown.spots)) for line in lines for end in line)
+            if strays or len(counts) > 1 or set(map(len, [*shown.spots, *lines])) != {2}:
+                raise ValueError(f"the example of {example.policy!r} has a map of other buses")
     return results

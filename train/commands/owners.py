@@ -69,6 +69,11 @@ def run(arguments: argparse.Namespace) -> int:
     # Only this command's own results are replaced.
     require_room(out, FILES, overwrite=(out / RUNS).is_dir())
     scenario = scenario_named(arguments.scenario, arguments.data_folder)
+    if not scenario.is_line:
+        raise ValueError(
+            "This study rests on Nash equilibria, which need not exist with a network or a price "
+            "rule. There, use: storage-env benchmark --vary owners"
+        )
     env = {name: value for name, value in config.env.items() if name not in IN_TRAINING}
     variants = [env | {"owners": count} for count in _counts(arguments, scenario, env)]
     days = None if arguments.days is None else checks.whole_number("--days", arguments.days)

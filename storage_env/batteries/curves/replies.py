@@ -159,9 +159,11 @@ def best_replies(record: Record, owners: Sequence[int], report: Report = None) -
     require_solvable(len(span.rows), len(span.charges))
     stretch, earnings = stretch_of(span), np.zeros(record.owner_money.shape)
     tolerances, bounds = tolerances_of(stretch, record), np.zeros(earnings.shape[1])
+    sales, teams = record.sales.copy(), span.exchange.owners.teams
     for done, owner in enumerate(owners):
         if report:
             report(f"owner {done + 1} of {len(owners)}")
         found, bounds[owner] = Team(span, stretch, [owner]).best(record, tolerances[owner])
         earnings[:, owner] = found.owner_money[:, owner]
-    return Replies(earnings, bounds)
+        sales[:, teams[owner]] = found.sales[:, teams[owner]]
+    return Replies(earnings, bounds, sales)

@@ -35,10 +35,11 @@ MOST_IMPROVEMENTS = 6
 
 
 class Replies(NamedTuple):
-    """`earnings` [steps, owners] are those of real schedules. None earns over `bounds`."""
+    """`earnings` [steps, owners] are those of the schedules `sales`. None earns over `bounds`."""
 
     earnings: Floats
     bounds: Floats
+    sales: Floats  # [steps, units, products]. Each owner's reply is to the play as it was.
 
 
 def tolerances_of(stretch: Stretch, record: Record) -> Floats:
@@ -173,7 +174,7 @@ def best_replies(record: Record, owners: Sequence[int], report: Report = None) -
         rest = record.owner_money[:, owner] - earnings_in(team, record, teams[owner])
         earnings[:, owner] = earnings_in(team, replayed, teams[owner]) + rest
         bounds[owner] += rest.sum()
-    return Replies(earnings, bounds)
+    return Replies(earnings, bounds, replayed.sales)
 
 
 def earnings_in(team: Stretch, record: Record, seats: Integers) -> Floats:

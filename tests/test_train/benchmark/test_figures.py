@@ -59,7 +59,7 @@ def test_the_command_sets_files_of_other_lengths_side_by_side(tmp_path, monkeypa
 
 def test_the_lead_is_over_the_strongest_reference_without_foresight(varied):
     suite = varied.suites[1]
-    rivals = ("mpc", "tuned_threshold", "idle")
+    rivals = ("mpc", "tuned_threshold", "tuned_clock", "idle")
     best = max(rivals, key=lambda name: varied.score(name, "utility", suite.name).value)
     assert f"Lead over {best} (€)" in next(tables_of(varied, suite)).header
 

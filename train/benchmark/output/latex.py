@@ -58,7 +58,7 @@ def escaped(text: str) -> str:
 
 def _float(results: Results, table: Listing, played: str, notes: list[str]) -> str:
     absent = [f"{row.policy} {ABSENT}: {row.reason}" for row in table.rows if row.reason]
-    notes = [*absent, *table.notes, *notes, method_of(results)]
+    notes = list(dict.fromkeys([*absent, *table.notes, *notes, method_of(results)]))
     lines = [
         r"\begin{table}[!htbp]",
         r"\centering",

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from train.reports.intervals import draw_interval, label_intervals
 from train.reports.terminal import printable
 
 WIDTH, LABEL_WIDTH, MOST_PLOTTED = 3.5, 26, 3
+OWN_REFERENCE = "reference_price"
 CURVES = {"utility": "Utility ({})", "regret": "Regret ({})", "trade_share": "Share with trade"}
 Numbers = list[list[object]]
 """A header, and its rows."""
@@ -120,14 +122,16 @@ def example_plots(suite: SuiteRecord) -> Iterator[Plot]:
     played = {e.policy: {n: np.array(v, float) for n, v in e.steps.items()} for e in suite.examples}
     times, names = list(map(datetime.fromisoformat, first.times)), panels_of(first.steps, labels)
 
-    def plot(name: str, lines: Sequence[Line], caption: str) -> Plot:
+    def plot(name: str, lines: Sequence[Line], caption: str, seat: int | None = None) -> Plot:
         axes, label = _panel(2.1 + 0.07 * len(lines)), labels.get(name, "Reward ({money})")
+        label = printable(first.panels.get(name) or label_of(label, suite.units))
         reference = np.array(first.reference) if name == "price" and first.reference else None
+        reference = reference if seat is None else played[first.policy][OWN_REFERENCE][:, seat]
         short = [(_short(who), values) for who, values in lines]
         # A charge is what is held at the end of its step.
         when, held = (times[1:], False) if name == "stored" else (times, True)
         draw_lines(axes, short, when, reference, held=held, below=True)
-        axes.set_ylabel(label := printable(label_of(label, suite.units)))
+        axes.set_ylabel(textwrap.shorten(label, 2 * LABEL_WIDTH))
         lines = [*lines, *([] if reference is None else [(REFERENCE, reference)])]
         steps = [time.isoformat() for time in when] or range(len(lines[0][1]))
         numbers: Numbers = [["time" if times else "step", "line", label]]
@@ -138,13 +142,32 @@ def example_plots(suite: SuiteRecord) -> Iterator[Plot]:
             name, f"{label} in self-play, as {suite.name} starts: {caption}.", axes, numbers
         )
 
-    for name in names:
+    for name in (*names, *first.panels):
         means = [(who, shown(s, name).mean(axis=1)) for who, s in played.items() if name in s]
         yield plot(name, means, f"each policy's mean over {len(first.agents)} agents")
     for name in [name for name in names if name != "price"][-1:]:
         for example in (e for e in suite.examples if name in e.steps):
             lines = zip(example.agents, played[example.policy][name].T, strict=True)
             yield plot(name, list(lines), f"how {example.policy} plays, for each agent")
+    for seat, agent in enumerate(first.agents if OWN_REFERENCE in first.steps else ()):
+        prices = [(who, steps["price"][:, seat]) for who, steps in played.items()]
+        drawn = plot("price", prices, f"that of {agent}, under each policy", seat)
+        drawn.axes.set_title(_short(agent))
+        yield drawn
+
+
+def network_plots(suite: SuiteRecord) -> Iterator[Plot]:
+    """The same step under each policy, in the same colours."""
+    maps = {title: each for example in suite.examples for title, each in example.maps.items()}
+    every = [price for each in maps.values() for price in each.prices]
+    for title, each in maps.items():
+        from storage_env.networks.picture import draw_map  # It loads the solver.
+
+        draw_map(axes := _panel(3.2), replace(each, names=list(map(printable, each.names))), every)
+        axes.set_title(textwrap.shorten(printable(title), 2 * LABEL_WIDTH))
+        numbers: Numbers = [["bus", "price"], *map(list, zip(each.names, each.prices, strict=True))]
+        caption = f"The prices and the full lines of {suite.name} at {title}."
+        yield Plot("network", caption, axes, numbers)
 
 
 def learning_curves(policy: PolicyRecord) -> Iterator[Plot]:

@@ -36,7 +36,7 @@ class Gallery:
 
     def add(self, plot: plots.Plot) -> tuple[str, str]:
         """Its file's name, and its image as a data URI."""
-        stem = f"{len(self._index):02}-{re.sub('[^a-z_]', '', plot.name)[:40]}"
+        stem = f"{len(self._index):02}-{re.sub('[^a-z_]', '', plot.name.replace('[', '_'))[:40]}"
         name, numbers, svg = f"{stem}.{self._form}", f"{stem}.csv", _image(plot, "svg")
         self._drawn[name] = svg if self._form == "svg" else _image(plot, self._form)
         self._drawn[numbers] = _csv(plot.numbers)

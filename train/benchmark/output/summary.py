@@ -18,8 +18,8 @@ def summary_of(results: Results) -> Iterator[tuple[str, list[tuple[SuiteRecord, 
         for suite in results.suites:
             if name in suite.policies and not results.reason(suite.name, name):
                 brief = suite.game in games and not suite.changes
-                text = " ".join(_Reader(results, suite, name).sentences(brief=brief))
-                paragraphs += [(suite, text)] if text else []
+                text = " ".join(dict.fromkeys(_Reader(results, suite, name).sentences(brief=brief)))
+                paragraphs += [(suite, f"{text} {suite.caveat}".strip())] if text else []
                 games.add(suite.game)
         reasons = ((suite, results.reason(suite.name, name)) for suite in results.suites)
         yield name, paragraphs or [(s, f"It cannot play: {why}") for s, why in reasons if why][:1]
@@ -58,8 +58,8 @@ class _Reader:
                 yield f"Untrained, it earns {self._amount(score)}."
         for (study, metric), sentence in layout_of(self.suite).sentences.items():
             if not (brief and study == "self-play") and (score := self._score(study, "", metric)):
-                note = metric_of(self.suite, metric).note
-                yield f"{sentence.format(self._amount(score))} {note}".strip()
+                yield sentence.format(self._amount(score))
+                yield from filter(None, [metric_of(self.suite, metric).note])
         for among in self.suite.references:
             if earned := self._earned("seats", among):
                 yield f"In one seat among {among} opponents it earns {earned}."

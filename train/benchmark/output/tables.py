@@ -97,7 +97,8 @@ def size_of(suite: SuiteRecord) -> str:
 def unit_of(suite: SuiteRecord, metric: Metric) -> str:
     if metric.percent or not metric.unit:
         return "%" * metric.percent
-    return metric.unit.format_map({"money": "money", "energy": "energy"} | suite.units)
+    units = {"money": "money", "energy": "energy"} | suite.units
+    return metric.unit.format_map(units | {"power": units["energy"].removesuffix("h")})
 
 
 def notes_of(suite: SuiteRecord) -> list[str]:
@@ -134,9 +135,10 @@ def tables_of(results: Results, suite: SuiteRecord) -> Iterator[Listing]:
         if summed_up := ("seats", "", window) in played:
             yield from _stranger_tables(grid, suite, when, not later)
         if ("self-play", "", window) in played:
-            for minor, (title, columns) in enumerate(layout.self_play.items()):
-                places = [Place(suite, "self-play", "", column) for column in columns]
-                yield from grid.table(f"{title}, {when}", places, not (later or minor or summed_up))
+            for at, (title, columns) in enumerate(layout.self_play.items()):
+                places = [Place(suite, "self-play", "", c) for c in _all(results, columns)]
+                top = at < layout.headlines and not (later or summed_up)
+                yield from grid.table(f"{title}, {when}", places, top)
         for name in (among for study, among, w in played if (study, w) == ("seats", window)):
             if name and name not in suite.strangers:
                 title = f"One learner among {name} opponents, over all seats, {when}"
@@ -155,6 +157,16 @@ def tables_of(results: Results, suite: SuiteRecord) -> Iterator[Listing]:
                 yield from grid.table(title, [Place(suite, study, "", c) for c in columns], True)
 
 
+def _all(results: Results, columns: Iterable[Column]) -> Iterator[Column]:
+    """With one for each metric that a column such as "income[]" stands for."""
+    for column in columns:
+        if column.metric.endswith("[]"):
+            kind = (s.metric for s in results.scores if s.metric.startswith(column.metric[:-1]))
+            yield from (Column(name) for name in dict.fromkeys(kind) if name.endswith("]"))
+        else:
+            yield column
+
+
 def comparisons_of(results: Results) -> Iterator[tuple[SuiteRecord, list[Listing]]]:
     """For each suite that others were compared with, tables that set them side by side."""
     for first in results.suites:
@@ -168,7 +180,8 @@ def _side_by_side(
     layout = layout_of(first)
     window, when = next(iter(layout.windows.items()))
     usual = [c.metric for c in next(iter(layout.self_play.values())) if c.metric != "difference"]
-    wanted = [("self-play", "", metric, "in self-play") for metric in layout.compared or usual]
+    compared = _all(results, map(Column, layout.compared or usual))
+    wanted = [("self-play", "", column.metric, "in self-play") for column in compared]
     among = {s.opponents: None for s in results.scores if s.suite == first.name}
     wanted += [("seats", "", "mean_utility", "in one seat")]
     wanted += [("seats", name, "utility", f"in one seat among {name}") for name in among if name]
@@ -238,7 +251,7 @@ class _Grid:
                 cells = [Cell(ABSENT) if reason else self._cell(name, p) for p, reason in pairs]
                 rows.append(Row(name, tags, cells, ""))
                 said += [f"{name}{_among(p.opponents)}: {reason}" for p, reason in pairs if reason]
-        study = places[0].study
+        study, said = places[0].study, said + [suite.caveat for suite in suites]
         yield Listing(title, study, header, rows, top, list(filter(None, dict.fromkeys(said))))
 
     def present(self, places: list[Place]) -> list[Place]:

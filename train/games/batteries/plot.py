@@ -11,15 +11,21 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from policies import BatteryEvaluation
 from policies.scoring.backdrop import backdrop_of
 from policies.scoring.plot import REFERENCE, draw_lines, label_times
+from storage_env import Scenario
+from storage_env.networks.map import NetworkMap
 from storage_env.rendering.style import COLOURS
 from storage_env.support.compiled import Floats
 from train.games.batteries.simulation import Simulated, charges_of, span_of
+from train.games.battery_v1.conditions import caveat_on, impact_note
+from train.games.battery_v1.pictures import maps_of, references_in
 from train.reports.terminal import printable
 
 # More than this cannot be told apart.
 MOST_HOURS, MOST_UNITS, LONGEST_NAME = 168, 16, 28
+MOST_BUSES, MOST_SERVICES, MAP_HEIGHT = 6, 6, 3.6
 ROLES = {
     "bought": COLOURS[0],
     "bid, no trade": "#C6E0F0",
@@ -40,30 +46,73 @@ def simulation_figure(played: Simulated, policy: str) -> Figure:
     steps = {name: values[0, :n_steps, : len(names)] for name, values in played.steps.items()}
     times = backdrop_of(scenario, span.start, n_steps).times
     edges = date2num(times)
-    heights = (2.0, max(2.0, 0.15 * len(names)), 0.4 + 0.16 * len(names))
-    figure = Figure(figsize=(9.0, sum(heights) + 1.0))
-    prices, charges, roles = figure.subplots(3, sharex=True, height_ratios=heights)
-    _draw_prices(prices, played, steps, edges)
+    record = (
+        None if isinstance(played, BatteryEvaluation) or played.game.variant_of() else played.record
+    )
+    listed = [unit.bus for unit in scenario.units[: MOST_BUSES if record else 1]]
+    buses = {bus: listed.index(bus) for bus in listed}
+    services = list(scenario.services or ())[:MOST_SERVICES]
+    heights = [2.0 if len(buses) == 1 else 1.1] * len(buses) + [1.4] * len(services)
+    heights += [max(2.0, 0.15 * len(names)), 0.4 + 0.16 * len(names)]
+    time, maps = maps_of(record, n_steps) if record and scenario.network else ("", [])
+    figure = Figure(figsize=(9.0, sum(heights) + 1.0 + MAP_HEIGHT * bool(maps)))
+    grid = figure.add_gridspec(
+        len(heights) + bool(maps), height_ratios=heights + [MAP_HEIGHT] * bool(maps)
+    )
+    first = figure.add_subplot(grid[0])
+    panels = [first, *(figure.add_subplot(grid[at], sharex=first) for at in range(1, len(heights)))]
+    charges, roles = panels[-2:]
+    references = references_in(record) if record else scenario.prices[span.start :, None]
+    for axes, (bus, seat) in zip(panels, buses.items(), strict=False):
+        _draw_prices(axes, scenario, steps, edges, references[:n_steps, seat], seat)
+        if bus is not None:
+            axes.set_ylabel(f"Bus {bus}\n{axes.get_ylabel().removeprefix('Price ')}")
+    for axes, name in zip(panels[len(buses) :], services, strict=False):
+        held = played.steps[f"{name}.offer"][0, :n_steps].sum(axis=1)
+        axes.stairs(held, edges, fill=True, color=COLOURS[0])
+        axes.set_ylabel(f"Fleet holds for\n{_short(name, 16)} ({scenario.energy_unit[:-1]})")
+    if maps:
+        _draw_maps([figure.add_subplot(s) for s in grid[-1].subgridspec(1, 2)], time, maps)
     capacities = np.array([unit.capacity for unit in scenario.units[: len(names)]])
     filled = 100.0 * charges_of(played)[: n_steps + 1, : len(names)] / capacities
     draw_lines(charges, list(zip(names, filled.T, strict=True)), times, held=False)
     charges.set(xlabel="", ylabel="Charge (% of capacity)", ylim=(-3, 103))
     _draw_roles(roles, steps, edges, names)
     label_times(roles, times)
+    for axes in panels[:-1]:
+        axes.tick_params(labelbottom=False)
     title = f"{_short(scenario.name, 60)}, played by {_short(policy, 50)}"
     if n_steps < len(span):
         title += f"\nThe first {n_steps * clock.hours:g} of {len(span) * clock.hours:,g} hours"
     if len(names) < len(scenario.units):
         title += f"\nThe first {len(names)} of {len(scenario.units):,} units"
-    prices.set_title(title)
-    if scenario.credit:
-        figure.supxlabel(textwrap.fill(_short(scenario.credit, 500), 170), fontsize=6)
+    if len({unit.bus for unit in scenario.units}) > len(buses):
+        title += f"\nThe buses of the first {MOST_BUSES} units"
+    if len(scenario.services or ()) > len(services):
+        title += f"\nThe first {MOST_SERVICES} services"
+    first.set_title(title)
+    said = [impact_note(scenario), caveat_on(scenario)] if record else []
+    if caption := " ".join(filter(None, [*said, _short(scenario.credit, 500)])):
+        figure.supxlabel(textwrap.fill(printable(caption), 170), fontsize=6)
     return figure
 
 
-def _draw_prices(axes: Axes, played: Simulated, steps: dict[str, Floats], edges: Floats) -> None:
-    scenario = played.scenario
-    reference = scenario.prices[span_of(played).start :][: len(edges) - 1]
+def _draw_maps(panels: list[Axes], time: str, maps: list[NetworkMap]) -> None:
+    from storage_env.networks.picture import draw_map  # It loads the solver.
+
+    for axes, shown, label in zip(panels, maps, (REFERENCE, "with batteries"), strict=True):
+        draw_map(axes, shown, [price for each in maps for price in each.prices])
+        axes.set_title(f"{time}, {label}")
+
+
+def _draw_prices(
+    axes: Axes,
+    scenario: Scenario,
+    steps: dict[str, Floats],
+    edges: Floats,
+    reference: Floats,
+    seat: int,
+) -> None:
     handles: list[Artist] = [axes.stairs(reference, edges, baseline=None, color="black", lw=0.8)]
     if "offer" in steps:
         paid = np.where(steps["traded"] != 0.0, steps["price"], np.nan)
@@ -71,7 +120,7 @@ def _draw_prices(axes: Axes, played: Simulated, steps: dict[str, Floats], edges:
         handles.append(axes.plot(middles, paid, ".", color=COLOURS[2], markersize=3)[0])
         _legend(axes, handles, [REFERENCE, "units' trades"])
     else:
-        handles.append(axes.stairs(steps["price"][:, 0], edges, baseline=None, color=COLOURS[2]))
+        handles.append(axes.stairs(steps["price"][:, seat], edges, baseline=None, color=COLOURS[2]))
         _legend(axes, handles, [REFERENCE, "with batteries"])
     label = f"Price ({_short(scenario.currency)}/{scenario.energy_unit})"
     if np.ptp(reference) > SPIKE * scenario.price_scale:

@@ -76,6 +76,9 @@ class Simulation(ABC, Generic[Record]):
         """The game's own part of the `table`."""
         return self.steps
 
+    def print_parts(self) -> None:
+        """Any tables that follow the units' totals."""
+
     def about(self) -> dict[str, object]:
         scenario = {name: getattr(self.scenario, name) for name in DESCRIBED}
         return {"scenario": scenario, "start": self.start.isoformat()}
@@ -96,7 +99,7 @@ class Simulation(ABC, Generic[Record]):
             "load": np.stack([unit.load[rows] for unit in units], axis=1) * clock.hours,
             "solar": np.stack([unit.solar[rows] for unit in units], axis=1) * clock.hours,
             "stored_before": charges_of(self.played)[:-1],
-        } | self.columns()
+        } | {inert(name): values for name, values in self.columns().items()}
         shape = steps["reward"].shape
         return pd.DataFrame({n: np.broadcast_to(c, shape).ravel() for n, c in columns.items()})
 
@@ -111,6 +114,7 @@ class Simulation(ABC, Generic[Record]):
             for seat, name in enumerate(scenario.unit_names)
         ]
         print_table(["Unit", *totals], rows, title=self.title)
+        self.print_parts()
         if parent := (game := self.played.game).variant_of():
             notes = [f"Played under the rules of {game.name}, and not those of {parent}."]
         print_text(*filter(None, (*notes, scenario.credit)))

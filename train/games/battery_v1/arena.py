@@ -6,33 +6,42 @@ from typing import ClassVar, TypeVar, cast
 
 import numpy as np
 
-from policies import Policy, Run, evaluate
+from policies import Policy, Run, deviation_test, evaluate
+from policies.battery_v1.impulse import DAYS
 from policies.battery_v1.scoring import BatteryV1Evaluation
+from policies.learned.provenance import data_of
+from policies.scoring.played import Played
 from storage_env import BatteryEquilibrium
 from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.batteries.span import Record
 from storage_env.battery_v1.baselines import Following
+from storage_env.battery_v1.causal import causal_equilibrium, obstacle_in
 from storage_env.battery_v1.forecasts import describe_forecasts
 from storage_env.battery_v1.game import BatteryV1
 from storage_env.envs.players import Baseline, is_baseline
+from storage_env.envs.registry import game_named
 from storage_env.scenarios.variants import FLEET_OPTIONS
 from storage_env.support.compiled import Floats, Integers
 from storage_env.support.extras import needs_extra
 from train.arena.base import Columns, Means, Options, Players, Request, digest_of
-from train.arena.results import FORESIGHT, Study
+from train.arena.results import FORESIGHT, Example, Study
 from train.games.batteries.arena import TUNED, BatteryArena, scenario_digest
 from train.games.battery_v1 import measures
-from train.games.battery_v1.conditions import FLATTERED, impact_in, impact_note
-from train.games.battery_v1.tables import COMPETITIVE, LAYOUT
+from train.games.battery_v1.conditions import NO_NASH, caveat_on, impact_in, impact_note
+from train.games.battery_v1.pictures import with_parts
+from train.games.battery_v1.tables import CLOCK, COMPETITIVE, FIXED_SHARE, LAYOUT, PLANNER
 from train.games.battery_v1.task import generator_in
 
-SUITES = {"wholesale-deep-v1": "deep", "wholesale-crowded-v1": "crowded"}
+USUAL = {"wholesale-deep-v1": "deep", "wholesale-crowded-v1": "crowded"}
+NAMED = {f"{name}-v1": name for name in ("owners", "services", "uncertain", "network")}
+SUITES = USUAL | NAMED
 NASH, MPC, IDLE = Baseline("nash"), Baseline("mpc"), Baseline("idle")
-PLANNER = Baseline("nash", {"conduct": "competitive"})
+WELFARE, TAKER = Baseline("nash", {"conduct": "competitive"}), Baseline("price_taker")
 # These options make another scenario of the suite's.
 OF_SCENARIO = ("impact", "forecasts", "forecast_noise", *FLEET_OPTIONS)
-# No learner is trained against these: they solve a program for each episode, or each step.
-PLANNERS = ("nash", "inertia", "mpc")
+# Nobody is made to deviate against these: they solve a program for each episode, or each step.
+PLANNERS = ("nash", "inertia", "mpc", "price_taker")
+TESTED = ("tried", "tempted", "deviation_gain", "deviation_later", "deviation_later_opposite")
 CHALLENGER_STEPS = 3_000_000
 Found = TypeVar("Found")
 
@@ -41,10 +50,13 @@ class BatteryV1Arena(BatteryArena):
     """A seat is an owner, with all its units."""
 
     game, scenarios, suites, layout = "battery_v1", SUITES, tuple(SUITES), LAYOUT
-    knows: ClassVar = {"nash": FORESIGHT, "inertia": FORESIGHT, "mpc": "knows the fleet"}
-    baselines: ClassVar = {"nash": NASH, "mpc": MPC, TUNED: None, "idle": IDLE}
+    by_name = tuple(NAMED)
+    knows: ClassVar = dict.fromkeys(("nash", "inertia"), FORESIGHT) | {
+        "mpc": "knows the fleet",
+        "causal_nash": "knows the fleet and the prices' law",
+    }
     # The others replay the whole span for each seat, and `mpc` solves a program at every step.
-    studies, opponents = ("self-play",), ("nash", TUNED)
+    studies = ("self-play",)
 
     def __init__(self, name: str, request: Request) -> None:
         super().__init__(name, request)
@@ -69,19 +81,35 @@ class BatteryV1Arena(BatteryArena):
         added = (scenario.impact, scenario.forecasts, [unit.cycle_cost for unit in scenario.units])
         shared = np.frombuffer(scenario_digest(scenario, self._edges).encode(), "u1")
         self.digest = digest_of(shared, *(np.array(-1.0 if a is None else a, float) for a in added))
-        self.impact, self._seats = impact_in(scenario), game.exchange.owners.of_units
-        self._shared, self._reasons = request.shared, dict[int, str]()
+        if scenario.parts or scenario.system_load is not None:
+            whole = f"{self.digest} {data_of(scenario)['digest']}"
+            self.digest = digest_of(np.frombuffer(whole.encode(), "u1"))
+        self.impact, self.caveat = impact_in(scenario), caveat_on(scenario)
+        self._exchange, self._seats = game.exchange, game.exchange.owners.of_units
+        self._shared, self._reasons = request.shared, dict[int, dict[str, str]]()
+        self._line, self._causal = scenario.is_line, not obstacle_in(game.exchange)
+        self.opponents = ("nash", TUNED) if self._line else ("price_taker", CLOCK)
 
     @functools.cached_property
     def references(self) -> Mapping[str, Policy]:  # type: ignore[override]
-        found = {name: policy or self.tuned("threshold") for name, policy in self.baselines.items()}
-        return found | ({COMPETITIVE: PLANNER} if self._changed.has_owners else {})
+        scenario, solved = self._changed, not game_named(self.game).variant_of()
+        if self._line:
+            found: dict[str, Policy] = {"nash": NASH}
+            found |= {COMPETITIVE: WELFARE} if scenario.has_owners and solved else {}
+            found |= {"causal_nash": Baseline("causal_nash")} if self._causal else {}
+            found |= {"mpc": MPC} | (
+                {FIXED_SHARE: self.tuned("fixed_share")} if scenario.services else {}
+            )
+            found |= {TUNED: self.tuned("threshold")}
+        else:
+            found = ({PLANNER: WELFARE} if solved else {}) | {"mpc": MPC, "price_taker": TAKER}
+        return found | {CLOCK: self.tuned("clock"), "idle": IDLE}
 
     def played(self, players: Players, cases: Integers) -> BatteryV1Evaluation:
         """Charge is carried from day to day, so all days up to the last of `cases` are played."""
 
         def seated(policy: Policy) -> Policy:
-            if policy is NASH or policy is PLANNER:
+            if policy is NASH or policy is WELFARE:
                 conduct = "nash" if policy is NASH else "competitive"
                 return Following(self._equilibria[conduct].record.sales)
             return policy
@@ -98,7 +126,10 @@ class BatteryV1Arena(BatteryArena):
         found = self.played(players, cases)
         measured = {"utility": self._per_unit(found.record.owner_money)}
         if not isinstance(players, list) and len(judged):
-            measured |= self._regrets(found) | self._market(players, found)
+            reasons = self._reasons[id(players)] = {}
+            measured |= self._regrets(found) | self._market(found)
+            if self._line:
+                measured |= self._on_line(players, found, reasons)
         return {"episode": {name: values[cases] for name, values in measured.items()}}
 
     def step_means(self, players: Players, cases: Integers) -> dict[str, Floats]:
@@ -108,7 +139,10 @@ class BatteryV1Arena(BatteryArena):
 
     def probe(self, study: Study, policy: Policy) -> Columns:
         gains = np.full((self.n_cases, self.n_seats), np.nan)
-        if policy is not IDLE and not (is_baseline(policy) and policy.name in PLANNERS):
+        probed = policy is not IDLE and not (is_baseline(policy) and policy.name in PLANNERS)
+        if study == "collusion":
+            return {"episode": self._deviations(policy) if probed else dict.fromkeys(TESTED, gains)}
+        if probed:
             with needs_extra("train", "Training a learner against a frozen policy"):
                 from train.training.challenger import challenger
 
@@ -118,60 +152,62 @@ class BatteryV1Arena(BatteryArena):
                 players = [learner if other == seat else policy for other in range(self.n_seats)]
                 gained = self.played(players, self._days).record.owner_money - usual
                 gains[:, seat] = self._per_unit(gained)[:, seat]
-        return {"episode": {"gain": gains, "at nash": self._earned("nash")}}
+        nash = {"at nash": self._earned("nash")} if self._line else {}
+        return {"episode": {"gain": gains} | nash}
 
     def example(self, policy: Policy) -> BatteryV1Evaluation:
         return self.played(policy, self._days[:7])
 
+    def pictured(self, example: Example, played: Played) -> Example:
+        return with_parts(example, cast(BatteryV1Evaluation, played).record)
+
     def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
+        if study == "collusion":
+            effects = {name: own[name] / own["tempted"] for name in TESTED[2:]}
+            return {"tempted_share": own["tempted"] / own["tried"]} | effects
         if study == "exploit":
-            return {
-                "learner_gain": own["gain"],
-                "learner_gain_to_nash": own["gain"] / own["at nash"],
-            }
-        utility, nash = own["utility"], peers["nash"]["utility"]
-        if study == "cross-play":
-            return {"utility": utility}
-        found = {"utility": utility, "utility_to_nash": utility / nash}
-        if study == "seats":
+            shares = {"learner_gain_to_nash": own["gain"] / own["at nash"]} if self._line else {}
+            return {"learner_gain": own["gain"]} | shares
+        found = {"utility": own["utility"]}
+        if study != "cross-play" and self._line:
+            found["utility_to_nash"] = own["utility"] / peers["nash"]["utility"]
+        if study != "self-play":
             return found
         accounts, best = measures.accounts_of(own), measures.accounts_of(own, "competitive ")
-        found |= accounts | {name: own[name] for name in ("cycles", "buyer_savings")}
-        if COMPETITIVE in self.references:
+        found |= accounts | {n: own[n] for n in own if n in LAYOUT.metrics or n.endswith("]")}
+        found["welfare_to_competitive"] = accounts["welfare"] / best["welfare"]
+        if self._changed.has_owners:
             found |= {f"{name}_over_competitive": accounts[name] - best[name] for name in best}
-        idle = peers["idle"]["utility"]
-        return found | {
-            "gain_to_nash": (utility - idle) / (nash - idle),
-            "regret": own["least"],
-            "regret_bound": own["most"],
-            "least_regret": own["least"] / nash,
-            "most_regret": own["most"] / nash,
-            "welfare_to_competitive": accounts["welfare"] / best["welfare"],
-            "conduct": measures.conduct_of(own),
-            "conduct_index": measures.profit_index(own, nash),
-        }
+        return found | (measures.against_nash(own, peers) if self._line else {})
 
     def uncertified(self) -> tuple[int, int]:
-        return sum(not found.certified for found in self._equilibria.values()), len(CONDUCTS)
+        return sum(not e.certified for e in self._equilibria.values()), len(self._equilibria)
 
     def undefined(self, policy: Policy) -> dict[str, str]:
-        return {"conduct": why} if (why := self._reasons.get(id(policy))) else {}
+        return {name: why for name, why in self._reasons.get(id(policy), {}).items() if why}
 
     def conditions(self) -> list[str]:
-        """What every figure rests on."""
-        services = [FLATTERED] * bool(self._changed.services)
-        return [impact_note(self._changed), *services, *super().notes()]
+        return [impact_note(self._changed), *filter(None, [self.caveat]), *super().conditions()]
 
     def notes(self) -> list[str]:
+        scenario, shared = self._changed, len(self._seats) > self.n_seats
         profits = ", ".join(f"{name} {self._earned(name).mean():,.2f}" for name in self._equilibria)
-        notes = [f"Knowing every price, one battery earns this much a day: {profits}."]
-        if self._changed.has_owners:
-            notes.append(
-                "A seat is an owner with all its batteries. Utility and regret are the owners' "
-                "total, over the number of batteries."
-            )
-        if not self._changed.states_size:
-            notes.append("What buyers save is n/a: the scenario states no system_load or demand.")
+        said = {
+            f"Knowing every price, one battery earns this much a day: {profits}.": self._line,
+            NO_NASH: not self._line,
+            "A seat is an owner with all its batteries. Utility and regret are the owners' total, "
+            "over the number of batteries.": scenario.has_owners,
+            "Here an owner of several batteries has only a loose upper bound on its regret, and "
+            "the lower one moves one battery at a time.": shared and not self._line,
+            "What buyers save is n/a: the scenario states no system_load or demand.": self._line
+            and not scenario.states_size,
+        }
+        notes = [note for note, holds in said.items() if holds]
+        if self._causal:
+            error = causal_equilibrium(self._exchange).grid_error * len(self._seats)
+            notes.append(f"The grid of causal_nash adds an error of {error:.2g} to a shortfall.")
+        elif scenario.chain:
+            notes.append(f"There is no causal_nash here: {obstacle_in(self._exchange)}.")
         return notes + self.conditions()
 
     def trained_under(self, env: Options) -> Options:
@@ -205,35 +241,61 @@ class BatteryV1Arena(BatteryArena):
 
     @functools.cached_property
     def _equilibria(self) -> dict[str, BatteryEquilibrium]:
+        """Off the line, a search for Nash is slow and may find none, so only the planner's."""
         solve = self.played(IDLE, self._days).equilibrium
-        return {c: self._once(c, "equilibrium", functools.partial(solve, c)) for c in CONDUCTS}
+        conducts = CONDUCTS if self._line else [COMPETITIVE]
+        return {c: self._once(c, "equilibrium", functools.partial(solve, c)) for c in conducts}
+
+    def _deviations(self, policy: Policy) -> dict[str, Floats]:
+        """Each episode counts on its first day."""
+        options = {**self.options, "scenario": self.scenario, "days": self.n_cases}
+        test = deviation_test(policy, game=self.game, **options)
+        columns = np.zeros((len(TESTED), self.n_cases, self.n_seats))
+        found = [np.ones(test.tempted.shape), test.tempted, *test.effects().values()]
+        columns[:, : DAYS * len(test.tempted) : DAYS] = found
+        return dict(zip(TESTED, columns, strict=True))
 
     def _regrets(self, found: BatteryV1Evaluation) -> dict[str, Floats]:
-        earnings, bounds = found.replies(list(range(self.n_seats)))
+        earnings, bounds, _ = found.replies(list(range(self.n_seats)))
         least = earnings - found.record.owner_money
         least *= least.sum(axis=0) > 0.0
         unproved = np.maximum(bounds - found.owner_profits - least.sum(axis=0), 0.0)
         return {
-            "least": self._per_unit(least),
-            "most": self._per_unit(least + unproved / len(least)),
+            "regret": self._per_unit(least),
+            "regret_bound": self._per_unit(least + unproved / len(least)),
         }
 
-    def _market(self, policy: Policy, found: BatteryV1Evaluation) -> dict[str, Floats]:
-        def controller(conduct: str, corrected: bool) -> Record:
-            return self._controlled(conduct, corrected).record
-
+    def _market(self, found: BatteryV1Evaluation) -> dict[str, Floats]:
         record, edges = found.record, self._edges
-        measured, self._reasons[id(policy)] = measures.pushes_by_day(record, controller, edges)
-        best = measures.market_of(self._equilibria["competitive"].record, edges)
-        savings = found.buyer_savings if found.scenario.states_size else record.welfare * np.nan
-        return {
-            **measured,
-            **measures.market_of(record, edges),
-            **{f"competitive {name}": values for name, values in best.items()},
-            **{f"at {conduct}": self._earned(conduct) for conduct in self._equilibria},
-            "cycles": measures.daily(found.cycles, edges),
-            "buyer_savings": measures.daily(savings, edges),
-        }
+        best = measures.market_of(self._equilibria[COMPETITIVE].record, edges)
+        measured = measures.market_of(record, edges) | measures.markets_of(record, edges)
+        measured |= {f"competitive {name}": values for name, values in best.items()}
+        if self._changed.network:
+            caused = found.congestion.caused.any(axis=1).astype(float)
+            measured["congestion_caused"] = measures.daily(caused, edges) / np.diff(edges)
+            measured["congestion_gain"] = measures.daily(found.congestion.gains, edges)
+        return measured | {"cycles": measures.daily(found.cycles, edges)}
+
+    def _on_line(
+        self, policy: Policy, found: BatteryV1Evaluation, reasons: dict[str, str]
+    ) -> dict[str, Floats]:
+        """What needs the line's equilibria. It adds to `reasons` why any of it is NaN."""
+
+        foresees = self.knowledge(policy) == FORESIGHT
+
+        def controller(conduct: str, corrected: bool) -> Record:
+            """Whoever knows every price is held against those who do too."""
+            own = self._equilibria[conduct] if foresees else self._controlled(conduct, corrected)
+            return own.record
+
+        edges, unknown = self._edges, np.full(self._edges[-1], np.nan)
+        measured, reasons["conduct"] = measures.pushes_by_day(found.record, controller, edges)
+        steps = {"buyer_savings": found.buyer_savings if found.scenario.states_size else unknown}
+        if self._causal:
+            steps["shortfall"] = unknown if foresees else found.step_shortfalls
+            reasons["shortfall"] = "it suits no play that knows the future" * foresees
+        measured |= {name: measures.daily(values, edges) for name, values in steps.items()}
+        return measured | {f"at {conduct}": self._earned(conduct) for conduct in CONDUCTS}
 
     def _earned(self, conduct: str) -> Floats:
         """What one battery earns each day in an equilibrium."""

@@ -1,6 +1,6 @@
 """The whole market's figures: what is summed by the day, and the ratios of those sums' means."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -28,6 +28,14 @@ def market_of(record: Record, edges: Integers) -> dict[str, Floats]:
     return {name: daily(values, edges) for name, values in sums.items()} | {"spread": spreads}
 
 
+def markets_of(record: Record, edges: Integers) -> dict[str, Floats]:
+    """With services: a unit's daily income from each market, and the mean power it holds ready."""
+    names, steps = list(record.span.exchange.scenario.services or ()), np.diff(edges)[:, None]
+    income, held = daily(record.revenues, edges), daily(record.sales[..., 1:], edges)
+    found = {f"income[{n}]": income[..., at] for at, n in enumerate(["energy", *names]) if names}
+    return found | {f"held[{name}]": held[..., at] / steps for at, name in enumerate(names)}
+
+
 def accounts_of(own: Means, prefix: str = "") -> Means:
     """From the means of `market_of`, whose names start with `prefix`."""
     found = {name: own[prefix + name] for name in ACCOUNTS if prefix + name in own}
@@ -39,7 +47,7 @@ def accounts_of(own: Means, prefix: str = "") -> Means:
 def pushes_by_day(
     record: Record, controller: Callable[[str, bool], Record], edges: Integers
 ) -> tuple[dict[str, Floats], str]:
-    """The squared pushes that `conduct_of` reads. If they are NaN, the text says why."""
+    """The squared pushes that `against_nash` reads. If they are NaN, the text says why."""
     own = pushes_of(record)
     verdict, others = judged(own, lambda *kind: pushes_of(controller(*kind)))
     pushes = {"own": own} | {name: others.get(name, own * np.nan) for name in VALUES}
@@ -47,7 +55,24 @@ def pushes_by_day(
     return squares, verdict.reason
 
 
-def conduct_of(own: Means) -> Mean:
+def against_nash(own: Means, peers: Mapping[str, Means]) -> Means:
+    """The figures that need an equilibrium, which the line always has."""
+    utility, nash, idle = (means["utility"] for means in (own, peers["nash"], peers["idle"]))
+    found = {
+        "gain_to_nash": (utility - idle) / (nash - idle),
+        "least_regret": own["regret"] / nash,
+        "most_regret": own["regret_bound"] / nash,
+        "conduct": _conduct(own),
+        "conduct_index": _profit_index(own, nash),
+    }
+    if "shortfall" in own:
+        found["utility_to_causal_nash"] = utility / peers["causal_nash"]["utility"]
+        found["shortfall_over_mpc"] = own["shortfall"] - peers["mpc"]["shortfall"]
+        found["shortfall_to_mpc"] = own["shortfall"] / peers["mpc"]["shortfall"]
+    return found
+
+
+def _conduct(own: Means) -> Mean:
     def place(squares: Floats, axis: int) -> Floats:
         size, *sizes = np.sqrt(squares)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -56,7 +81,7 @@ def conduct_of(own: Means) -> Mean:
     return across([own[f"{name} push"] for name in ("own", *VALUES)], place)
 
 
-def profit_index(own: Means, nash: Mean) -> Mean:
+def _profit_index(own: Means, nash: Mean) -> Mean:
     """Where the profit lies among the three equilibria's, in each resample too."""
 
     def place(profits: Floats, axis: int) -> Floats:

@@ -11,11 +11,11 @@ from storage_env import BatteryEquilibrium, Scenario, battery_equilibrium
 from storage_env.battery_v1.baselines import Following
 from storage_env.battery_v1.solving import verdict_on
 from train.games.batteries.simulation import Simulation
-from train.games.battery_v1.simulation import BatteryV1Simulation
-from train.reports.terminal import print_table, print_text
+from train.games.battery_v1.simulation import MOST_ROWS, BatteryV1Simulation
+from train.reports.terminal import print_text
 
 FORMAT_VERSION = 1
-MOST_ROWS = 30
+SEARCHED = "A Nash equilibrium need not exist here. This is the least exploitable play found."
 
 
 class Schedules(BatteryV1Simulation):
@@ -43,9 +43,10 @@ class Schedules(BatteryV1Simulation):
             **{name: getattr(found, name) for name in ("conduct", "certified", "max_gain")},
             **Simulation.about(self),  # Without forecasts: an equilibrium knows every price.
             "units": scenario.unit_names,
-            "owners": found.owners,  # Gains and tolerances are theirs.
-            "owner_profits": found.owner_profits.tolist(),
+            **self.totals(),  # Gains and tolerances are the owners'.
             **{name: getattr(found, name).tolist() for name in series},
+            "offers": {name: power.tolist() for name, power in found.offers.items()},
+            **({"bus_prices": found.record.prices.tolist()} if scenario.network else {}),
         }
 
     def show(self) -> None:
@@ -54,19 +55,21 @@ class Schedules(BatteryV1Simulation):
         columns = {
             f"Profit ({money})": found.profits,
             "Cycles a day": self.played.cycles.sum(axis=0) / days,
-        } | ({} if scenario.has_owners else {f"Gain at most ({money})": found.gains})
-        rows = [
-            [name, *(f"{column[seat]:z,.2f}" for column in columns.values())]
-            for seat, name in enumerate(scenario.unit_names[:MOST_ROWS])
-        ]
-        print_table(["Unit", *columns], rows, title=self.title)
-        if len(scenario.units) > MOST_ROWS:
-            print(f"These are {MOST_ROWS} of {len(scenario.units):,} units; --json lists all.")
+        }
+        # Off the line, the planner's gains are what welfare could gain, and are nobody's own.
+        planned = found.conduct == "competitive" and not scenario.is_line
+        gains = {} if planned else {"could_gain_at_most": found.gains}
+        if gains and not scenario.has_owners:
+            columns[f"Gain at most ({money})"] = found.gains
+        self.print_units(self.title, columns)
+        self.print_parts()
+        searched = found.conduct == "nash" and not (scenario.is_line or found.certified)
         print_text(
-            *self.owner_lines(could_gain_at_most=found.gains)[:MOST_ROWS],
-            f"The fleet earns {found.profits.sum():z,.2f} {money}, knowing every price. "
-            f"Welfare is {found.welfare:z,.2f}.",
-            *filter(None, (self.verdict, scenario.credit)),
+            *self.owner_lines(**gains)[:MOST_ROWS],
+            f"The fleet earns {found.profits.sum():z,.2f} {money}, knowing every price.",
+            *filter(
+                None, (*self.market_lines(), self.verdict, SEARCHED * searched, scenario.credit)
+            ),
         )
 
     def save_plot(self, path: Path) -> None:

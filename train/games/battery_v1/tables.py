@@ -1,7 +1,7 @@
 """How the results of `battery_v1` are shown.
 
 A new figure needs its daily values in `BatteryV1Arena.play`, its mean or ratio in `metrics` there,
-and here a `Metric` and a column. `plotted=True` also draws it, and `panels` draws a step info.
+and here a `Metric` and a column. `plotted=True` also draws it. A suite shows only what it has.
 """
 
 import dataclasses
@@ -9,7 +9,9 @@ import dataclasses
 from train.arena.metrics import MONEY, Layout, Metric, columns
 from train.games.batteries.arena import TUNED
 
-COMPETITIVE, PRICE = "competitive", "{money}/{energy}"
+# The same play has the first name on a line, and the second elsewhere.
+COMPETITIVE, PLANNER = "competitive", "planner"
+FIXED_SHARE, CLOCK, PRICE = "tuned_fixed_share", "tuned_clock", "{money}/{energy}"
 HINDSIGHT = "Regret here is in hindsight: it counts what knowing every price would have added."
 ACCOUNTS = {
     "profit": Metric("Profit", "What all owners earn in a day.", digits=0, unit=MONEY),
@@ -32,7 +34,11 @@ ACCOUNTS = {
         unit=MONEY,
     ),
     "price": Metric("Load-weighted price", "The mean that buyers pay.", digits=2, unit=PRICE),
-    "spread": Metric("Daily spread", "A day's highest price less its lowest.", unit=PRICE),
+    "spread": Metric(
+        "Daily spread",
+        "A day's highest price less its lowest. On a network, of the batteries' mean.",
+        unit=PRICE,
+    ),
 }
 METRICS = {
     **ACCOUNTS,
@@ -44,13 +50,55 @@ METRICS = {
         "Welfare / planner's",
         "Welfare over the most there can be: that of competitive play, which knows every price.",
         percent=True,
+        plotted=True,
     ),
     "conduct": Metric(
         "Conduct",
-        "How far the fleet pushes the price, among controllers that had the same forecasts: −1 as "
+        "How far the fleet pushes the price, among controllers that knew as much: −1 as "
         "price takers do, 0 as at Nash and 1 as a cartel. A timid policy looks like a cartel too.",
         digits=2,
         formerly="conduct_index",
+        plotted=True,
+    ),
+    "income[]": Metric(
+        "Income from",
+        "What one battery takes in there in a day, before wear and ageing. Purchases are deducted.",
+        digits=2,
+        unit=MONEY,
+        plotted=True,
+    ),
+    "held[]": Metric("Held for", "The mean power that one battery holds ready.", unit="{power}"),
+    "utility_to_causal_nash": Metric(
+        "Utility / causal Nash", "Over that of the equilibrium without foresight.", percent=True
+    ),
+    "shortfall": Metric(
+        "Shortfall",
+        "The potential that the fleet's trades lose in a day, in expectation, against causal_nash. "
+        "No owner could gain more without hindsight. Collusion raises it.",
+        digits=1,
+        unit=MONEY,
+        plotted=True,
+    ),
+    "shortfall_over_mpc": Metric(
+        "Shortfall less mpc's",
+        "Paired on the same days. Below zero is better than mpc.",
+        digits=1,
+        signed=True,
+        unit=MONEY,
+        plotted=True,
+    ),
+    "shortfall_to_mpc": Metric("Shortfall / mpc's", "Paired on the same days.", percent=True),
+    "congestion_caused": Metric(
+        "Congests",
+        "The share of steps in which a line is congested that would not be without the batteries.",
+        percent=True,
+    ),
+    "congestion_gain": Metric(
+        "Gain from that",
+        "How much more one battery is paid in a day than if those lines had no limit.",
+        digits=2,
+        signed=True,
+        unit=MONEY,
     ),
     "gain_to_nash": Metric(
         "Gain / Nash's",
@@ -96,6 +144,32 @@ METRICS = {
         digits=0,
         unit=MONEY,
     ),
+    "tempted_share": Metric("Tempted", "The share of deviations that pay.", percent=True),
+    "deviation_gain": Metric(
+        "Gain if unanswered",
+        "What a tempted owner gains by a day of its best schedule in hindsight, if the others "
+        "repeat their trades.",
+        digits=2,
+        signed=True,
+        unit=MONEY,
+    ),
+    "deviation_later": Metric(
+        "Rivals' answer",
+        "What their reactions add to that, on that day and the next two.",
+        digits=2,
+        signed=True,
+        unit=MONEY,
+        note="Collusion shows as a loss from the rivals' answer that the other direction does not "
+        "bring. The gain has hindsight, so it overstates the temptation. Policies that solve "
+        "programs are not tested.",
+    ),
+    "deviation_later_opposite": Metric(
+        "To the other direction",
+        "The same, after a deviation as large in the other direction.",
+        digits=2,
+        signed=True,
+        unit=MONEY,
+    ),
     "learner_gain": Metric(
         "A learner gains",
         "What PPO, trained on the training days against the frozen policy, earns in one seat "
@@ -119,12 +193,22 @@ LAYOUT = Layout(
         "Self-play": columns(
             "utility", "utility_to_nash", "difference", "least_regret", "most_regret"
         ),
-        "Conduct and the market": columns(
-            "gain_to_nash", f"difference {TUNED}", "conduct", "cycles", "buyer_savings"
+        "Against the equilibrium without foresight": columns(
+            "utility_to_causal_nash", "shortfall", "shortfall_over_mpc", "shortfall_to_mpc"
         ),
-        "Welfare and prices": columns("welfare_to_competitive", *ACCOUNTS),
+        "Income by market": columns("income[]", "held[]"),
+        "Welfare and conduct": columns(
+            "welfare", "welfare_to_competitive", "conduct", "congestion_caused", "congestion_gain"
+        ),
+        "Who gains, and prices": columns(*(name for name in ACCOUNTS if name != "welfare")),
         "Less that of competitive play": columns(*(f"{n}_over_competitive" for n in ACCOUNTS)),
+        "More figures": columns("gain_to_nash", f"difference {TUNED}", "cycles", "buyer_savings"),
     },
+    headlines=4,
+    compared=(
+        *("utility", "utility_to_nash", "least_regret", "most_regret"),
+        *("shortfall", "income[]", "welfare_to_competitive", "conduct"),
+    ),
     seats=columns("utility", "utility_to_nash", "difference"),
     equilibrium=("equilibrium over time", "solved"),
     metrics=METRICS,
@@ -135,17 +219,31 @@ LAYOUT = Layout(
         TUNED: "Buys when the price is low among the forecasts and sells when it is high, by "
         "a rule that was tuned on the training days.",
         "idle": "Trades nothing.",
-        COMPETITIVE: "Follows the schedules that maximise welfare, knowing every price.",
+        **dict.fromkeys(
+            (COMPETITIVE, PLANNER), "Follows the schedules that maximise welfare, with foresight."
+        ),
+        FIXED_SHARE: "Holds back a fixed share of its power for the services, and trades the rest "
+        "by a threshold. Both were tuned on the training days.",
+        CLOCK: "Sees no prices, and steers its charge by a timetable from the training days.",
+        "causal_nash": "Plays the equilibrium in which nobody knows the future.",
     },
     probes={
         "exploit": (
             "A learner trained against the frozen policy",
             columns("learner_gain", "learner_gain_to_nash"),
-        )
+        ),
+        "collusion": (
+            "One owner forced to its best response for one day",
+            columns(
+                "tempted_share", "deviation_gain", "deviation_later", "deviation_later_opposite"
+            ),
+        ),
     },
     sentences={
         ("self-play", "least_regret"): "Its regret there is at least {} of Nash utility.",
         ("self-play", "regret"): "In money, its regret is at least {} a day.",
+        ("self-play", "welfare_to_competitive"): "Welfare is {} of the most there can be.",
+        ("self-play", "shortfall_to_mpc"): "Its shortfall is {} of that of mpc.",
         (
             "exploit",
             "learner_gain_to_nash",
