@@ -267,7 +267,10 @@ class BatteryV1Evaluation(Played, Shortfalls):
         }
 
     def backdrop(self, episode: int) -> Backdrop:
-        return backdrop_of(self.scenario, self.starts[episode], self.steps["reward"].shape[1])
+        found = backdrop_of(self.scenario, self.starts[episode], self.steps["reward"].shape[1])
+        if self.scenario.price_rule is None:
+            return found
+        return found._replace(reference=self._span.exchange.model.references[self._span.rows, 0])
 
     def __repr__(self) -> str:
         return (

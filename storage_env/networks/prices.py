@@ -61,13 +61,10 @@ class NodalPrices(PriceModel):
         return self.clear(rows, sales).prices.take(self.places, axis=1)
 
     def quote(self, rows: Integers, sales: Floats, infos: Floats) -> Floats:
+        """Congestion is a price less its island's mean, which is weighted by the case's loads."""
         found = self.clear(rows, sales)
         infos[..., 0] = found.congestion.take(self.places, axis=1)
         return found.prices.take(self.places, axis=1)
-
-    def congestion(self, rows: Integers, sales: Floats) -> Floats:
-        """Each unit's price less its island's mean, which is weighted by the case's loads."""
-        return self.clear(rows, sales).congestion.take(self.places, axis=1)
 
     def savings(self, rows: Integers, sales: Floats) -> Floats:
         return (self.market.idle.costs[rows] - self.clear(rows, sales).costs) * self.clock.hours

@@ -27,9 +27,12 @@ def require_compatible(settings: Mapping[str, Any]) -> None:
     for part, others in _NOT_WITH.items():
         if settings[part] is None:
             continue
-        for name, reason in others.items():
-            if (value := settings[name]) is not None and not _filled_in(value, settings, name):
-                raise ValueError(f"{name} cannot go with a {part}: {reason}. Leave {name} out.")
+        given = [name for name in others if settings[name] is not None]
+        if given := [name for name in given if not _filled_in(settings[name], settings, name)]:
+            raise ValueError(
+                f"{given[0]} cannot go with a {part}: {others[given[0]]}. Leave out "
+                f"{', '.join(given)}; in Python, give None."
+            )
         if settings["chain"]:
             raise ValueError(
                 f"MarkovPrices cannot go with a {part}: their forecasts and their equilibrium "

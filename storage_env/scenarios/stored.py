@@ -75,7 +75,8 @@ def unpack(content: bytes, source: object) -> Scenario:
     except HoldsCode as error:
         raise ValueError(
             f"{source} needs the function {error}, and no code is stored or sent to another "
-            "process. Give the Scenario itself to train(), with resume=True to go on with a run."
+            "process. Give the Scenario itself to train(), with resume=True to go on with a run. "
+            'Or name the function, as in price_rule="rules.py:capped".'
         ) from None
     except (
         ArithmeticError,

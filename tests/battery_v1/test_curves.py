@@ -130,7 +130,7 @@ def test_a_lone_battery_under_a_cap_by_hand(capacity):
 
 
 def test_a_rule_that_is_a_line_gives_what_the_line_does():
-    prices = 50 + 30 * np.sin(np.arange(24) / 2)
+    prices = 50 + 30 * np.sin(np.arange(12) / 1.5)
     units = [Unit(40, charge_efficiency=0.9, wear=0.2), Unit(20, cycle_cost=2), Unit(30)]
     shared = {"step_minutes": 30, "positions": {"unit_1": 6.0}, "system_load": 100}
     straight = Scenario(units, prices, impact=0.5, **shared)

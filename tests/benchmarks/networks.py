@@ -92,7 +92,7 @@ def _regrets(network: Network, steps: int) -> tuple[float, float]:
         "threshold", game="battery_v1", scenario=_scenario(network, steps), split="all"
     )
     seconds = _seconds(lambda: played.regrets)
-    return seconds, 100 * (played.regret_bounds / played.regrets - 1).max()
+    return seconds, 100 * float((played.regret_bounds / played.regrets - 1).max())
 
 
 def _game(network: Network) -> Iterator[Row]:

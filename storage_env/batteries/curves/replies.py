@@ -130,9 +130,9 @@ class Team:
         found = max((self.improved(start, tolerance) for start in (record, other)), key=self.money)
         # All its positions are at one place, whose price is extreme when its sales are.
         held = stakes_of(self.stretch, seats, 0.0 * left.sales, seats[0]).sum(axis=1)
-        ends = np.array([range_of(unit) for unit in self._batteries.values()]).transpose(1, 2, 0)
+        ends = np.stack([np.array(range_of(unit)) for unit in self._batteries.values()], axis=2)
         idle = model.references[rows, model.places[seats[0]]]
-        moved = np.max([(left.prices(rows, end)[:, 0] - idle) * held for end in ends], axis=0)
+        moved = np.maximum(*((left.prices(rows, end)[:, 0] - idle) * held for end in ends))
         return found, planned.bound + float(moved.sum())
 
     def _with(self, record: Record, seats: Integers | list[int], trades: Floats) -> Record:

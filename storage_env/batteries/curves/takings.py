@@ -67,4 +67,4 @@ def highest_takings(expected: Takings, curves: Curves) -> Takings:
 
 def takings_of(*arrays: Floats) -> Takings:
     """In the one layout that the kernels are compiled for."""
-    return Takings(*(np.require(array, np.float64, "CW") for array in arrays))
+    return Takings(*(np.require(array, np.float64, ["C", "W"]) for array in arrays))

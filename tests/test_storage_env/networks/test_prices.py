@@ -96,7 +96,8 @@ def test_sales_are_energy_in_a_step(tmp_path):
     rows, sales = np.arange(3), np.array([[0, 0, 0], [4, 0, 5], [5, 0, 10.0]])
     assert model.references[0, model.places].tolist() == [30, 10, 30]
     assert model.prices(rows, sales).tolist() == [[30, 10, 30], [30, 10, 30], [10, 10, 10]]
-    assert model.congestion(rows, sales).tolist() == [[0, -20, 0], [0, -20, 0], [0, 0, 0]]
+    model.quote(rows, sales, infos := np.empty((3, 3, 1)))
+    assert infos[..., 0].tolist() == [[0, -20, 0], [0, -20, 0], [0, 0, 0]]
     assert model.savings(rows, sales) == pytest.approx([0, 270, 350])
     edges, first, last, _ = model.curves(rows, sales, 0, -10.0, 8.0)
     assert edges == pytest.approx(np.array([[-10, 8, 8], [-10, 5, 8], [-10, 0, 8]]), abs=1e-4)
