@@ -147,10 +147,10 @@ def test_a_rule_that_is_a_line_gives_what_the_line_does():
 
 
 def test_nothing_divides_by_a_search_that_failed():
-    result = played("threshold", "network", hours=48)
+    result = played("threshold", "network", hours=24)
     with pytest.warns(UserWarning, match="UNCERTIFIED"):
-        found = battery_equilibrium("network", hours=48)
-    replayed = played(Nash(), "network", hours=48)
+        found = battery_equilibrium("network", hours=24)
+    replayed = played(Nash(), "network", hours=24)
     assert replayed.uncertified and (replayed.regrets > found.tolerances).any()
     assert found.gains == pytest.approx(replayed.regret_bounds)
     summary = result.summary()
