@@ -17,6 +17,8 @@ Book = tuple[Floats, Floats, Floats, Floats]
 # How far matching has come: the last seller and buyer matched, the next two, and the supply and
 # demand before those.
 Progress = tuple[int, int, int, int, float, float]
+# Written out in a kernel, its numbers would get a compilation of `_match_next` to themselves.
+UNMATCHED: Progress = (-1, -1, 0, 0, 0.0, 0.0)
 
 
 class Terms(NamedTuple):
@@ -97,7 +99,7 @@ def find_margin(
 
     `shift` moves the supply curve to the right, to ask how near the margin is to moving.
     """
-    progress, going = (-1, -1, 0, 0, shift, 0.0), True
+    progress, going = UNMATCHED[:4] + (shift, 0.0), True  # noqa: RUF005
     while going:
         progress, going = _match_next((asks, offers, bids, demands), progress)
     return progress[0], progress[1]
@@ -106,7 +108,7 @@ def find_margin(
 @inlined
 def find_four_margins(a: Book, b: Book, c: Book, d: Book) -> tuple[tuple[int, int], ...]:
     """`find_margin` four times. In one book each match waits for the last; four books overlap."""
-    in_a = in_b = in_c = in_d = (-1, -1, 0, 0, 0.0, 0.0)
+    in_a = in_b = in_c = in_d = UNMATCHED
     going = True
     while going:
         in_a, a_going = _match_next(a, in_a)

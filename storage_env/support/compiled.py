@@ -21,6 +21,14 @@ _IMPORT = re.compile(r"^from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 COMPILING = "storage-env is compiling its kernels, which takes up to a minute on first use."
 # An index that is never negative, so that a kernel need not wrap it round.
 unsigned = cast(Callable[[Any], int], np.uint64)
+# The newest Numba that `linking.py` was tried on. A later one compiles in its own, slower way.
+NEWEST_LINKED = (0, 68)
+
+_jit: Callable[..., Any] = numba.njit
+if numba.version_info.short <= NEWEST_LINKED and not vars(numba.config)["DISABLE_JIT"]:
+    from storage_env.support.linking import linked
+
+    _jit = linked
 
 
 def kernel(function: Function) -> Function:
@@ -43,13 +51,12 @@ def _compile(function: Function, *, inline: bool) -> Function:
     function.__qualname__ += f"_{_stamp(function.__code__.co_filename, function.__module__)}"
     # No kernel is called from C, and its wrapper for that would add a fifth to the compilation.
     optional = _if_known(_nrt=False, forceinline=inline, no_cfunc_wrapper=True)
-    options = {"nogil": True, "error_model": "numpy", **optional}
+    compiled = _jit(function, nogil=True, error_model="numpy", **optional)
     _NOTICE.kernels.add(function)
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**options)(function))
-    with suppress(AttributeError):  # There is no cache when compilation is switched off.
+    # There is no cache if neither the installation nor the user's cache folder is writable, or if
+    # compilation is switched off.
+    with suppress(RuntimeError, AttributeError):
+        compiled.enable_caching()
         _survive_a_full_disk(compiled._cache)
     return cast(Function, compiled)
 
@@ -129,7 +136,7 @@ def _read(file: Path, root: Path, package: str) -> tuple[bytes, list[Path]]:
 
 
 @inlined
-def copy_into(source: Any, target: Any) -> None:
+def copy_into(source: Floats | Singles, target: Floats | Singles) -> None:
     """Copy a contiguous array onto another as large. Assigning to a slice might allocate."""
     for index in range(target.size):
         target.flat[index] = source.flat[index]

@@ -1,5 +1,6 @@
 """Cached machine code is reused, is never stale, and is optional; and kernels copy exactly."""
 
+import gc
 import io
 import json
 import os
@@ -7,11 +8,19 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
 import storage_env
-from storage_env.support.compiled import _NOTICE, COMPILING, _stamp, copy_into, kernel
+from storage_env.support.compiled import (
+    _NOTICE,
+    COMPILING,
+    NEWEST_LINKED,
+    _stamp,
+    copy_into,
+    kernel,
+)
 
 SOURCES = {
     "__init__": "",
@@ -89,6 +98,20 @@ def test_a_change_to_this_package_renews_the_kernels_of_the_others(tmp_path):
 def test_kernels_run_on_a_numba_without_its_private_option(project):
     removed = "from numba.core import cpu; del cpu._options_mixin._nrt"
     assert run(project, removed) == (210, False)
+
+
+def test_kernels_run_on_a_numba_too_new_for_linking(project):
+    newer = "import numba; numba.version_info = numba.version_info._replace(short=(9, 0))"
+    alone = "from project import inner, outer; outer.bill(1); print(len(inner.fee.signatures))"
+    assert run(project, f"{newer}\n{alone}") == (1, 210, False)
+
+
+@pytest.mark.skipif(numba.version_info.short > NEWEST_LINKED, reason="Numba is newer than that")
+def test_only_a_kernel_that_python_calls_gets_machine_code():
+    typed = {"__name__": "typed", "kernel": kernel}
+    exec("@kernel\ndef fee(x): return x + 1\n@kernel\ndef bill(x): return 2 * fee(x)", typed)
+    assert typed["bill"](3) == 8 and not typed["fee"].signatures
+    assert typed["fee"](3) == 4 and gc.isenabled()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
