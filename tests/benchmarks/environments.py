@@ -12,6 +12,8 @@ from storage_env.envs.threads import in_threads
 from tests.benchmarks.timing import Row, Work, at_least, figure, race
 
 COPIES = 4096
+# Enough markets that waking a thread is a small part of a step.
+THREADED_COPIES = 16_384
 
 
 def vector_work(env: Any, length: int, *, resets_count: bool = False) -> Work:
@@ -63,7 +65,7 @@ def vector() -> Iterator[Row]:
     native = gymnasium.make_vec("CartPole-v1", COPIES, vectorization_mode="vector_entry_point")
     cartpoles = vector_work(native, 32, resets_count=True)
     for what, env, target in (
-        ("`vector_env`", storage_env.vector_env(COPIES), 2),
+        ("`vector_env`", storage_env.vector_env(COPIES), 2.5),
         ("`battery_vector_env`", storage_env.battery_vector_env(COPIES), 0.5),
     ):
         result = race(vector_work(env, env.game.length), cartpoles)
@@ -72,15 +74,15 @@ def vector() -> Iterator[Row]:
 
 
 def threads() -> Iterator[Row]:
-    envs = [storage_env.vector_env(COPIES, threads=n) for n in (2, 1)]
+    envs = [storage_env.vector_env(THREADED_COPIES, threads=n) for n in (2, 1)]
     two, one = (vector_work(env, 32) for env in envs)
     actions = envs[0].action_space.sample()
     np.testing.assert_equal(*(env.step(actions) for env in envs))
     for env in envs:
         env.reset()
     result = race(two, one, clock=time.perf_counter)
-    what = "`vector_env` with 2 threads against 1, by the wall clock"
-    yield at_least(what, result.ratio, 1.5, f"{result.rates('agent-steps')}; same results")
+    what = "`vector_env`, 16,384 markets, with 2 threads against 1, by the wall clock"
+    yield at_least(what, result.ratio, 1.7, f"{result.rates('agent-steps')}; same results")
 
 
 def _copying(env: Any, threads: int) -> Work:

@@ -1,10 +1,13 @@
 """From a new process to the first step, with and without compiled kernels on disk."""
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 from tests.benchmarks.timing import Row, at_most, figure
 
@@ -18,20 +21,39 @@ print(time.process_time())
 print(time.process_time())
 """
 SOLVE = "storage_env.nash_equilibrium(env.market)"
+ROOT = Path(__file__).parents[2]
+RELEASE = "a7fd125"  # 1.1.0
 
 
-def _seconds(cache: str, form: str, then: str = "") -> list[float]:
+def _seconds(source: Path, cache: str, form: str, then: str) -> list[float]:
     command = [sys.executable, "-c", SCRIPT.format(form, then)]
     variables = os.environ | {"NUMBA_CACHE_DIR": cache}
-    return list(map(float, subprocess.check_output(command, env=variables).split()))
+    return list(map(float, subprocess.check_output(command, env=variables, cwd=source).split()))
+
+
+def _released(form: str, then: str) -> list[float] | None:
+    """The same for release 1.1.0, if this checkout has its history."""
+    command = ["git", "archive", RELEASE, "storage_env"]
+    try:
+        archive = subprocess.check_output(command, cwd=ROOT, stderr=subprocess.DEVNULL)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+        return _seconds(Path(folder), folder, form, then)
 
 
 def startup() -> Iterator[Row]:
     for form, then in (("parallel_env", SOLVE), ("battery_env", "")):
         with tempfile.TemporaryDirectory() as cache:
-            cold, warm = _seconds(cache, form, then), _seconds(cache, form, then)
-        for what, seconds, target in (("compiling", cold, 20), ("from the cache", warm, 2)):
-            detail = f"{figure(seconds[1])} s with a first equilibrium" if then else ""
-            yield at_most(
-                f"Import to first step of `{form}`, {what}", seconds[0], target, detail, " s"
-            )
+            cold, warm = (_seconds(ROOT, cache, form, then) for _ in range(2))
+        before = _released(form, then)
+        for at, end in enumerate(["step", "equilibrium"] if then else ["step"]):
+            what = f"Import to first {end} of `{form}`"
+            if before is None:
+                yield Row(f"{what}, compiling", f"{figure(cold[at])} s", "", None, "no git history")
+            else:
+                detail = f"{figure(cold[at])} s against {figure(before[at])} s"
+                against = f"{what}, compiling, against release 1.1.0"
+                yield at_most(against, cold[at] / before[at], 0.5, detail)
+            yield at_most(f"{what}, from the cache", warm[at], 2, "", " s")

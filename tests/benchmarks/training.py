@@ -91,11 +91,11 @@ def ppo() -> Iterator[Row]:
     result = race(_learning(env), _learning(_idle_like(env)))
     what = "PPO on `sb3_env` against an environment that does nothing"
     yield at_least(what, 100 * result.ratio, 85, result.rates("agent-steps"), "%")
-    for game in ("market_v0", "battery_v0"):
+    for game, target in (("market_v0", 65), ("battery_v0", 50)):
         learner = _learner(game)
         result = race(_turns(learner), _bare(learner))
         what = f"Default training in `{game}` against its bare networks in torch"
-        yield at_least(what, 100 * result.ratio, 50, result.rates("agent-steps"), "%")
+        yield at_least(what, 100 * result.ratio, target, result.rates("agent-steps"), "%")
         result = race(_turns(learner), turns_like(learner.model))
         what = "The same against a PPO of that size, compiled by JAX, with no environment"
         yield Row(what, figure(100 * result.ratio) + "%", "", None, result.rates("agent-steps"))
