@@ -111,11 +111,8 @@ class Solver:
 
     def answers(self, row: int, load: Floats) -> Iterator[Solution]:
         """Ever closer answers. For linear costs there is one."""
-        (lower, upper), capped, curved = (
-            self.grid.limits_in(row),
-            self.grid.steps.capped,
-            self._curved,
-        )
+        lower, upper = self.grid.limits_in(row)
+        capped, curved = self.grid.steps.capped, self._curved
         self._bound(capped, lower[capped], upper[capped])
         self.highs.changeRowsBounds(len(load), self._buses, load, load)  # type: ignore[attr-defined]
         if not len(curved):

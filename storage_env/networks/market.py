@@ -43,7 +43,6 @@ class NodalMarket:
         self.grid, self.places, self.memory_bytes = grid, places, memory_bytes
         self.solves = 0
         self._lock, self._reach = threading.Lock(), 0.0
-        self._memory: Memory | None = None
         self._bases: dict[bytes, int] = {}
 
     @cached_property
@@ -60,10 +59,8 @@ class NodalMarket:
             load * shares[columns == at].sum() for at, load in enumerate(loads.T)
         )
         probes = PROBE * np.maximum(np.broadcast_to(np.abs(totals), len(loads)), 1.0)[:, None]
-        sales, rows = (
-            probes.repeat(len(self.places), axis=1) / len(self.places),
-            np.arange(len(loads)),
-        )
+        sales = probes.repeat(len(self.places), axis=1) / len(self.places)
+        rows = np.arange(len(loads))
         fall = self.clear(rows, -sales).prices - self.clear(rows, sales).prices
         return np.maximum(fall, 0.0) / (2.0 * probes)
 
@@ -75,7 +72,7 @@ class NodalMarket:
             raise IndexError("A row is outside the network's steps.")
         out = np.zeros((len(rows), 2 * n_places + 3))
         with self._lock:
-            memory = self._memory or self._forget()
+            memory = self._memory
             if most > self._reach:  # The regions lack the faces that were out of reach.
                 self._reach, memory.newest[:], memory.counters[regions.USED] = 1.25 * most, -1, 0
             item = self._look_up(rows, sales, along, out, 0, -1)
@@ -87,14 +84,12 @@ class NodalMarket:
     def _look_up(
         self, rows: Integers, sales: Floats, along: int, out: Floats, first: int, hint: int
     ) -> int:
-        assert self._memory is not None
         fixed = (self.grid.offers, self.grid.steps, self._layout, self._memory, self._scratch)
         return regions.look_up(*fixed, self._reach, rows, sales, along, out, first, hint)
 
     def _solve(self, rows: Integers, sales: Floats, along: int, out: Floats, item: int) -> int:
         """Answer this item, and go on to the next that is not known."""
         grid, row, memory = self.grid, int(rows[item]), self._memory
-        assert memory is not None
         load, dead_end = grid.load_in(row) + grid.nudges, memory.counters[regions.DEAD_END]
         load[self.places] -= sales[item]
         self.solves += 1
@@ -124,13 +119,12 @@ class NodalMarket:
             return self._bases[key]
         if (matrix := self._matrix(states)) is None:
             return -1
-        memory = self._memory
-        assert memory is not None
-        basis = len(self._bases)
+        memory, basis = self._memory, len(self._bases)
         if basis == len(memory.states) or memory.starts[basis] + matrix.size > len(memory.matrices):
             if matrix.size > len(memory.matrices):
                 return -1
-            memory, basis = self._forget(), 0
+            self._forget()
+            basis = 0
         memory.states[basis], self._bases[key] = states, basis
         memory.starts[basis + 1] = memory.starts[basis] + matrix.size
         memory.matrices[memory.starts[basis] : memory.starts[basis + 1]] = matrix.ravel()
@@ -163,30 +157,29 @@ class NodalMarket:
         terms = np.vstack([inverse[:, n_free:], inverse[n_free:, n_free:]])
         return np.column_stack([terms, np.append(tied, true[n_free:])])
 
-    def _forget(self) -> Memory:
-        """An empty memory. Its pages are only taken from the system as they fill."""
-        if self._memory is None:
-            width, eighth = (
-                len(self.grid.offers.costs) + len(self._layout.limits),
-                self.memory_bytes // 8,
-            )
-            count = max(2 * eighth // (2 * width + 150), 1)  # `_bases` holds the states again.
-            self._memory = Memory(
-                states=np.empty((count, width), np.int8),
-                starts=np.zeros(count + 1, np.int64),
-                matrices=np.empty(eighth // 8),
-                beyond=np.zeros(eighth // 16 + 1, np.int32),
-                visits=np.zeros(count, np.int64),
-                newest=np.empty(len(self.grid.steps.loads), np.int64),
-                pool=np.empty(max(eighth // 2, self._scratch.values.size + regions.HEAD)),
-                counters=np.zeros(4, np.int64),
-            )
-        else:
-            self._memory.beyond[:] = 0
+    def _forget(self) -> None:
         self._bases.clear()
-        self._memory.newest[:] = -1
+        self._memory.beyond[:], self._memory.newest[:] = 0, -1
         self._memory.counters[[regions.BASIS, regions.USED]] = -1, 0
-        return self._memory
+
+    @cached_property
+    def _memory(self) -> Memory:
+        """Empty at first. Its pages are only taken from the system as they fill."""
+        width = len(self.grid.offers.costs) + len(self._layout.limits)
+        eighth = self.memory_bytes // 8
+        count = max(2 * eighth // (2 * width + 150), 1)  # `_bases` holds the states again.
+        memory = Memory(
+            states=np.empty((count, width), np.int8),
+            starts=np.zeros(count + 1, np.int64),
+            matrices=np.empty(eighth // 8),
+            beyond=np.zeros(eighth // 16 + 1, np.int32),
+            visits=np.zeros(count, np.int64),
+            newest=np.full(len(self.grid.steps.loads), -1, np.int64),
+            pool=np.empty(max(eighth // 2, self._scratch.values.size + regions.HEAD)),
+            counters=np.zeros(4, np.int64),
+        )
+        memory.counters[regions.BASIS] = -1
+        return memory
 
     @cached_property
     def _solver(self) -> Solver:
