@@ -12,12 +12,15 @@ import numpy as np
 from gymnasium import spaces
 
 from policies.learned.encodings import Encoding
+from policies.learned.fields import write_fields
+from policies.market_v0.features import squash
 from policies.market_v0.stepwise import HIGHEST_START, LONGEST_STEP, SMALLEST_OFFER
 from storage_env.auction.books import ASK, BID, CUMULATIVE
 from storage_env.auction.orders import LIMIT, SIZE, merit_order
 from storage_env.bidding_v0 import observations as seen
 from storage_env.bidding_v0.game import BiddingV0
 from storage_env.envs.game import Game
+from storage_env.market_v0.observations import OBSERVATIONS
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles, inlined, kernel
 from storage_env.theory.residual import LEVEL, ROOM, TIED, list_levels
@@ -86,7 +89,7 @@ class OrderSteps(Encoding):
     observation: str
 
     def __post_init__(self) -> None:
-        checks.one_of("observation", self.observation, seen.OBSERVATIONS)
+        checks.one_of("observation", self.observation, OBSERVATIONS)
 
     @property
     def n_inputs(self) -> int:
@@ -151,12 +154,6 @@ def _truth_and_order(own: Singles) -> tuple[float, float, float, float, float]:
     return cost, capacity, wear, limit, capacity * own[seen.LAST_OFFER]
 
 
-@inlined
-def _squash(value: float) -> float:
-    """Linear near zero, where precision counts, and a square root far from it."""
-    return value / math.sqrt(abs(value) + 1.0)
-
-
 @kernel
 def _fill_own(rows: Singles, features: Singles) -> None:
     for m in range(len(rows)):
@@ -170,17 +167,16 @@ def _fill_own(rows: Singles, features: Singles) -> None:
                 cost=0.3 * (cost - 0.5 * TENTHS),
                 capacity=own[seen.HELD] - 1.0,
                 wear=1.0 * own[seen.WORN],
-                markup=_squash(limit - cost),
-                offer=_squash(offer),
-                filled=_squash(filled),
+                markup=squash(limit - cost),
+                offer=squash(offer),
+                filled=squash(filled),
                 traded=traded,
-                price_over_limit=traded * _squash(2.0 * (price - limit)),
-                marginal_profit_at_limit=_squash(2.0 * (limit - cost - 2.0 * wear * offer)),
+                price_over_limit=traded * squash(2.0 * (price - limit)),
+                marginal_profit_at_limit=squash(2.0 * (limit - cost - 2.0 * wear * offer)),
                 marginal_profit_at_price=traded
-                * _squash(2.0 * (price - cost - 2.0 * wear * filled)),
+                * squash(2.0 * (price - cost - 2.0 * wear * filled)),
             )
-            for at in range(N_OWN):
-                features[m, seat, at] = values[at]
+            write_fields(values, features[m, seat])
 
 
 @kernel
@@ -218,14 +214,13 @@ def _describe(own: Singles, levels: Floats, count: int, row: Singles) -> None:
             at = held + FIRST_RUNG + slot
             rung = Rung(
                 present=1.0,
-                offered=_squash(levels[TIED, at]),
-                over_cost=_squash(levels[LEVEL, at] - cost),
-                over_limit=_squash(2.0 * (levels[LEVEL, at] - limit)),
-                room=_squash(levels[ROOM, at]),
-                spare_room=_squash(2.0 * (levels[ROOM, at] - offer)),
+                offered=squash(levels[TIED, at]),
+                over_cost=squash(levels[LEVEL, at] - cost),
+                over_limit=squash(2.0 * (levels[LEVEL, at] - limit)),
+                room=squash(levels[ROOM, at]),
+                spare_room=squash(2.0 * (levels[ROOM, at] - offer)),
             )
-            for field in range(N_EACH):
-                row[N_CLIFFS + slot * N_EACH + field] = rung[field]
+            write_fields(rung, row[N_CLIFFS + slot * N_EACH :])
     if count == 0:
         return
     price, more = levels[LEVEL, held], max(levels[ROOM, held] - offer, 0.0)
@@ -240,10 +235,9 @@ def _describe(own: Singles, levels: Floats, count: int, row: Singles) -> None:
         less_fine=1.0 / (1.0 + 25.0 * less),
         under_medium=(price - limit) / (abs(price - limit) + 0.2),
         under_fine=(price - limit) / (abs(price - limit) + 0.03),
-        marginal_profit=_squash(2.0 * (price - cost - 2.0 * wear * offer)),
+        marginal_profit=squash(2.0 * (price - cost - 2.0 * wear * offer)),
         fewness=1.0 / (1 + below),
         side_traded=side_traded,
-        side_price_over_cost=side_traded * _squash(_mirrored(own[seen.SIDE_PRICE], own) - cost),
+        side_price_over_cost=side_traded * squash(_mirrored(own[seen.SIDE_PRICE], own) - cost),
     )
-    for field in range(N_CLIFFS):
-        row[field] = cliffs[field]
+    write_fields(cliffs, row)

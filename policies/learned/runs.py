@@ -18,7 +18,7 @@ from safetensors import SafetensorError
 from policies.learned.encodings import Encoding, encoding_from_dict, encoding_to_dict
 from policies.learned.network import Learned, Network
 from storage_env.envs.user_code import names_code
-from storage_env.files.atomic import write_atomically
+from storage_env.files.atomic import write_atomically, write_csv
 from storage_env.scenarios.stored import STORED_NAME, read_stored
 from storage_env.support.compiled import Floats
 from storage_env.support.limits import MAX_FILE_BYTES, require_at_most
@@ -162,11 +162,7 @@ def write_results(
     run: Run, networks: Sequence[Network], progress: Sequence[Mapping[str, float]]
 ) -> None:
     """Store the log, and then the weights that its last row describes."""
-    log = io.StringIO()
-    writer = csv.DictWriter(log, list(progress[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(progress)
-    write_atomically(run.folder / PROGRESS, log.getvalue())
+    write_csv(run.folder / PROGRESS, progress)
     tensors = {"steps": np.array([progress[-1]["steps"]], np.int64), **tensors_of(networks)}
     write_atomically(run.folder / WEIGHTS, safetensors.numpy.save(tensors))
 

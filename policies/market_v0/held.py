@@ -7,13 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from policies.learned.encodings import Encoding
-from policies.market_v0.features import (
-    OWN_ASK,
-    OWN_CAPACITY,
-    OWN_WEAR,
-    PER_PRICE,
-    PER_QUANTITY,
-)
+from policies.market_v0.features import OWN_ASK, OWN_CAPACITY, OWN_WEAR, PER_PRICE, PER_QUANTITY
 from storage_env.envs.game import Game
 from storage_env.market_v0.observations import N_OWN
 from storage_env.support.compiled import Floats, Integers, Singles

@@ -68,11 +68,8 @@ class Landmarks(Encoding):
         observations = game.observe(seats, "open")
         margin = book.margin_features(observations, *game.size)
         around, choices = segments.survey(observations, *game.size)
-        shape = (game.n_markets, 3, game.size[0])
-        key, recent = (
-            (self, seats.tobytes()),
-            np.empty((*margin.shape[:2], len(Recent._fields)), "f"),
-        )
+        key, shape = (self, seats.tobytes()), (game.n_markets, 3, game.size[0])
+        recent = np.empty((*margin.shape[:2], len(Recent._fields)), "f")
         time, _, past = game.memory.get(key, (None, None, None))
         if time != game.time:  # Looking twice in one round must not count as two rounds.
             fresh, past = past is None, np.zeros(shape) if past is None else past

@@ -1,13 +1,13 @@
 """Play the same markets again and again, with one seat's offers replaced."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from policies.scoring.played import Markets, batch_of, start
-from storage_env.auction.rules import pricing_code
 from storage_env.envs.players import Players, Policy, played_as
 from storage_env.market_v0.game import MarketV0
 from storage_env.support.compiled import Floats, Integers
@@ -31,9 +31,14 @@ class _Solving(MarketV0):
         return self._solved[seed]
 
 
-class _Absent:
+@dataclass(frozen=True, eq=False)
+class Repeated:
+    """A policy that makes these offers, [markets, sellers]."""
+
+    offers: Floats
+
     def decide(self, game: MarketV0, seats: Integers) -> Floats:
-        return np.zeros((game.n_markets, len(seats)))
+        return self.offers[:, seats]
 
 
 class Rematch:
@@ -47,12 +52,13 @@ class Rematch:
         self, policy: Players, markets: Markets, seed: int, options: dict[str, Any]
     ) -> None:
         self.game, self._seed = batch_of(_Solving, markets, options), seed
+        self._absent = Repeated(np.zeros((self.game.n_markets, len(self.game.agents))))
         self.seat(policy)
         self.capacities = self.game.capacities
 
     def seat(self, policy: Players) -> None:
         """Let one policy, or one for each seat, play the episodes from now on."""
-        self._players: list[Policy] = [_Absent()] * len(self.game.agents)
+        self._players: list[Policy] = [self._absent] * len(self.game.agents)
         for player, seats in start(self.game, policy, self._seed).teams:
             own = played_as(player, self.game)
             for seat in seats:
@@ -68,7 +74,7 @@ class Rematch:
             draw: Above 0, random policies make other choices than those of `evaluate`.
         """
         game = self.game
-        players = [_Absent() if seat == without else p for seat, p in enumerate(self._players)]
+        players = [self._absent if seat == without else p for seat, p in enumerate(self._players)]
         lineup = start(game, players, self._seed)
         if draw:
             game.rng = game.rng.spawn(draw)[-1]
@@ -81,5 +87,4 @@ class Rematch:
     def reply(self, offers: Floats, seat: int) -> Floats:
         """The best response of `seat` to the others' `offers`, in each market."""
         game, allowed = self.game, np.clip(offers, 0.0, self.capacities)
-        pricing = pricing_code(game.pricing)
-        return inertia_offers(game.books, allowed, np.array([seat]), pricing, 0)[:, 0]
+        return inertia_offers(game.books, allowed, np.array([seat]), game.code, 0)[:, 0]

@@ -17,7 +17,6 @@ from policies.scoring.played import (
 )
 from storage_env import Market
 from storage_env.auction.clearing import Outcomes, clear_books
-from storage_env.auction.rules import pricing_code
 from storage_env.envs.players import Players, played_as
 from storage_env.market_v0.baselines import Greedy, Nash
 from storage_env.market_v0.game import MarketV0
@@ -157,7 +156,7 @@ class _Tally:
         if game.variant_of():
             self.last = _reported(step)
         elif game.time == 1 or not np.array_equal(offers, self.last.offers):
-            outcomes = clear_books(game.books, offers, pricing_code(game.pricing))
+            outcomes = clear_books(game.books, offers, game.code)
             self.last = _scores(offers, outcomes, step["regret"])
         for name, values in vars(self.last).items():
             self._sums[name] += np.nan_to_num(values) if name == "prices" else values
@@ -173,10 +172,8 @@ def _reported(step: Steps) -> Scores:
     """What a game with changed rules says of its round. The rest is unknown."""
     volumes: Floats = step["volume"][:, 0]
     regrets = step.get("regret", np.nan * step["reward"])
-    prices, unknown = (
-        np.where(volumes > 0.0, step["price"][:, 0], np.nan),
-        np.full(len(volumes), np.nan),
-    )
+    prices = np.where(volumes > 0.0, step["price"][:, 0], np.nan)
+    unknown = np.full(len(volumes), np.nan)
     by_seller = step["offer"], step["sold"], step["reward"], regrets
     return Scores(*by_seller, prices, volumes, unknown, unknown, np.sign(volumes))
 

@@ -56,6 +56,12 @@ class Books(NamedTuple):
 
 
 @inlined
+def market_at(books: Books, m: int) -> tuple[Floats, Floats, Floats]:
+    """One market's sellers and buyers, and the curves."""
+    return books.sellers[m], books.buyers[m], books.curves
+
+
+@inlined
 def book_at(sellers: Floats, buyers: Floats, offers: Floats) -> Book:
     """One market's `sellers` and `buyers` at sorted `offers`, as the auction takes them."""
     return sellers[ASK], offers, buyers[BID], buyers[DEMAND]

@@ -202,7 +202,7 @@ def clear_books(books: Books, offers: Floats, pricing: int) -> Outcomes:
     sales = np.empty((len(offers), 3, books.sellers.shape[2]))
     totals = np.empty((4, len(offers)))
     purchases = np.empty((2, books.buyers.shape[2]))
-    _clear_each(*books, books.by_ask(offers), pricing, sales, purchases, totals)
+    _clear_each(books, books.by_ask(offers), pricing, sales, purchases, totals)
     sell_price, buy_price, volume, surplus = totals
     welfare = sales[:, 1].sum(axis=1) + surplus + (buy_price - sell_price) * volume
     price = np.where(volume > 0.0, sell_price, np.nan)
@@ -211,18 +211,9 @@ def clear_books(books: Books, offers: Floats, pricing: int) -> Outcomes:
 
 @kernel
 def _clear_each(
-    sellers: Floats,
-    buyers: Floats,
-    curves: Floats,
-    seller_order: Integers,
-    buyer_order: Integers,
-    offers: Floats,
-    pricing: int,
-    sales: Floats,
-    purchases: Floats,
-    totals: Floats,
+    books: Books, offers: Floats, pricing: int, sales: Floats, purchases: Floats, totals: Floats
 ) -> None:
-    books = (sellers, buyers, curves, seller_order, buyer_order)
+    arrays = books.sellers, books.buyers, books.curves, books.seller_order, books.buyer_order
     for m in range(len(offers)):
-        cleared = _clear_book(*books, m, offers[m], pricing, sales[m], purchases)
+        cleared = _clear_book(*arrays, m, offers[m], pricing, sales[m], purchases)
         totals[0, m], totals[1, m], _, _, totals[2, m], totals[3, m] = cleared

@@ -71,10 +71,8 @@ def _tabulate(function: CostFunction, largest: float) -> Floats:
         middles = (knots[rough] + knots[rough + 1]) / 2
         middle_costs = costs_at(middles)
         gaps = (costs[rough] + costs[rough + 1]) / 2 - middle_costs
-        knots, costs = (
-            np.insert(knots, rough + 1, middles),
-            np.insert(costs, rough + 1, middle_costs),
-        )
+        knots = np.insert(knots, rough + 1, middles)
+        costs = np.insert(costs, rough + 1, middle_costs)
         halved = (rough + np.arange(len(rough)))[gaps > CURVE_ERROR * np.abs(middle_costs)]
         rough = np.sort(np.concatenate([halved, halved + 1]))
         width /= 2
@@ -111,6 +109,15 @@ def utility(sellers: Floats, curves: Floats, seller: int, price: float, quantity
     return markup * quantity - selling_cost(sellers, curves, seller, quantity) + 0.0
 
 
+@inlined
+def joint_profit(sellers: Floats, curves: Floats, count: int, price: float, sold: Floats) -> float:
+    """The sum of the first `count` sellers' utilities."""
+    profit = 0.0
+    for seller in range(count):
+        profit += utility(sellers, curves, seller, price, sold[seller])
+    return profit
+
+
 @kernel
 def ideal_quantity(sellers: Floats, curves: Floats, seller: int, price: float) -> float:
     """The sale that is best at a fixed `price`: (p − s)/2τ, which is infinite without wear."""
@@ -128,6 +135,12 @@ def ideal_quantity(sellers: Floats, curves: Floats, seller: int, price: float) -
         else:
             high = middle
     return curves[KNOT, low]
+
+
+@kernel
+def willing(sellers: Floats, curves: Floats, seller: int, price: float) -> float:
+    """`ideal_quantity`, within the capacity."""
+    return min(ideal_quantity(sellers, curves, seller, price), sellers[CAPACITY, seller])
 
 
 @kernel

@@ -78,9 +78,8 @@ def replan(
     """Replace the plans of `seat`, and return what they earn in each market."""
     unit = floor.world.units[seat]
     stride = max(unit[MOST_IN], unit[MOST_OUT], 1e-30) / LEVELS_A_STEP
-    levels = (
-        int(np.clip((unit[MOST_STORED] - unit[RESERVE]) / stride, FEWEST_LEVELS, MOST_LEVELS)) + 1
-    )
+    usable = unit[MOST_STORED] - unit[RESERVE]
+    levels = int(np.clip(usable / stride, FEWEST_LEVELS, MOST_LEVELS)) + 1
     size = floor.length * levels
     require_at_most(size, MAX_PLANNED, "Steps × levels of charge", "Plan shorter episodes.")
     work = Workspace(
@@ -99,14 +98,12 @@ def replan(
 def _plan(
     floor: Floor, m: int, first: int, seat: int, stored: float, plans: Plans, work: Workspace
 ) -> float:
-    reserve, levels = floor.world.units[seat, RESERVE], work.values.shape[1]
-    usable = floor.world.units[seat, MOST_STORED] - reserve
+    reserve, most = floor.world.units[seat, RESERVE], floor.world.units[seat, MOST_STORED]
+    usable, levels = most - reserve, work.values.shape[1]
     for time in range(floor.length - 1, first, -1):
         _forget(work.memory)
         for level in range(levels):
-            charge = min(
-                reserve + usable * level / (levels - 1), floor.world.units[seat, MOST_STORED]
-            )
+            charge = min(reserve + usable * level / (levels - 1), most)
             situation = situation_at(floor, m, time, seat, charge)
             choice = _choose(floor, m, time, seat, situation, plans, work, COARSE)
             work.values[time, level] = choice[0]

@@ -213,12 +213,9 @@ class BatteryV0(Batteries):
 
 def unused_in(scenario: Scenario) -> list[str]:
     """What the scenario states that only `battery_v1` uses."""
-    unused = [
-        key for key in ("impact", "forecasts", "system_load") if getattr(scenario, key) is not None
-    ]
-    return (
-        scenario.parts + unused + ["cycle_cost"] * any(unit.cycle_cost for unit in scenario.units)
-    )
+    keys, costs = ("impact", "forecasts", "system_load"), any(u.cycle_cost for u in scenario.units)
+    stated = [key for key in keys if getattr(scenario, key) is not None]
+    return scenario.parts + stated + ["cycle_cost"] * costs
 
 
 def _as_rows(moves: Floats) -> Floats:

@@ -26,7 +26,7 @@ from storage_env.battery_v0.book import (
     write_book,
 )
 from storage_env.battery_v0.floor import Floor, break_even, overflow, situation_of
-from storage_env.support.compiled import Floats, Integers, kernel
+from storage_env.support.compiled import Floats, Integers, copy_into, kernel
 from storage_env.theory.cliffs import best_offer
 from storage_env.theory.response import CLEARANCE
 
@@ -135,8 +135,7 @@ def _search_each(
             solved = gain <= tolerance and volume > 0.0
             if solved or gain < gains[m]:
                 gains[m] = gain
-                for seat in range(len(work.offers)):
-                    found[m, seat] = work.offers[seat]
+                copy_into(work.offers, found[m])
             if solved:
                 break
 

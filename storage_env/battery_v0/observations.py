@@ -48,13 +48,8 @@ def layout_of(scenario: Scenario, floor: Floor, history: int, horizon: int) -> L
     depth = float((scenario.supply[train] + scenario.demand[train]).mean())
     # The outside market's price falls by about this much for each unit of power sold into it.
     slope = 2.0 * floor.ladder[-1] / depth if depth > 1e-30 else 0.0
-    traits = [
-        (
-            *traits_of(unit, floor.world.price_scale),
-            squash(slope * unit.powers[1] / floor.world.price_scale),
-        )
-        for unit in scenario.units
-    ]
+    scale = floor.world.price_scale
+    traits = [(*traits_of(u, scale), squash(slope * u.powers[1] / scale)) for u in scenario.units]
     has_retail = scenario.retail_price is not None
     return Layout(np.array(traits, np.float32), history, horizon, horizon, has_retail)
 

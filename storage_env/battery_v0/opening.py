@@ -45,14 +45,12 @@ class Opening:
 
     def _recent_means(self) -> Floats:
         """The mean price over the day before each episode, or over as long as the episode lasts."""
-        scenario = self._scenario
+        scenario, starts = self._scenario, self._episodes.starts
         window = max(self._episodes.length, scenario.clock.steps_a_day)
         sums = np.append(0.0, np.cumsum(scenario.prices))
-        recent = (
-            sums[self._episodes.starts] - sums[np.maximum(self._episodes.starts - window, 0)]
-        ) / window
+        recent = (sums[starts] - sums[np.maximum(starts - window, 0)]) / window
         usual = scenario.prices[slice(*scenario.span("train"))].mean()
-        return np.maximum(np.where(self._episodes.starts >= window, recent, usual), 0.0)
+        return np.maximum(np.where(starts >= window, recent, usual), 0.0)
 
 
 @kernel

@@ -80,11 +80,7 @@ def _play(
             result = result_of(situation, traded[seat], price)
             exported = result.excess if situation.export > 0.0 else 0.0
             floor.world.state[m, STORED, seat] = result.stored
-            out[0], out[1], out[2], out[3] = (
-                result.reward,
-                offers[seat],
-                traded[seat],
-                result.stored,
-            )
+            out[0], out[1] = result.reward, offers[seat]
+            out[2], out[3] = traded[seat], result.stored
             out[4], out[5], out[6], out[7] = price, result.cash, result.wear, result.unmet
             out[8], out[9], out[10] = exported, result.excess - exported, volume

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from storage_env.auction.books import ASK, CAPACITY
-from storage_env.auction.costs import ideal_quantity
+from storage_env.auction.books import ASK
+from storage_env.auction.costs import willing
 from storage_env.auction.market import draw_books
 from storage_env.auction.orders import LIMIT, SIZE, Traders, clear_orders, traders_of
 from storage_env.auction.rules import PAY_AS_CLEAR
@@ -155,8 +155,7 @@ def _size_ideally(values: Floats, curves: Floats, signs: Floats, orders: Floats)
         for trader in range(orders.shape[1]):
             # Just above its true price, so that a trader without wear offers all at that price.
             price = np.nextafter(signs[trader] * orders[m, trader, LIMIT], np.inf)
-            ideal = ideal_quantity(values[m], curves, trader, price)
-            orders[m, trader, SIZE] = min(ideal, values[m, CAPACITY, trader])
+            orders[m, trader, SIZE] = willing(values[m], curves, trader, price)
 
 
 def tune_markup(game: BiddingV0) -> float:

@@ -15,7 +15,7 @@ from storage_env.bidding_v0 import observations as fields
 from storage_env.bidding_v0.actions import MAX_LEVELS, Actions
 from storage_env.envs.actions import checked_moves
 from storage_env.envs.game import require_batch_fits
-from storage_env.envs.threads import MAX_THREADS, in_threads
+from storage_env.envs.threads import in_threads
 from storage_env.market_v0.observations import OBSERVATIONS, scales_for
 from storage_env.market_v0.source import Auctions, MarketSource
 from storage_env.rendering.curves import Curves
@@ -33,7 +33,7 @@ class BiddingV0(Auctions):
     info_names = ("limit", "offer", "filled", "price", "volume")
     action_modes, observation_modes = ("continuous",), OBSERVATIONS
     move_shape = (2,)
-    default_baseline = "inertia"
+    _names_in, _box_of = staticmethod(fields.observation_names), staticmethod(fields.box_of)
     shown, shown_by_market = (*Auctions.reset_options, "price_range"), ("orders",)
 
     def __init__(
@@ -60,7 +60,7 @@ class BiddingV0(Auctions):
         checks.no_unknown_options(unknown, BiddingV0)
         drawn = distribution if market is None and markets is None else None
         source = MarketSource(n_markets, n_sellers, n_buyers, market, markets, drawn)
-        self._set_up(source, rounds, max_cycles)
+        self._set_up(source, threads, rounds, max_cycles)
         self.pricing, self.code = pricing, pricing_code(pricing, ORDER_PRICINGS)
         n, k = self.size
         # What is publicly known of the markets, whether they are drawn or given.
@@ -78,7 +78,6 @@ class BiddingV0(Auctions):
         self.quantity_unit = 1.0 / scales_for(largest, largest)[0, 1]
         levels = checks.whole_number("levels", levels, least=2, limit=MAX_LEVELS)
         self._actions = Actions(action, levels, self.price_range)
-        self._threads = checks.whole_number("threads", threads, limit=MAX_THREADS)
         self.agents = [f"seller_{i}" for i in range(n)] + [f"buyer_{i}" for i in range(n_acting)]
         self.best_markup: float | None = None  # Once the baseline "markup" has tuned it.
         self.state_names = fields.state_names(n + k)
@@ -126,14 +125,8 @@ class BiddingV0(Auctions):
         return self.observe(self.seats), rewards, infos
 
     def observe(self, seats: Integers, mode: str | None = None) -> Singles:
-        names = (
-            self.observation_names if mode is None else fields.observation_names(mode, *self.size)
-        )
+        names = self.observation_names if mode is None else self._names_in(mode, *self.size)
         return self._observe(self.checked_seats(seats), len(names))
-
-    def fields_of(self, mode: str) -> tuple[tuple[str, ...], spaces.Box]:
-        names = fields.observation_names(mode, *self.size)
-        return names, fields.box_of(names)
 
     def state(self) -> Singles:
         own = self._observe(np.arange(sum(self.size)), len(fields.OWN))

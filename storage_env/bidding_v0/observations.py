@@ -11,10 +11,8 @@ from gymnasium import spaces
 from storage_env.auction.books import ASK, CAPACITY, Books
 from storage_env.auction.costs import selling_cost
 from storage_env.auction.orders import LIMIT, SIZE, Fills, Traders
-from storage_env.market_v0.observations import OBSERVATIONS
-from storage_env.support import checks
+from storage_env.market_v0.observations import is_open
 from storage_env.support.compiled import Floats, Integers, Singles, copy_into, kernel, unsigned
-from storage_env.support.limits import MAX_OPEN_TRADERS, require_at_most
 
 OWN = (
     *("value", "capacity", "wear", "last_limit", "last_offer", "last_filled", "last_price"),
@@ -34,10 +32,8 @@ BOUND = 64.0
 
 
 def observation_names(mode: str, n_sellers: int, n_buyers: int) -> tuple[str, ...]:
-    if checks.one_of("observation", mode, OBSERVATIONS) == "private":
+    if not is_open(mode, n_sellers + n_buyers):
         return OWN
-    what = "The number of traders in an open observation"
-    require_at_most(n_sellers + n_buyers, MAX_OPEN_TRADERS, what, 'Use observation="private".')
     book = [
         f"{column}_{place}"
         for columns in BOOK_COLUMNS
@@ -128,10 +124,10 @@ def _fill(
     rows: Singles,
 ) -> None:
     fixed, per_capacity, by_value, n, low, per_price = view
-    count, is_open = unsigned(orders.shape[1]), rows.shape[2] > BOOK
+    count, opened = unsigned(orders.shape[1]), rows.shape[2] > BOOK
     per_seller, per_buyer = 1.0 / max(n - 1, 1), 1.0 / max(orders.shape[1] - n - 1, 1)
     for m in range(unsigned(start), unsigned(stop)):
-        for place in range(count if is_open else unsigned(0)):
+        for place in range(count if opened else unsigned(0)):
             at = unsigned(by_value[m, place])
             book[place], book[count + place] = fixed[m, VALUE, at], fixed[m, HELD, at]
             book[count + count + place] = _unit((orders[m, at, LIMIT] - low) * per_price)
@@ -144,10 +140,9 @@ def _fill(
             row[LAST_LIMIT] = _unit((orders[m, at, LIMIT] - low) * per_price)
             row[LAST_OFFER] = orders[m, at, SIZE] * per_capacity[m, at]
             row[FILLED] = fills.filled[m, at] * per_capacity[m, at]
-            row[PRICE] = _unit((fills.prices[m, at] - low) * per_price) * (
-                fills.filled[m, at] > 0.0
-            )
-            if is_open:
+            paid = _unit((fills.prices[m, at] - low) * per_price)
+            row[PRICE] = paid * (fills.filled[m, at] > 0.0)
+            if opened:
                 price = _unit((fills.terms[2 + buys, m] - low) * per_price)
                 row[RANK], row[SIDE_PRICE] = ranks[at], price * (fills.terms[4, m] > 0.0)
                 copy_into(book, row[BOOK:])

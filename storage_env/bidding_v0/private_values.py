@@ -95,10 +95,8 @@ def _try_others(game: BiddingV0, seat: int, draws: int) -> tuple[float, float, f
     """The best order's gain on the second half of the markets and on the first, and the utility."""
     orders, (values, curves, n) = game.orders, game.traders
     choosing, scoring = slice(draws), slice(draws, None)
-    stating, capacity = (
-        Actions("continuous", 0, game.price_range),
-        np.array([[values[0, CAPACITY, seat]]]),
-    )
+    stating = Actions("continuous", 0, game.price_range)
+    capacity = np.array([[values[0, CAPACITY, seat]]])
 
     def earned(half: slice, action: Floats | None = None) -> float:
         trial = orders[half].copy()

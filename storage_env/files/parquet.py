@@ -68,9 +68,8 @@ def _extension(field: Any) -> tuple[str, bytes]:
     if hasattr(field.type, "__arrow_ext_serialize__"):
         return field.type.extension_name, field.type.__arrow_ext_serialize__()
     said = field.metadata or {}
-    return said.get(b"ARROW:extension:name", b"").decode(errors="replace"), said.get(
-        b"ARROW:extension:metadata", b""
-    )
+    name = said.get(b"ARROW:extension:name", b"").decode(errors="replace")
+    return name, said.get(b"ARROW:extension:metadata", b"")
 
 
 def _is_wanted(field: Any) -> bool:

@@ -3,8 +3,9 @@
 import numpy as np
 from gymnasium import spaces
 
+from storage_env.auction.books import CAPACITY
 from storage_env.support import checks
-from storage_env.support.compiled import Floats, kernel
+from storage_env.support.compiled import Floats, Integers, kernel
 
 ACTIONS = ("cubic", "mwh", "discrete")
 CUBIC, MWH, DISCRETE = range(3)
@@ -33,11 +34,12 @@ def offer_for(action: float, capacity: float, code: int, levels: int) -> float:
 
 @kernel
 def fill_offers(
-    actions: Floats, capacities: Floats, code: int, levels: int, offers: Floats
+    actions: Floats, sellers: Floats, places: Integers, code: int, levels: int, offers: Floats
 ) -> None:
     for m in range(offers.shape[0]):
         for seat in range(offers.shape[1]):
-            offers[m, seat] = offer_for(actions[m, seat, 0], capacities[m, seat], code, levels)
+            capacity = sellers[m, CAPACITY, places[m, seat]]
+            offers[m, seat] = offer_for(actions[m, seat, 0], capacity, code, levels)
 
 
 def actions_for(offers: Floats, capacities: Floats, code: int, levels: int) -> np.ndarray:

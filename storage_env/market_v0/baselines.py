@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from storage_env.auction.rules import pricing_code
 from storage_env.market_v0.game import MarketV0
 from storage_env.market_v0.strangers import RESTLESS, SETTLING
 from storage_env.support import checks
@@ -21,8 +20,7 @@ class Inertia:
         checks.number("weight", self.weight, 0.0, 1.0)
 
     def decide(self, game: MarketV0, seats: Integers) -> Floats:
-        pricing = pricing_code(game.pricing)
-        return inertia_offers(game.books, game.offers, seats, pricing, self.weight)
+        return inertia_offers(game.books, game.offers, seats, game.code, self.weight)
 
 
 class SequentialInertia(Inertia):
@@ -32,9 +30,9 @@ class SequentialInertia(Inertia):
     """
 
     def decide(self, game: MarketV0, seats: Integers) -> Floats:
-        offers, pricing = game.offers, pricing_code(game.pricing)
+        offers = game.offers
         for seat in seats[:, None]:
-            offers[:, seat] = inertia_offers(game.books, offers, seat, pricing, self.weight)
+            offers[:, seat] = inertia_offers(game.books, offers, seat, game.code, self.weight)
         return offers[:, seats]
 
 

@@ -11,7 +11,7 @@ from storage_env.auction.market import Market, MarketDistribution, warn_if_barre
 from storage_env.auction.rules import margin_trades, pricing_code
 from storage_env.envs.actions import checked_moves
 from storage_env.envs.game import require_batch_fits
-from storage_env.envs.threads import MAX_THREADS, in_threads
+from storage_env.envs.threads import in_threads
 from storage_env.market_v0 import actions as modes
 from storage_env.market_v0 import observations as fields
 from storage_env.market_v0.rounds import INFO_NAMES, play_round
@@ -31,7 +31,7 @@ class MarketV0(Auctions):
     name = "market_v0"
     info_names = INFO_NAMES
     action_modes, observation_modes = modes.ACTIONS, fields.OBSERVATIONS
-    default_baseline = "inertia"
+    _names_in, _box_of = staticmethod(fields.observation_names), staticmethod(fields.box_of)
     shown = Auctions.reset_options
     shown_by_market = ("offers",)
 
@@ -56,21 +56,19 @@ class MarketV0(Auctions):
     ) -> None:
         checks.no_unknown_options(unknown, MarketV0)
         source = MarketSource(n_markets, n_sellers, n_buyers, market, markets, distribution)
-        self._set_up(source, rounds, max_cycles)
-        self.pricing = pricing
+        self._set_up(source, threads, rounds, max_cycles)
         self.observation_names = fields.observation_names(observation, *self.size)
         require_batch_fits(self.n_markets, self.size[0], len(self.observation_names))
-        self._pricing = pricing_code(pricing)
+        self.pricing, self.code = pricing, pricing_code(pricing)
         self._mode = modes.action_code(action)
         self._levels = checks.whole_number("levels", levels, least=2, limit=2**24)
-        self._threads = checks.whole_number("threads", threads, limit=MAX_THREADS)
         self.agents = [f"seller_{seat}" for seat in range(self.size[0])]
         self.state_names = fields.state_names(*self.size)
         self.observation_space = fields.box_of(self.observation_names)
         self.state_space = fields.box_of(self.state_names)
         self.action_space = self.space_of()
         if source.distribution is not None:
-            warn_if_barren(source.distribution, margin_trades(self._pricing))
+            warn_if_barren(source.distribution, margin_trades(self.code))
 
     @property
     def offers(self) -> Floats:
@@ -110,18 +108,12 @@ class MarketV0(Auctions):
 
     def observe(self, seats: Integers, mode: str | None = None) -> Singles:
         seats = self.checked_seats(seats)
-        names = (
-            self.observation_names if mode is None else fields.observation_names(mode, *self.size)
-        )
+        names = self.observation_names if mode is None else self._names_in(mode, *self.size)
         require_batch_fits(self.n_markets, len(seats), len(names))
         observations = np.empty((self.n_markets, len(seats), len(names)), np.float32)
         places = self._places.take(seats, axis=1)
         self._run(places, observations, _NO_ACTIONS, self._mode, _NO_ACTIONS)
         return observations
-
-    def fields_of(self, mode: str) -> tuple[tuple[str, ...], spaces.Box]:
-        names = fields.observation_names(mode, *self.size)
-        return names, fields.box_of(names)
 
     def state(self) -> Singles:
         own = self.observe(self.seats, "private")
@@ -137,8 +129,8 @@ class MarketV0(Auctions):
 
     def moves_for(self, actions: Floats, seats: Integers, mode: str | None = None) -> Floats:
         offers = np.empty(actions.shape[:2])
-        capacities = self.capacities.take(seats, axis=1)
-        modes.fill_offers(actions, capacities, self._code(mode), self._levels, offers)
+        sellers, places = self.books.sellers, self._places.take(seats, axis=1)
+        modes.fill_offers(actions, sellers, places, self._code(mode), self._levels, offers)
         return offers
 
     def actions_for(self, moves: Any, seats: Integers) -> np.ndarray:
@@ -154,10 +146,10 @@ class MarketV0(Auctions):
 
     def equilibria(self, seed: int = 0) -> Equilibria:
         """What `nash_equilibrium` finds for this episode's markets, solved once for each seed."""
-        return self.once(("nash", seed), lambda: solve_books(self.books, seed, self._pricing))
+        return self.once(("nash", seed), lambda: solve_books(self.books, seed, self.code))
 
     def measures(self) -> dict[str, Floats]:
-        return self._regret(self.offers, lambda: gains_of(self.books, self.offers, self._pricing))
+        return self._regret(self.offers, lambda: gains_of(self.books, self.offers, self.code))
 
     def picture(self, market: int = 0) -> Curves:
         sellers, buyers = self.books.sellers[market], self.books.buyers[market]
@@ -178,25 +170,7 @@ class MarketV0(Auctions):
     def _run(
         self, places: Integers, observations: Singles, actions: Floats, mode: int, results: Floats
     ) -> None:
-        books = self._books
-        in_threads(
-            self._threads,
-            self.n_markets,
-            play_round,
-            books.sellers,
-            books.buyers,
-            books.curves,
-            places,
-            self._scales,
-            self._scaled,
-            self._offers,
-            self._sold,
-            self._last,
-            1.0 - self.time / self.length,
-            observations,
-            actions,
-            mode,
-            self._levels,
-            self._pricing,
-            results,
-        )
+        market = *self._books[:3], places, self._scales, self._scaled
+        now = self._offers, self._sold, self._last, 1.0 - self.time / self.length
+        play = observations, actions, mode, self._levels, self.code, results
+        in_threads(self._threads, self.n_markets, play_round, *market, *now, *play)

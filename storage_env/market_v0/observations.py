@@ -1,5 +1,7 @@
 """What a seller sees: the fields' names, bounds and scales, and the kernel that fills them."""
 
+from functools import lru_cache
+
 import numpy as np
 from gymnasium import spaces
 
@@ -20,18 +22,21 @@ PRICE_UNIT, QUANTITY_UNIT = 50.0, 100.0
 BOUND, WEAR_BOUND = 4.0, 100.0
 
 
+def is_open(mode: str, n_traders: int) -> bool:
+    """Whether `mode` shows the book, which must then be small enough."""
+    if checks.one_of("observation", mode, OBSERVATIONS) == "private":
+        return False
+    what = "The number of traders in an open observation"
+    require_at_most(n_traders, MAX_OPEN_TRADERS, what, 'Use observation="private".')
+    return True
+
+
 def observation_names(mode: str, n_sellers: int, n_buyers: int) -> tuple[str, ...]:
     """In the open book, `ask_0` is the cheapest seller's and `bid_0` the dearest buyer's."""
-    if checks.one_of("observation", mode, OBSERVATIONS) == "private":
+    if not is_open(mode, n_sellers + n_buyers):
         return OWN
-    what = "The number of traders in an open observation"
-    require_at_most(n_sellers + n_buyers, MAX_OPEN_TRADERS, what, 'Use observation="private".')
-    return (
-        *OWN,
-        "rank",
-        *_numbered(SELLER_COLUMNS, n_sellers),
-        *_numbered(BUYER_COLUMNS, n_buyers),
-    )
+    book = _numbered(SELLER_COLUMNS, n_sellers) + _numbered(BUYER_COLUMNS, n_buyers)
+    return (*OWN, "rank", *book)
 
 
 def state_names(n_sellers: int, n_buyers: int) -> tuple[str, ...]:
@@ -39,8 +44,9 @@ def state_names(n_sellers: int, n_buyers: int) -> tuple[str, ...]:
     return (*OWN[5:], *_numbered(OWN[:5], n_sellers), *_numbered(BUYER_COLUMNS, n_buyers))
 
 
-def _numbered(columns: tuple[str, ...], count: int) -> list[str]:
-    return [f"{column}_{index}" for column in columns for index in range(count)]
+@lru_cache(maxsize=16)  # A policy that names its mode asks at every step.
+def _numbered(columns: tuple[str, ...], count: int) -> tuple[str, ...]:
+    return tuple(f"{column}_{index}" for column in columns for index in range(count))
 
 
 def box_of(names: tuple[str, ...]) -> spaces.Box:
@@ -85,7 +91,7 @@ def _scale(
         for place in range(n):
             capacity = sellers[m, CAPACITY, place]
             # τ itself, or for a cost function the τ that would cost the same at capacity.
-            cost = selling_cost(sellers[m], curves, place, capacity)
+            cost = selling_cost(sellers[m], curves, unsigned(place), capacity)
             wear = cost / max(capacity * capacity, 1e-300)
             book[place] = min(wear * (per_price / per_quantity), WEAR_BOUND)
             book[n + place] = sellers[m, ASK, place] * per_price
@@ -97,6 +103,7 @@ def _scale(
 
 @kernel
 def fill_observations(
+    block: range,
     scaled: Singles,
     places: Integers,
     scales: Floats,
@@ -106,13 +113,13 @@ def fill_observations(
     time_left: float,
     rows: Singles,
 ) -> None:
-    """A batch's observations for the sellers at `places`. The rows' width gives the mode."""
+    """A block's observations for the sellers at `places`. The rows' width gives the mode."""
     n, per_place = unsigned(offers.shape[1]), 1.0 / max(offers.shape[1] - 1, 1)
     asks, capacities, standing = n, n + n, n + n + n  # Where these start in a scaled book.
-    for m in range(len(rows)):
+    for m in block:
         for place in range(n):
             scaled[m, standing + place] = offers[m, place] * scales[m, 1]
-    for m in range(len(rows)):
+    for m in block:
         book, per_quantity = scaled[m], scales[m, 1]
         price, traded = np.float32(last[m, 0] * scales[m, 0]), np.float32(last[m, 1] > 0.0)
         for seat in range(places.shape[1]):

@@ -10,6 +10,8 @@ from storage_env.support.compiled import Floats, Integers, Singles, inlined, ker
 INFO_NAMES = ("offer", "sold", "price", "volume")
 # This many markets go through each stage together, and stay in the processor's cache meanwhile.
 BLOCK = 512
+# The sellers, the buyers and the offers of every market.
+Batch = tuple[Floats, Floats, Floats]
 
 
 @kernel
@@ -38,38 +40,27 @@ def play_round(
     `results` gets the rewards and then the infos. `last` keeps each market's price and volume.
     """
     for first in range(start, stop, BLOCK):
-        block = slice(first, min(first + BLOCK, stop))
+        block = range(unsigned(first), unsigned(min(first + BLOCK, stop)))
         if len(actions):
-            _offer(sellers[block], places[block], actions[block], mode, levels, offers[block])
-            _clear(sellers[block], buyers[block], offers[block], pricing, sold[block], last[block])
-            _report(
-                sellers[block],
-                curves,
-                places[block],
-                offers[block],
-                sold[block],
-                last[block],
-                results,
-                first,
-            )
+            _offer(block, sellers, places, actions, mode, levels, offers)
+            _clear(block, (sellers, buyers, offers), pricing, sold, last)
+            _report(block, sellers, curves, places, offers, sold, last, results)
         if len(observations):
-            fill_observations(
-                scaled[block],
-                places[block],
-                scales[block],
-                offers[block],
-                sold[block],
-                last[block],
-                time_left,
-                observations[block],
-            )
+            seen = scaled, places, scales, offers, sold, last, time_left
+            fill_observations(block, *seen, observations)
 
 
 @kernel
 def _offer(
-    sellers: Floats, places: Integers, actions: Floats, mode: int, levels: int, offers: Floats
+    block: range,
+    sellers: Floats,
+    places: Integers,
+    actions: Floats,
+    mode: int,
+    levels: int,
+    offers: Floats,
 ) -> None:
-    for m in range(len(offers)):
+    for m in block:
         for seat in range(offers.shape[1]):
             place = unsigned(places[m, seat])
             capacity = sellers[m, CAPACITY, place]
@@ -77,34 +68,32 @@ def _offer(
 
 
 @kernel
-def _clear(
-    sellers: Floats, buyers: Floats, offers: Floats, pricing: int, sold: Floats, last: Floats
-) -> None:
-    batch, end = (sellers, buyers, offers), len(offers)
-    for four in range((end + 3) // 4):
-        at = 4 * four
+def _clear(block: range, batch: Batch, pricing: int, sold: Floats, last: Floats) -> None:
+    end = block.stop - unsigned(1)
+    for a in range(block.start, block.stop, unsigned(4)):
+        # The block's last market stands in for any past its end.
+        b, c, d = min(a + unsigned(1), end), min(a + unsigned(2), end), min(a + unsigned(3), end)
         margins = find_four_margins(
-            _book(batch, at), _book(batch, at + 1), _book(batch, at + 2), _book(batch, at + 3)
+            _book(batch, a), _book(batch, b), _book(batch, c), _book(batch, d)
         )
         for lane in range(4):  # The margins wait in `last`: two short loops beat one long one.
-            m = unsigned(min(at + lane, end - 1))
+            m = (a, b, c, d)[lane]
             last[m, 0], last[m, 1] = margins[lane]
-    for m in range(end):
+    for m in block:
         margin = int(last[m, 0]), int(last[m, 1])
         terms = settle_at(_book(batch, m), margin, pricing, sold[m], None)
         last[m, 0], last[m, 1] = terms.sell_price, terms.volume
 
 
 @inlined
-def _book(batch: tuple[Floats, Floats, Floats], index: int) -> Book:
-    """One market of the batch. The last one stands in for any past the end."""
+def _book(batch: Batch, m: int) -> Book:
     sellers, buyers, offers = batch
-    m = unsigned(min(index, len(offers) - 1))
     return sellers[m, ASK], offers[m], buyers[m, BID], buyers[m, DEMAND]
 
 
 @kernel
 def _report(
+    block: range,
     sellers: Floats,
     curves: Floats,
     places: Integers,
@@ -112,14 +101,13 @@ def _report(
     sold: Floats,
     last: Floats,
     results: Floats,
-    first: int,
 ) -> None:
-    """Fill `results` for a block that starts at market `first`, in the sellers' own order."""
-    for m in range(len(offers)):
-        row, price, volume = unsigned(first + m), last[m, 0], last[m, 1]
+    """Fill `results` in the sellers' own order."""
+    for m in block:
+        price, volume = last[m, 0], last[m, 1]
         for seat in range(offers.shape[1]):
             place = unsigned(places[m, seat])
             offer, sale = offers[m, place], sold[m, place]
-            results[0, row, seat] = utility(sellers[m], curves, place, price, sale)
-            results[1, row, seat], results[2, row, seat] = offer, sale
-            results[3, row, seat], results[4, row, seat] = price, volume
+            results[0, m, seat] = utility(sellers[m], curves, place, price, sale)
+            results[1, m, seat], results[2, m, seat] = offer, sale
+            results[3, m, seat], results[4, m, seat] = price, volume

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from storage_env.auction.books import CAPACITY, Books
 from storage_env.auction.market import (
@@ -16,6 +17,7 @@ from storage_env.auction.market import (
     require_books_fit,
 )
 from storage_env.envs.game import Game, episode_length, require_batch_fits
+from storage_env.envs.threads import MAX_THREADS
 from storage_env.market_v0.observations import scales_for, scales_of
 from storage_env.support import checks
 from storage_env.support.compiled import Floats
@@ -110,6 +112,9 @@ class Auctions(Game):
     """What both games of repeated auctions show of their markets."""
 
     reset_options = ("market", "markets")
+    default_baseline = "inertia"
+    _names_in: Callable[[str, int, int], tuple[str, ...]]
+    _box_of: Callable[[tuple[str, ...]], spaces.Box]
     _books: Books
     _given: list[Market]
 
@@ -130,10 +135,17 @@ class Auctions(Game):
         books = self.books
         return self._given[0] if self._given else market_of(books, 0)
 
-    def _set_up(self, source: MarketSource, rounds: int | None, max_cycles: int | None) -> None:
+    def fields_of(self, mode: str) -> tuple[tuple[str, ...], spaces.Box]:
+        names = self._names_in(mode, *self.size)
+        return names, self._box_of(names)
+
+    def _set_up(
+        self, source: MarketSource, threads: int, rounds: int | None, max_cycles: int | None
+    ) -> None:
         rounds = episode_length("rounds", rounds, max_cycles)
         rounds = DEFAULT_ROUNDS if rounds is None else rounds
         self.length = checks.whole_number("rounds", rounds, limit=MAX_ROUNDS)
+        self._threads = checks.whole_number("threads", threads, limit=MAX_THREADS)
         self._source, self.n_markets, self.size = source, source.n_markets, source.size
 
     def _regret(self, moves: Floats, find: Callable[[], Floats]) -> dict[str, Floats]:

@@ -7,7 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.auction.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, Books, book_at
+from storage_env.auction.books import (
+    ASK,
+    BID,
+    CAPACITY,
+    CUMULATIVE,
+    DEMAND,
+    Books,
+    book_at,
+    market_at,
+)
 from storage_env.auction.market import Market, books_of
 from storage_env.auction.obstacles import obstacle
 from storage_env.auction.rules import (
@@ -102,7 +111,7 @@ def solve_books(
     clearance, tolerances = precision(books, tolerance)
     offers, verdicts = np.empty((n_markets, n_sellers)), np.empty((3, n_markets))
     _search_each(
-        *books[:3],
+        books,
         pricing,
         clearance,
         tolerances,
@@ -122,9 +131,7 @@ def solve_books(
 
 @kernel
 def _search_each(
-    all_sellers: Floats,
-    all_buyers: Floats,
-    curves: Floats,
+    books: Books,
     pricing: int,
     clearances: Floats,
     tolerances: Floats,
@@ -138,8 +145,8 @@ def _search_each(
     verdicts: Floats,
 ) -> None:
     for m in range(len(found)):
-        sellers, buyers, best = all_sellers[m], all_buyers[m], found[m]
-        book, clearance, tolerance = (sellers, buyers, curves), clearances[m], tolerances[m]
+        sellers, buyers, _ = book = market_at(books, m)
+        best, clearance, tolerance = found[m], clearances[m], tolerances[m]
         copy_into(sellers[CAPACITY], best)
         possible = obstacle(sellers, buyers, margin_trades(pricing)) == 0
         least, left, attempt = math.inf, iterations if possible else 0, skip

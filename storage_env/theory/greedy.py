@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND, Books
+from storage_env.auction.books import ASK, BID, DEMAND, Books, market_at
 from storage_env.auction.clearing import Outcomes
-from storage_env.auction.costs import ideal_quantity, selling_cost
+from storage_env.auction.costs import selling_cost, willing
 from storage_env.support.compiled import Floats, kernel
 
 
@@ -16,7 +16,7 @@ def greedy_trades(books: Books) -> Outcomes:
     """
     sales = np.zeros((3, *books.seller_order.shape))
     worth = np.zeros(len(books.sellers))
-    _trade(*books[:3], sales, worth)
+    _trade(books, sales, worth)
     sold, revenue, utilities = sales
     volume, paid = sold.sum(axis=1), revenue.sum(axis=1)
     price = np.divide(paid, volume, out=np.full(len(paid), np.nan), where=volume > 0.0)
@@ -28,19 +28,15 @@ def greedy_trades(books: Books) -> Outcomes:
 
 
 @kernel
-def _trade(
-    all_sellers: Floats, all_buyers: Floats, curves: Floats, sales: Floats, worth: Floats
-) -> None:
+def _trade(books: Books, sales: Floats, worth: Floats) -> None:
     for m in range(len(worth)):
-        sellers, buyers = all_sellers[m], all_buyers[m]
+        sellers, buyers, curves = market_at(books, m)
         buyer, wanted = 0, buyers[DEMAND, 0]
         for seller in range(sellers.shape[1]):
             ask, sold, revenue = sellers[ASK, seller], 0.0, 0.0
             while buyer < buyers.shape[1]:
                 price = 0.5 * (ask + buyers[BID, buyer])
-                ideal = min(
-                    ideal_quantity(sellers, curves, seller, price), sellers[CAPACITY, seller]
-                )
+                ideal = willing(sellers, curves, seller, price)
                 lot = max(min(ideal - sold, wanted), 0.0)
                 sold, revenue, wanted = sold + lot, revenue + price * lot, wanted - lot
                 worth[m] += buyers[BID, buyer] * lot

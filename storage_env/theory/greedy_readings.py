@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND, Books
+from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND, Books, market_at
 from storage_env.auction.clearing import clear_books
 from storage_env.auction.costs import ideal_quantity, utility
 from storage_env.auction.market import Market, books_of
@@ -46,20 +46,14 @@ def greedy_books(books: Books, reading: str) -> GreedySales:
             trades = clear_books(books, trades.sold, MIDPOINT)
         return GreedySales(trades.sold, trades.utilities)
     sales = np.zeros((2, *books.seller_order.shape))
-    _trade_each(*books[:3], reading == "one_buyer", sales)
+    _trade_each(books, reading == "one_buyer", sales)
     return GreedySales(*map(books.by_seller, sales))
 
 
 @kernel
-def _trade_each(
-    all_sellers: Floats,
-    all_buyers: Floats,
-    curves: Floats,
-    one_buyer: bool,
-    sales: Floats,
-) -> None:
-    for m in range(len(all_sellers)):
-        sellers, buyers = all_sellers[m], all_buyers[m]
+def _trade_each(books: Books, one_buyer: bool, sales: Floats) -> None:
+    for m in range(len(books.sellers)):
+        sellers, buyers, curves = market_at(books, m)
         seller, buyer, served = 0, 0, 0.0
         while seller < sellers.shape[1] and buyer < buyers.shape[1]:
             price, sold = 0.5 * (sellers[ASK, seller] + buyers[BID, buyer]), sales[0, m, seller]

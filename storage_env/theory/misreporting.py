@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from storage_env.auction.books import ASK, BID, DEMAND, Books
+from storage_env.auction.books import ASK, BID, DEMAND, Books, market_at
 from storage_env.auction.clearing import sorted_offers
 from storage_env.auction.costs import utility
 from storage_env.auction.market import Market, books_of
@@ -54,7 +54,7 @@ def audit_books(books: Books, offers: Floats, pricing: int) -> Misreports:
     require_at_most(n_traders, MAX_AUDITED_TRADERS, "The number of traders to audit", fix)
     found = np.empty((2, len(offers), n_traders))
     scratch = np.empty((6, n_traders))
-    _audit_each(*books[:3], books.by_ask(offers), _reports(books), pricing, scratch, found)
+    _audit_each(books, books.by_ask(offers), _reports(books), pricing, scratch, found)
     seller_gains, asks = map(books.by_seller, found[:, :, :n_sellers])
     buyer_gains, bids = map(books.by_buyer, found[:, :, n_sellers:])
     return Misreports(seller_gains, buyer_gains, asks, bids)
@@ -75,9 +75,7 @@ def _reports(books: Books) -> Floats:
 
 @kernel
 def _audit_each(
-    all_sellers: Floats,
-    all_buyers: Floats,
-    curves: Floats,
+    books: Books,
     offers: Floats,
     reports: Floats,
     pricing: int,
@@ -85,7 +83,7 @@ def _audit_each(
     found: Floats,
 ) -> None:
     for m in range(len(offers)):
-        sellers, buyers, n_sellers = all_sellers[m], all_buyers[m], offers.shape[1]
+        (sellers, buyers, curves), n_sellers = market_at(books, m), offers.shape[1]
         for trader in range(found.shape[2]):
             sells = trader < n_sellers
             report = sellers[ASK, trader] if sells else buyers[BID, trader - n_sellers]

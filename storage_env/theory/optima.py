@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from storage_env.auction.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, Books
+from storage_env.auction.books import ASK, BID, CAPACITY, CUMULATIVE, DEMAND, Books, market_at
 from storage_env.auction.clearing import Outcome, Outcomes
-from storage_env.auction.costs import ideal_quantity, utility
+from storage_env.auction.costs import joint_profit, utility, willing
 from storage_env.auction.market import Market, books_of
 from storage_env.auction.rules import (
     count_trading,
@@ -54,7 +54,7 @@ def collusive_offers(books: Books, pricing: int) -> Floats:
     require_solvable(books)
     offers = np.zeros(books.seller_order.shape)
     collude = _collude_by_merit if in_merit_order(pricing) else _collude_each
-    collude(*books[:3], pricing, precision(books)[0], np.empty_like(offers[0]), offers)
+    collude(books, pricing, precision(books)[0], np.empty_like(offers[0]), offers)
     return books.by_seller(offers)
 
 
@@ -62,7 +62,7 @@ def competitive_trades(books: Books) -> Outcomes:
     """`welfare_maximum` for a batch."""
     require_solvable(books)
     sales, totals = np.zeros((2, *books.seller_order.shape)), np.zeros((2, len(books.sellers)))
-    _compete_each(*books[:3], sales, totals)
+    _compete_each(books, sales, totals)
     (sold, utilities), (price, volume) = sales, totals
     surplus = ((books.buyers[:, BID] - price[:, None]) * _filled(books, volume)).sum(axis=1)
     return Outcomes(
@@ -82,11 +82,9 @@ def _filled(books: Books, volume: Floats) -> Floats:
 
 
 @kernel
-def _compete_each(
-    all_sellers: Floats, all_buyers: Floats, curves: Floats, sales: Floats, totals: Floats
-) -> None:
-    for m in range(len(all_sellers)):
-        sellers, buyers, count = all_sellers[m], all_buyers[m], all_sellers.shape[2]
+def _compete_each(books: Books, sales: Floats, totals: Floats) -> None:
+    for m in range(len(books.sellers)):
+        (sellers, buyers, curves), count = market_at(books, m), books.sellers.shape[2]
         volume, unserved_bid = 0.0, -math.inf
         for buyer in range(buyers.shape[1]):
             supply = _supply(sellers, curves, count, buyers[BID, buyer])
@@ -103,17 +101,11 @@ def _compete_each(
 
 @kernel
 def _collude_each(
-    all_sellers: Floats,
-    all_buyers: Floats,
-    curves: Floats,
-    pricing: int,
-    clearances: Floats,
-    offers: Floats,
-    found: Floats,
+    books: Books, pricing: int, clearances: Floats, offers: Floats, found: Floats
 ) -> None:
     """Try every margin. With the margin fixed, so is the price, and the problem is concave."""
     for m in range(len(found)):
-        sellers, buyers, best = all_sellers[m], all_buyers[m], 0.0
+        (sellers, buyers, curves), best = market_at(books, m), 0.0
         for buyer in range(buyers.shape[1]):
             for seller in range(sellers.shape[1] - 1, -1, -1):
                 present = sellers[CAPACITY, seller] > 0.0 and buyers[DEMAND, buyer] > 0.0
@@ -133,24 +125,18 @@ def _collude_each(
 
 @kernel
 def _collude_by_merit(
-    all_sellers: Floats,
-    all_buyers: Floats,
-    curves: Floats,
-    pricing: int,
-    clearances: Floats,
-    offers: Floats,
-    found: Floats,
+    books: Books, pricing: int, clearances: Floats, offers: Floats, found: Floats
 ) -> None:
     """Try every bid as the price. It holds while that buyer is not wholly filled."""
     for m in range(len(found)):
-        sellers, buyers, best, count = all_sellers[m], all_buyers[m], 0.0, len(offers)
+        (sellers, buyers, curves), best, count = market_at(books, m), 0.0, len(offers)
         for buyer in range(buyers.shape[1]):
             price, demand = buyers[BID, buyer], buyers[CUMULATIVE, buyer]
             most = demand - min(clearances[m], 0.5 * demand)
             volume = min(_supply(sellers, curves, count, price), most)
             if volume > 0.0:
                 _dispatch(sellers, curves, count, volume, offers)
-                profit = _joint_profit(sellers, curves, count, price, offers)
+                profit = joint_profit(sellers, curves, count, price, offers)
                 if profit > best:
                     best = profit
                     copy_into(offers, found[m])
@@ -196,15 +182,7 @@ def _hold_margin(
         # It holds the price up with a token offer, for which the others make room.
         _dispatch(sellers, curves, count, min(volume, through - 2.0 * inset), offers)
         offers[seller] = inset
-    return _joint_profit(sellers, curves, count, price, offers), wanted < least + inset
-
-
-@kernel
-def _joint_profit(sellers: Floats, curves: Floats, count: int, price: float, sold: Floats) -> float:
-    profit = 0.0
-    for seller in range(count):
-        profit += utility(sellers, curves, seller, price, sold[seller])
-    return profit
+    return joint_profit(sellers, curves, count, price, offers), wanted < least + inset
 
 
 @kernel
@@ -236,7 +214,7 @@ def _dispatch(sellers: Floats, curves: Floats, count: int, volume: float, sold: 
     below, above = _supply(sellers, curves, count, low), _supply(sellers, curves, count, high)
     share = (volume - below) / (above - below) if above > below else 0.0
     for seller in range(len(sold)):
-        less, more = _willing(sellers, curves, seller, low), _willing(sellers, curves, seller, high)
+        less, more = willing(sellers, curves, seller, low), willing(sellers, curves, seller, high)
         sold[seller] = min(less + share * (more - less), more) if seller < count else 0.0
     return high
 
@@ -245,10 +223,5 @@ def _dispatch(sellers: Floats, curves: Floats, count: int, volume: float, sold: 
 def _supply(sellers: Floats, curves: Floats, count: int, price: float) -> float:
     supply = 0.0
     for seller in range(count):
-        supply += _willing(sellers, curves, seller, price)
+        supply += willing(sellers, curves, seller, price)
     return supply
-
-
-@kernel
-def _willing(sellers: Floats, curves: Floats, seller: int, price: float) -> float:
-    return min(ideal_quantity(sellers, curves, seller, price), sellers[CAPACITY, seller])

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND, Books
+from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND, Books, market_at
 from storage_env.auction.clearing import sorted_offers
 from storage_env.auction.market import Market, book_of
 from storage_env.auction.rules import pricing_code
@@ -119,7 +119,7 @@ def _respond(
     answers = np.empty((2, *places.shape))
     by_ask, clearance = books.by_ask(offers), precision(books)[0]
     _respond_each(
-        *books[:3], by_ask, places, pricing, clearance, ignore_knife_edges, books.scratch(), answers
+        books, by_ask, places, pricing, clearance, ignore_knife_edges, books.scratch(), answers
     )
     return answers
 
@@ -180,9 +180,7 @@ def largest_gain(
 
 @kernel
 def _respond_each(
-    sellers: Floats,
-    buyers: Floats,
-    curves: Floats,
+    books: Books,
     offers: Floats,
     places: Integers,
     pricing: int,
@@ -192,7 +190,7 @@ def _respond_each(
     answers: Floats,
 ) -> None:
     for m in range(len(offers)):
-        book = (sellers[m], buyers[m], curves, offers[m])
+        book = (*market_at(books, m), offers[m])
         for seat in range(places.shape[1]):
             answers[0, m, seat], answers[1, m, seat] = best_offer(
                 *book, places[m, seat], pricing, clearance[m], False, scratch, ignore_knife_edges

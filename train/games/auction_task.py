@@ -7,13 +7,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 import storage_env
+from policies.scoring.played import start
 from storage_env.auction.books import ASK, BID, DEMAND
 from storage_env.bidding_v0.game import BiddingV0
+from storage_env.envs.players import Policy
 from storage_env.market_v0.game import MarketV0
 from storage_env.support import checks
 from storage_env.support.compiled import Floats
 from train.training.settings import Hyperparameters, Settings
-from train.training.task import Task
+from train.training.task import VALIDATION_SEED, Task
 
 Auction = TypeVar("Auction", bound=MarketV0 | BiddingV0)
 PPO = Hyperparameters(
@@ -59,3 +61,11 @@ class AuctionTask(Task[Auction]):
         sellers, buyers = game.books.sellers, game.books.buyers
         spread = buyers[:, BID].max() - sellers[:, ASK].min()
         return np.full(len(game.agents), max(spread * buyers[:, DEMAND].mean() / 200.0, 1e-30))
+
+    def last_round(self, lineup: list[Policy]) -> Auction:
+        """The log's markets, played to their end. Only that round is logged, and so scored."""
+        game = self.game(self.n_validated)
+        players = start(game, lineup, VALIDATION_SEED)
+        while not game.done:
+            game.play(players.decide(game, game.seats))
+        return game

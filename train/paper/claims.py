@@ -97,19 +97,14 @@ def _leads(study: Study) -> list[Row]:
     for point, reported in REPORTED_LEADS.items():
         measured, nash = _lead_at(study, point), study.play("nash", point)
         claim = f"Lead of {reported}% over greedy at {_at(point)}"
-        rows.append(
-            _claim(
-                claim, measured.worded("ahead", "behind", " %"), matches(reported, measured), nash
-            )
-        )
+        text = measured.worded("ahead", "behind", " %")
+        rows.append(_claim(claim, text, matches(reported, measured), nash))
     for k in (3, 5):
         points = [Point(n, k) for n in SIZES]
         found = [_lead_at(study, point) for point in points]
-        text = _span(found, "ahead", "behind")
+        claim, text = f"Ahead of greedy at every N, K = {k}", _span(found, "ahead", "behind")
         plays = (study.play("nash", point) for point in points)
-        rows.append(
-            _claim(f"Ahead of greedy at every N, K = {k}", text, all_positive(found), *plays)
-        )
+        rows.append(_claim(claim, text, all_positive(found), *plays))
     return rows
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from storage_env import __version__
-from storage_env.files.atomic import write_atomically
+from storage_env.files.atomic import write_atomically, write_csv
 from storage_env.rendering.style import house_style, save_figure
 from train.paper import (
     audit,
@@ -19,7 +19,7 @@ from train.paper import (
     sweeps,
 )
 from train.paper.study import Study
-from train.paper.tables import Dataset, to_csv
+from train.paper.tables import Dataset, flat
 
 FORMAT_VERSION = 1
 PARTS: dict[str, Callable[[Study], Dataset]] = {
@@ -53,7 +53,7 @@ def write_part(name: str, study: Study, folder: Path) -> tuple[Dataset, list[Pat
     with house_style():
         table = PARTS[name](study)
         paths = [folder / f"{name}.csv"]
-        write_atomically(paths[0], to_csv(table))
+        write_csv(paths[0], [flat(row) for row in table.rows])
         if table.figure:
             for ending in ("png", "pdf"):
                 paths.append(folder / f"{name}.{ending}")

@@ -1,7 +1,5 @@
 """A table of results, as CSV and in the terminal."""
 
-import csv
-import io
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -28,16 +26,6 @@ class Dataset:
     rows: list[Row]
     figure: Figure | None = None
     text: str = ""
-
-
-def to_csv(table: Dataset) -> str:
-    """An estimate takes three columns: name, name_low and name_high. What is undefined is empty."""
-    rows = [_flat(row) for row in table.rows]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
 
 
 def show(table: Dataset) -> None:
@@ -77,11 +65,12 @@ def _cell(value: object) -> str:
     return str(value)
 
 
-def _flat(row: Row) -> Row:
-    flat: Row = {}
+def flat(row: Row) -> Row:
+    """An estimate takes three columns: name, name_low and name_high. What is undefined is empty."""
+    cells: Row = {}
     for name, value in row.items():
         if isinstance(value, Estimate):
-            flat |= dict(zip((name, f"{name}_low", f"{name}_high"), value, strict=True))
+            cells |= dict(zip((name, f"{name}_low", f"{name}_high"), value, strict=True))
         else:
-            flat[name] = value
-    return {name: "" if value != value else value for name, value in flat.items()}
+            cells[name] = value
+    return {name: "" if value != value else value for name, value in cells.items()}

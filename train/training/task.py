@@ -130,10 +130,8 @@ class Task(Generic[Played]):
             return own
         spans = [each for each in (own, *drawn) if "first" in each]
         if "first" in own:  # Wide enough that no day trained on can pass for a test day.
-            own["first"], own["last"] = (
-                min(s["first"] for s in spans),
-                max(s["last"] for s in spans),
-            )
+            own["first"] = min(span["first"] for span in spans)
+            own["last"] = max(span["last"] for span in spans)
         return own | {"drawn": drawn}
 
     def _own_data(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.auction.books import CAPACITY, Books
+from storage_env.auction.books import CAPACITY, Books, market_at
 from storage_env.support.compiled import Floats, Integers, copy_into, kernel
 from storage_env.theory.dynamics.endings import cycle_period, distance
 from storage_env.theory.dynamics.schedule import Schedule
@@ -46,12 +46,9 @@ def run_open(
     results = np.empty((4, n_markets), np.int64)
     clearances, tolerances = precision(books, tolerance)
     _run_each(
-        *books[:3],
+        books,
         books.places(),
-        schedule.turns,
-        schedule.weights,
-        schedule.parallel,
-        schedule.random,
+        schedule,
         pricing,
         clearances,
         tolerances,
@@ -74,14 +71,9 @@ def open_messages(n_sellers: int, n_buyers: int, iterations: int) -> int:
 
 @kernel
 def _run_each(
-    all_sellers: Floats,
-    all_buyers: Floats,
-    curves: Floats,
+    books: Books,
     places: Integers,
-    turns: Integers,
-    weights: Floats,
-    parallel: bool,
-    random: bool,
+    schedule: Schedule,
     pricing: int,
     clearances: Floats,
     tolerances: Floats,
@@ -92,9 +84,10 @@ def _run_each(
     all_offers: Floats,
     results: Integers,
 ) -> None:
+    turns, weights, parallel, random, _ = schedule
     for m in range(len(all_offers)):
         offers, clearance, tolerance = all_offers[m], clearances[m], tolerances[m]
-        book = (all_sellers[m], all_buyers[m], curves, offers)
+        book = (*market_at(books, m), offers)
         copy_into(offers, history[0])
         now = period = 0
         while True:

@@ -1,14 +1,12 @@
 """What bidders who learned under each pricing make of the same markets: a table and a figure."""
 
-import csv
-import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from policies import Run
-from storage_env.files.atomic import write_atomically
+from storage_env.files.atomic import write_csv
 from train.arena.base import Means
 from train.arena.bootstrap import Bootstrap, Mean
 from train.games.bidding_v0.arena import BiddingV0Arena
@@ -60,18 +58,16 @@ class Comparison:
         )
 
     def save(self, folder: Path) -> tuple[Path, Path]:
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
         figures = ("value", "low", "high", "change", "change_low", "change_high")
-        writer.writerow(["format_version", "pricing", "metric", "baseline", *figures])
+        header, rows = ("format_version", "pricing", "metric", "baseline", *figures), []
         for pricing, own in self.figures.items():
             for name, mean in own.items():
                 both = mean, self.change(pricing, name)
                 numbers = [number for m in both for number in (m.value, *m.interval())]
                 cells = [number if np.isfinite(number) else "" for number in numbers]
-                writer.writerow([FORMAT_VERSION, pricing, name, self._first, *cells])
+                rows.append((FORMAT_VERSION, pricing, name, self._first, *cells))
         table, image = folder / "pricings.csv", folder / "pricings.png"
-        write_atomically(table, text.getvalue())
+        write_csv(table, [dict(zip(header, row, strict=True)) for row in rows])
         self._draw(image)
         return table, image
 

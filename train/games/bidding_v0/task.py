@@ -10,7 +10,6 @@ import numpy as np
 from policies.bidding_v0.order_steps import OrderSteps
 from policies.bidding_v0.scoring import measure_round, summarise
 from policies.learned.encodings import Encoding
-from policies.scoring.played import start
 from storage_env.auction.orders import clear_orders
 from storage_env.auction.rules import margin_trades
 from storage_env.bidding_v0.game import BiddingV0
@@ -18,7 +17,6 @@ from storage_env.envs.players import Policy
 from storage_env.support.compiled import Floats, Integers
 from train.games.auction_task import PPO, TUNED, AuctionTask
 from train.training.settings import Method
-from train.training.task import VALIDATION_SEED
 
 PRIVATE_MONEY = 200.0
 OWN_PPO = replace(PPO, steps=8_000_000, hidden=(64, 64), learning_rate=4e-3)
@@ -71,9 +69,5 @@ class BiddingV0Task(AuctionTask[BiddingV0]):
         return credit
 
     def scores(self, lineup: list[Policy], seats: Integers) -> dict[str, float]:
-        game = self.game(self.n_validated)
-        players = start(game, lineup, VALIDATION_SEED)
-        while not game.done:
-            game.play(players.decide(game, game.seats))
-        columns = measure_round(game)
+        columns = measure_round(self.last_round(lineup))
         return summarise(columns | {n: columns[n][:, seats] for n in ("utility", "regret")})

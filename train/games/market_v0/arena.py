@@ -1,7 +1,6 @@
 """A suite of `market_v0`, ready to play."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
 
@@ -9,11 +8,10 @@ import numpy as np
 
 from policies import Evaluation, Policy, Run, Scores, deviation_test, evaluate, exploit
 from policies.learned.provenance import data_of
+from policies.market_v0.rematch import Repeated
 from policies.market_v0.scoring import NO_REGRET
 from policies.scoring.played import start
 from storage_env.auction.clearing import clear_books
-from storage_env.auction.rules import pricing_code
-from storage_env.envs.game import Game
 from storage_env.envs.players import Baseline, is_baseline, played_as
 from storage_env.market_v0.baselines import (
     BASELINES,
@@ -35,16 +33,6 @@ from train.games.market_v0.suites import DRAWN, MARKET_SUITES, changed, markets_
 from train.games.market_v0.tables import LAYOUT
 
 NASH = Nash(seed=0)
-
-
-@dataclass(frozen=True, eq=False)
-class Solved:
-    """Equilibrium offers found earlier: solving costs far more than playing."""
-
-    offers: Floats
-
-    def decide(self, game: Game, seats: Integers) -> Floats:
-        return self.offers[:, seats]
 
 
 class MarketV0Arena(Arena):
@@ -69,7 +57,7 @@ class MarketV0Arena(Arena):
             self.full_size, self.takes, self.units = 1, (), {"money": "money", "energy": "energy"}
         self._game = cast(MarketV0, self.make(markets=self._markets, **self._options))
         self._game.reset(np.random.default_rng(0))
-        self._books, self._pricing = self._game.books, pricing_code(self._game.pricing)
+        self._books, self._pricing = self._game.books, self._game.code
         self.n_cases, self.n_seats = len(self._markets), len(self._game.agents)
         self.digest = digest_of(self._books.sellers[:, :3], self._books.buyers[:, :2])
         self.strangers = {rule: rule in suite.settling for rule in suite.settling + suite.restless}
@@ -207,7 +195,7 @@ class MarketV0Arena(Arena):
     def _seated(self, policy: Policy, cases: Integers) -> Policy:
         own = played_as(policy, self._game)
         if type(own) is Nash and own == NASH and not self._game.variant_of():
-            return Solved(self._equilibria.offers[cases])
+            return Repeated(self._equilibria.offers[cases])  # Solving costs far more than playing.
         hidden = self._options["observation"] == "private" and self.knowledge(policy) is None
         return Blindfolded(policy) if hidden else policy
 

@@ -6,11 +6,11 @@ response and no equilibrium is involved.
 
 import numpy as np
 
-from storage_env.auction.books import book_at
-from storage_env.auction.costs import utility
-from storage_env.auction.rules import pricing_code, settle
+from storage_env.auction.books import Books, book_at, market_at
+from storage_env.auction.costs import joint_profit, utility
+from storage_env.auction.rules import settle
 from storage_env.market_v0.game import MarketV0
-from storage_env.support.compiled import Floats, Integers, inlined, kernel
+from storage_env.support.compiled import Floats, Integers, kernel
 
 
 def counterfactual_credit(
@@ -25,17 +25,15 @@ def counterfactual_credit(
     books = game.books
     places = game.once("places", books.places).take(seats, axis=1)
     order = books.seller_order + planned.shape[1] * np.arange(len(planned))[:, None]
-    pricing, each = pricing_code(game.pricing), np.ascontiguousarray(np.atleast_3d(tried))
+    each = np.ascontiguousarray(np.atleast_3d(tried))
     credit, scratch = np.zeros(each.shape), np.empty((2, planned.shape[1]))
-    _credit(*books[:3], planned.take(order), places, each, pricing, idle_share, scratch, credit)
+    _credit(books, planned.take(order), places, each, game.code, idle_share, scratch, credit)
     return credit.reshape(tried.shape)
 
 
 @kernel
 def _credit(
-    sellers: Floats,
-    buyers: Floats,
-    curves: Floats,
+    books: Books,
     planned: Floats,
     places: Integers,
     tried: Floats,
@@ -46,10 +44,10 @@ def _credit(
 ) -> None:
     sold, would_sell = scratch[0], scratch[1]
     for m in range(len(planned)):
-        offers, own = planned[m], sellers[m]
-        book = book_at(own, buyers[m], offers)
+        (own, buyers, curves), offers = market_at(books, m), planned[m]
+        book = book_at(own, buyers, offers)
         terms = settle(book, pricing, sold, None)
-        total = _total(own, curves, terms.sell_price, sold)
+        total = joint_profit(own, curves, len(sold), terms.sell_price, sold)
         for seat in range(places.shape[1]):
             place = places[m, seat]
             plan = offers[place]
@@ -62,16 +60,9 @@ def _credit(
                     continue
                 price = settle(book, pricing, would_sell, None).sell_price
                 if sold[place] == 0.0 and would_sell[place] == 0.0:
-                    gain = idle_share * (_total(own, curves, price, would_sell) - total)
+                    joint = joint_profit(own, curves, len(sold), price, would_sell)
+                    gain = idle_share * (joint - total)
                 else:
                     gain = utility(own, curves, place, price, would_sell[place]) - earned
                 credit[m, seat, choice] = gain
             offers[place] = plan
-
-
-@inlined
-def _total(sellers: Floats, curves: Floats, price: float, sold: Floats) -> float:
-    total = 0.0
-    for place in range(len(sold)):
-        total += utility(sellers, curves, place, price, sold[place])
-    return total

@@ -92,16 +92,10 @@ LAYOUT = Layout(
     },
     sentences={
         ("self-play", "regret_to_nash"): "Its regret there is {} of Nash utility.",
-        (
-            "self-play",
-            "equilibrium_share",
-        ): "It ends at equilibrium with trade in {} of markets.",
+        ("self-play", "equilibrium_share"): "It ends at equilibrium with trade in {} of markets.",
         ("seats", "mean_utility"): "In one seat among strangers it earns {} on average.",
         ("seats", "worst_utility"): "Among the kind that suits it worst, it earns {}.",
         ("seats", "rank"): "Its rank there is {}.",
-        (
-            "exploit",
-            "exploit_to_nash",
-        ): "One deviator gains at least {} of Nash utility a round.",
+        ("exploit", "exploit_to_nash"): "One deviator gains at least {} of Nash utility a round.",
     },
 )

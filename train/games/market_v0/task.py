@@ -1,15 +1,15 @@
 """How `market_v0` is learned."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from policies.evaluation import evaluate
 from policies.learned.encodings import Encoding
 from policies.market_v0.held import Held
 from policies.market_v0.landmarks import Landmarks
+from policies.market_v0.rematch import Repeated
 from policies.market_v0.stepwise import Stepwise
-from policies.scoring.played import start
 from storage_env.envs.players import Policy
 from storage_env.market_v0.game import MarketV0
 from storage_env.support.compiled import Floats, Integers
@@ -21,16 +21,6 @@ from train.training.task import VALIDATION_SEED
 CHOOSING = replace(PPO, hidden=(128, 128), final_noise=1.0)
 LANDMARKS = replace(CHOOSING, steps=16_000_000, noise=8.0, rollout=16_384, batch_size=512)
 HELD = replace(CHOOSING, steps=150_000, noise=10.0, rollout=512, batch_size=128, epochs=4)
-
-
-@dataclass(eq=False)
-class Repeated:
-    """A policy that makes these offers."""
-
-    offers: Floats
-
-    def decide(self, game: MarketV0, seats: Integers) -> Floats:
-        return self.offers[:, seats]
 
 
 class MarketV0Task(AuctionTask[MarketV0]):
@@ -55,13 +45,8 @@ class MarketV0Task(AuctionTask[MarketV0]):
         return counterfactual_credit(game, planned, tried, seats, self.config.idle_share)
 
     def scores(self, lineup: list[Policy], seats: Integers) -> dict[str, float]:
-        game = self.game(self.n_validated)
-        players = start(game, lineup, VALIDATION_SEED)
-        while not game.done:  # Only the last round is logged, so only that one is scored.
-            game.play(players.decide(game, game.seats))
-        options: dict[str, Any] = dict(
-            self.options, rounds=1, max_cycles=None, seed=VALIDATION_SEED
-        )
+        game = self.last_round(lineup)
+        options = self.options | {"rounds": 1, "max_cycles": None, "seed": VALIDATION_SEED}
         result = evaluate(Repeated(game.offers), self.n_validated, game="market_v0", **options)
         own = {"utility": result.utilities, "regret": result.regrets}
         return result.summary() | {name: float(own[name][:, seats].mean()) for name in own}
