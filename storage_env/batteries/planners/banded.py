@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_env.batteries.planners import solver
-from storage_env.support.compiled import Floats, Integers, inlined, kernel
+from storage_env.support.compiled import Floats, Integers, inlined, kernel, unsigned
 
 # Keeps pivots from zero. It only damps the steps, and leaves the optimum where it is.
 DAMPING = 1e-10
@@ -22,6 +22,8 @@ TO_THE_EDGE = 0.995
 ROUGHER = 100.0
 # The rows of each array of a `Search`.
 NOW, MOVE, MISS, RATIO = range(4)
+# For plain constants, Numba would compile a kernel once for each.
+FORTH, BACK = np.bool_(False), np.bool_(True)
 
 
 class Cells(NamedTuple):
@@ -99,7 +101,7 @@ def _set(target: Floats, factor: float, source: Floats) -> None:
 
 
 @kernel
-def _through_limits(cells: Cells, sign: float, x: Floats, rows: Floats, back: bool) -> None:
+def _through_limits(cells: Cells, sign: float, x: Floats, rows: Floats, back: np.bool_) -> None:
     """Add the limits' terms in `x` to `rows`, or going `back`, their transpose's to `x`."""
     for term in range(len(cells.terms)):
         row, kind = rows[cells.term_places[term, 0]], x[cells.term_places[term, 1]]
@@ -108,21 +110,21 @@ def _through_limits(cells: Cells, sign: float, x: Floats, rows: Floats, back: bo
 
 @kernel
 def _through_links(
-    links: Floats, equations: Integers, x: Floats, y: Floats, spare: Floats, back: bool
+    links: Floats, equations: Integers, x: Floats, y: Floats, spare: Floats, back: np.bool_
 ) -> None:
     """The same for the equations."""
     for link in range(len(links)):
         rows = equations[link]
         for cell in range(len(spare)):
-            spare[cell] = y[np.uint64(rows[cell])] if back else 0.0
+            spare[cell] = y[unsigned(rows[cell])] if back else 0.0
         for kind in range(len(x)):
             _add(x[kind] if back else spare, 1.0, links[link, kind], spare if back else x[kind])
         for cell in range(0 if back else len(spare)):
-            y[np.uint64(rows[cell])] += spare[cell]
+            y[unsigned(rows[cell])] += spare[cell]
 
 
 @kernel
-def _divide(factor: Floats, x: Floats, back: bool) -> None:
+def _divide(factor: Floats, x: Floats, back: np.bool_) -> None:
     """Divide by each cell's factor, or by its transpose."""
     count = len(x)
     for turn in range(count):
@@ -142,18 +144,18 @@ def _error(cells: Cells, search: Search) -> tuple[float, float]:
         _set(missed[kind], 1.0, cells.slopes[kind])
         for other in range(len(x)):
             _add(missed[kind], 1.0, cells.squares[max(kind, other), min(kind, other)], x[other])
-    _through_limits(cells, 1.0, missed, search.z[NOW], np.bool_(True))
-    _through_links(cells.links, cells.equations, missed, y[NOW], search.spare, np.bool_(True))
+    _through_limits(cells, 1.0, missed, search.z[NOW], BACK)
+    _through_links(cells.links, cells.equations, missed, y[NOW], search.spare, BACK)
     worst = gap = value = 0.0
     for row in range(len(cells.targets)):
         y[MISS, row] = -cells.targets[row] - cells.softness[row] * y[NOW, row]
-    _through_links(cells.links, cells.equations, x, y[MISS], search.spare, np.bool_(False))
+    _through_links(cells.links, cells.equations, x, y[MISS], search.spare, FORTH)
     for row in range(len(cells.targets)):
         worst = max(worst, abs(y[MISS, row]))
     slack, over, z = search.slack[NOW].flat, search.slack[MISS].flat, search.z[NOW].flat
     for at in range(cells.limits.size):
         over[at] = slack[at] - cells.limits.flat[at]
-    _through_limits(cells, 1.0, x, search.slack[MISS], np.bool_(False))
+    _through_limits(cells, 1.0, x, search.slack[MISS], FORTH)
     for at in range(cells.limits.size):
         worst, gap = max(worst, abs(over[at])), gap + slack[at] * z[at]
     for at in range(x.size):
@@ -193,7 +195,7 @@ def _factor(cells: Cells, search: Search) -> None:
     for at in range(cells.links.size):
         search.reduced.flat[at] = cells.links.flat[at]
     for link in range(len(cells.links)):
-        _divide(factor, search.reduced[link], np.bool_(False))
+        _divide(factor, search.reduced[link], FORTH)
         for other in range(link + 1):
             for cell in range(len(spare)):
                 spare[cell] = 0.0
@@ -201,14 +203,14 @@ def _factor(cells: Cells, search: Search) -> None:
                 _add(spare, 1.0, search.reduced[link, kind], search.reduced[other, kind])
             rows, columns = cells.equations[link], cells.equations[other]
             for cell in range(len(spare)):
-                band[np.uint64(columns[cell]), np.uint64(rows[cell] - columns[cell])] += spare[cell]
-    reach = np.uint64(band.shape[1])
+                band[unsigned(columns[cell]), unsigned(rows[cell] - columns[cell])] += spare[cell]
+    reach = unsigned(band.shape[1])
     for row in range(len(cells.targets)):
         search.y[MOVE, row] = 1e-15 * band[row, 0]
-    for row in range(np.uint64(len(cells.targets))):
+    for row in range(unsigned(len(cells.targets))):
         pivot = max(band[row, 0], search.y[MOVE, row]) + cells.softness[row] + DAMPING
         band[row, 0] = inverse_pivot = 1.0 / pivot
-        for down in range(np.uint64(1), reach):
+        for down in range(unsigned(1), reach):
             share = band[row, down] * inverse_pivot
             for further in range(down, reach):
                 band[row + down, further - down] -= share * band[row, further]
@@ -229,24 +231,24 @@ def _newton(cells: Cells, search: Search, aim: float) -> float:
         pull[at], ds[at] = dz[at] + now[at] * over[at] * inverse[at], -over[at]
     for kind in range(len(dx)):
         _set(dx[kind], -1.0, search.x[MISS, kind])
-    _through_limits(cells, -1.0, dx, z[MISS], np.bool_(True))
-    _divide(search.factor, dx, np.bool_(False))
+    _through_limits(cells, -1.0, dx, z[MISS], BACK)
+    _divide(search.factor, dx, FORTH)
     _set(dy, 1.0, search.y[MISS])
-    _through_links(search.reduced, cells.equations, dx, dy, search.spare, np.bool_(False))
-    count, reach = len(cells.targets), np.uint64(band.shape[1])
-    for row in range(np.uint64(count)):
+    _through_links(search.reduced, cells.equations, dx, dy, search.spare, FORTH)
+    count, reach = len(cells.targets), unsigned(band.shape[1])
+    for row in range(unsigned(count)):
         known = dy[row]
-        for down in range(np.uint64(1), reach):
+        for down in range(unsigned(1), reach):
             dy[row + down] -= band[row, down] * known
     for last in range(count - 1, -1, -1):  # This leaves the moves' negatives.
-        row = np.uint64(last)
+        row = unsigned(last)
         known = -dy[row] * band[row, 0]
-        for down in range(np.uint64(1), reach):
+        for down in range(unsigned(1), reach):
             known -= band[row, reach - down] * dy[row + reach - down]
         dy[row] = known
-    _through_links(search.reduced, cells.equations, dx, dy, search.spare, np.bool_(True))
-    _divide(search.factor, dx, np.bool_(True))
-    _through_limits(cells, -1.0, dx, slack[MOVE], np.bool_(False))
+    _through_links(search.reduced, cells.equations, dx, dy, search.spare, BACK)
+    _divide(search.factor, dx, BACK)
+    _through_limits(cells, -1.0, dx, slack[MOVE], FORTH)
     steepest = 0.0
     for at in range(cells.limits.size):
         dz[at] -= now[at] * ds[at] * inverse[at]
@@ -270,7 +272,7 @@ def _begin(cells: Cells, search: Search) -> None:
                 moved[cells.equations[link, cell]] += weight
     for row in range(len(cells.targets)):
         cells.softness[row] += moved[row] == 0.0
-    _through_limits(cells, -1.0, search.x[NOW], slack, np.bool_(False))
+    _through_limits(cells, -1.0, search.x[NOW], slack, FORTH)
     for at in range(slack.size):
         cells.limits.flat[at] += z.flat[at] == 0.0
         slack.flat[at] = max(slack.flat[at] + cells.limits.flat[at], 0.1)

@@ -127,7 +127,8 @@ class Program:
         (n_steps, n_products), count = stretch.prices.shape, stretch.surplus.size
         self.places = np.arange((3 + n_products) * count).reshape(3 + n_products, n_steps, -1)
         several = np.bincount(stretch.owners) > 1
-        self.groups: Integers = (np.cumsum(several) * several)[stretch.owners]  # 0 for an only unit
+        numbers = np.where(several, np.cumsum(several), 0)  # 0 for an only unit
+        self.groups: Integers = numbers[stretch.owners]
         shares = np.array([weights.joint, *[weights.own] * several.sum()])
         self.curvatures = 2.0 * shares[:, None] * stretch.slopes[:, None]
         self.totals = self.places.size + np.arange(self.curvatures.size).reshape(
@@ -207,16 +208,17 @@ class Program:
         """The same from `minimise_banded`, if the fleet is small enough and that converges."""
         stretch, (n_steps, n_units) = self.stretch, highest.shape[1:]
         width, n_products = n_units + self.totals[0].size, self.totals.shape[2]
-        kinds = {kind: at for at, kind in enumerate(np.flatnonzero(highest.any(axis=(1, 2))))}
+        used: list[int] = np.flatnonzero(highest.any(axis=(1, 2))).tolist()
+        kinds = {kind: at for at, kind in enumerate(used)}
         if width > max(WIDEST_BAND, n_steps) or not kinds:
             return None
-        used, backing, worth = list(kinds), self._offer_limits(), self.money / self.energy
+        backing, worth = self._offer_limits(), self.money / self.energy
         free, shape = 1.0 * ~fixed[used], (n_steps, n_units)
 
         squares = np.zeros((len(used), *free.shape))
-        for first, second, each in self._squares():
+        for first, second, square in self._squares():
             if first in kinds and second in kinds:
-                squares[kinds[second], kinds[first]] += each * (self.energy / worth)
+                squares[kinds[second], kinds[first]] += square * (self.energy / worth)
 
         listed = [([t for t in terms if t[0] in kinds], most) for terms, most in backing + limits]
         listed = [each for at, each in enumerate(listed) if each[0] or at < len(backing)]
@@ -229,13 +231,15 @@ class Program:
 
         # Each step has its balances, and then its totals. A lone unit's link to an owner is empty.
         sold, several = self._sold(), self.groups > 0
-        sums = [(n_units + product, sold[product], 1.0) for product in range(n_products)]
+        seats, carried = np.arange(n_units), np.zeros(shape)
+        linked: list[tuple[Integers | int, Terms, np.ndarray | bool]]
+        linked = [(seats, self._before(), True)]
+        linked += [(n_units + product, sold[product], True) for product in range(n_products)]
         if several.any():
             owned = n_units + np.maximum(self.groups, 1) * n_products
-            sums += [(owned + product, sold[product], several) for product in range(n_products)]
-        seats, carried = np.arange(n_units), np.zeros(shape)
+            linked += [(owned + product, sold[product], several) for product in range(n_products)]
         carried[:-1] = -stretch.kept[1:]
-        linked = [(seats, self._before(), 1.0), *sums, (seats + width, [(STORED, carried)], 1.0)]
+        linked.append((seats + width, [(STORED, carried)], True))
         links = np.zeros((len(linked), *free.shape))
         equations, firsts = np.empty((len(linked), *shape), np.int64), width * np.arange(n_steps)
         for at, (row, parts, members) in enumerate(linked):
@@ -254,9 +258,14 @@ class Program:
 
         slopes = self._slopes()[: self.places.size].reshape(self.places.shape)[used] / worth
         cells = Cells(
-            *map(flat, (squares, slopes, free)),
+            flat(squares),
+            flat(slopes),
+            flat(free),
             np.array(places),
-            *map(flat, (terms, most / self.energy, links, equations)),
+            flat(terms),
+            flat(most) / self.energy,
+            flat(links),
+            flat(equations),
             targets.ravel() / self.energy,
             softness.ravel(),
         )
@@ -305,7 +314,8 @@ class Program:
     def _sold(self) -> list[Terms]:
         """For each product, what a unit sells besides its site's surplus."""
         trade: Terms = [(TAKEN, -1.0), (GIVEN, 1.0), (OUTSIDE, -np.sign(self.stretch.surplus))]
-        return [trade, *([(kind, 1.0)] for kind in range(OFFERS, len(self.places)))]
+        offers: list[Terms] = [[(kind, 1.0)] for kind in range(OFFERS, len(self.places))]
+        return [trade, *offers]
 
     def _surpluses(self) -> Floats:
         """[steps, groups]."""
@@ -368,8 +378,9 @@ class Program:
         if balanced is not None:
             sunny = self.stretch.surplus > 0.0
             sited += [(TAKEN, 1.0 * (balanced & sunny)), (GIVEN, 1.0 * (balanced & ~sunny))]
+        signs: list[Limit] = [([(kind, -1.0)], 0.0) for kind in range(len(highest))]
         return [
-            *(([(kind, -1.0)], 0.0) for kind in range(len(highest))),
+            *signs,
             (list(enumerate(most / np.where(flows > 0.0, flows, np.inf))), most),
             (sited, highest[OUTSIDE]),
             ([(STORED, 1.0)], highest[STORED]),
