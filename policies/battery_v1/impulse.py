@@ -38,7 +38,7 @@ class BatteryDeviationTest(DeviationTest):
 
     days: list[date]
     unanswered: dict[str, Floats]
-    words = ("owners", "Steps")
+    words = ("deviators", "Steps", "Mean changes")
 
     def effects(self) -> dict[str, Floats]:
         """What deviating adds to an owner's money, [episodes, owners]; zero unless it is tempted.
@@ -52,6 +52,10 @@ class BatteryDeviationTest(DeviationTest):
             "later": self.tempted * (best - self.unanswered["best"]),
             "later_opposite": self.tempted * (opposite - self.unanswered["opposite"]),
         }
+
+    def _drawn(self, path: str, column: str) -> Floats:
+        """The daily cycle would hide what the deviation changes."""
+        return np.round(self.paths[path][column] - self.paths["none"][column], 9)
 
 
 def deviate_for_a_day(

@@ -52,7 +52,7 @@ class DeviationTest:
     tempted: np.ndarray
     at: int
     markets: list[Market]
-    words: ClassVar = ("sellers", "Rounds")
+    words: ClassVar = ("sellers", "Rounds", "Means")
 
     def effects(self) -> dict[str, Floats]:
         """What deviating adds to a seller's profit, [markets, sellers]; zero unless it is tempted.
@@ -110,8 +110,9 @@ class DeviationTest:
             figure = Figure(figsize=(7.5, 4.2))
             *panels, spare = figure.subplots(2, 3).ravel()
             for axes, (column, label) in zip(panels, PANELS.items(), strict=True):
-                for marker, (name, path) in zip(MARKERS, self.paths.items(), strict=False):
-                    means = np.ma.masked_invalid(path[column][chosen][:, first:]).mean(axis=0)
+                for marker, name in zip(MARKERS, self.paths, strict=False):
+                    drawn = self._drawn(name, column)[chosen][:, first:]
+                    means = np.ma.masked_invalid(drawn).mean(axis=0)
                     rounds = np.arange(len(means)) + first - self.at
                     axes.plot(
                         rounds, means, color=colours[name], marker=marker, markersize=size, lw=1
@@ -124,8 +125,11 @@ class DeviationTest:
             )
             tempted = f"{self.tempted.sum():,} of {self.tempted.size:,} {self.words[0]}"
             over = "those" if self.tempted.any() else "all"
-            figure.suptitle(f"{tempted} gain by deviating. Means over {over}.")
+            figure.suptitle(f"{tempted} gain by deviating. {self.words[2]} over {over}.")
         return figure
+
+    def _drawn(self, path: str, column: str) -> Floats:
+        return self.paths[path][column]
 
     def __repr__(self) -> str:
         means = ", ".join(f"{name}={value:.4g}" for name, value in self.summary().items())

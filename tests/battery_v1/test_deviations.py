@@ -52,7 +52,7 @@ def test_the_effects_are_those_by_hand():
     later = -13 * (11 * 11.25 + 24 * 7.5)
     expected = {"tempted": 1, "gain": 12 * 28.125, "later": later, "later_opposite": 0}
     assert test.summary() == pytest.approx(expected, rel=1e-3) and len(test.days) == 2
-    assert "4 of 4 owners" in test.plot().get_suptitle()
+    assert "4 of 4 deviators" in test.plot().get_suptitle()
 
 
 def test_an_owner_deviates_with_all_its_units():

@@ -113,9 +113,10 @@ def _consistent(results: Results) -> Results:
         if (len(times), len(example.reference)) not in ((0, 0), (count + 1, count)):
             raise ValueError(f"the example of {example.policy!r} has times for other steps")
         for shown in example.maps.values():
-            counts = set(map(len, (shown.spots, shown.prices, shown.names, shown.batteries)))
+            counts = {len(shown.spots), len(shown.prices), len(shown.names), len(shown.batteries)}
             lines = [*shown.lines, *shown.links, *shown.congested]
             strays = any(end not in range(len(shown.spots)) for line in lines for end in line)
-            if strays or len(counts) > 1 or set(map(len, [*shown.spots, *lines])) != {2}:
+            pairs = {*map(len, shown.spots), *map(len, lines)} == {2}
+            if strays or len(counts) > 1 or not pairs:
                 raise ValueError(f"the example of {example.policy!r} has a map of other buses")
     return results

@@ -72,7 +72,8 @@ def simulation_figure(played: Simulated, policy: str) -> Figure:
         axes.stairs(held, edges, fill=True, color=COLOURS[0])
         axes.set_ylabel(f"Fleet holds for\n{_short(name, 16)} ({scenario.energy_unit[:-1]})")
     if maps:
-        _draw_maps([figure.add_subplot(s) for s in grid[-1].subgridspec(1, 2)], time, maps)
+        sides = grid[-1].subgridspec(1, 2)
+        _draw_maps([figure.add_subplot(sides[at]) for at in range(2)], time, maps)
     capacities = np.array([unit.capacity for unit in scenario.units[: len(names)]])
     filled = 100.0 * charges_of(played)[: n_steps + 1, : len(names)] / capacities
     draw_lines(charges, list(zip(names, filled.T, strict=True)), times, held=False)
