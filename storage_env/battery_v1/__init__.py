@@ -4,23 +4,29 @@ In each step every unit sells or buys, and every offer trades at one price:
 
     price = reference price − impact × (the units' net sales, as power)
 
-A scenario may give a price rule in place of that line, or a network with a price at each bus.
+A scenario may give a price rule in place of that line, or a network with a price at each bus. It
+may also have owners, services that pay for power held ready, and prices from a Markov chain.
 
-A unit's reward is its cash, less wear and ageing. Charge has no value but what it is sold for.
+A unit's profit is its cash, less wear and ageing. Its reward is its owner's money: the profit of
+all that owner's units, and what its position gains. Charge has no value but what it is sold for.
 Episodes end with `truncated`, and show no clock. `battery_equilibrium` solves the game.
 
 Step infos hold "traded" (positive for a sale), "stored", "price", "cash", "wear", "ageing",
-"delivered", "imported", "exported" and "spilled"; and on a network, "congestion".
+"delivered", "imported", "exported" and "spilled"; on a network, "congestion"; and for each service,
+"NAME.offer" and "NAME.pay".
 
 Observations are float32, free of units and about unit size; `observation_names` names them: the
 unit's charge, site and traits, the fleet's charge and size, the time of day and week, the
-reference price, and recent prices and 24 hours of forecasts as distances from it.
+reference price, and recent prices and 24 hours of forecasts as distances from it. Owners and
+services append fields of their own.
 
 In turns, offers stay sealed until all are made. The baselines are "threshold" (the default
-opponents), "idle", "random", "clock", "price_taker", "mpc", "nash", "causal_nash" and "inertia".
+opponents), "idle", "random", "clock", "fixed_share", "price_taker", "mpc", "nash", "causal_nash"
+and "inertia".
 
 Options:
-    scenario: "solar" (default), "deep", "crowded", the path of a TOML file, or a `Scenario`.
+    scenario: "solar" (default), "deep", "crowded", "owners", "services", "network", "uncertain",
+        the path of a TOML file, or a `Scenario`.
     data_folder: Where a scenario file's data files are. Default: beside it.
     split: "train" (default), "test" or "all".
     hours: An episode's length; "all" is the whole split. Default: a week of "train", and the whole
@@ -32,11 +38,15 @@ Options:
         learners "compact", a summary with no calendar and all money in the day ahead's spread.
     action: "share" (default): u in [−1, 1] sells (u > 0) or buys that share of the unit's power.
         "discrete": one of `levels` (default 9) even steps of u. Both stop at what it can trade.
+        With services, "share" has one more value for each: the share of power that it offers.
     reward: "cash" (default), or for learners "marked", which adds the change in the charge's value
         at the mean forecast. "contribution" is the part of an owner's marked reward that the unit's
         own action decides. No score contains either.
     impact: In place of the scenario's own.
     forecasts, forecast_noise: "yesterday", or a level of noise, in place of the scenario's own.
+    owners, n_units, fleet_scale: Deal the units out in turn to so many owners; keep or repeat them
+        to so many; make each so many times as large. A trait of `Unit`, such as `cycle_cost`, sets
+        it for all.
 """
 
 import warnings
