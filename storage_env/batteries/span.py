@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+class LacksPart(ValueError, AttributeError):
+    """A measure needs a part that the scenario lacks. `hasattr` takes this for a plain no."""
+
+
 @dataclass(frozen=True, eq=False)
 class Span:
     """Consecutive `rows` of a scenario, and what each unit holds before the first."""

@@ -20,7 +20,7 @@ import numpy as np
 
 from storage_env.batteries import world as columns
 from storage_env.batteries.exchange import CHARGE, Exchange
-from storage_env.batteries.span import Record, Span
+from storage_env.batteries.span import LacksPart, Record, Span
 from storage_env.battery_v1.game import BatteryV1
 from storage_env.scenarios.markov import MarkovPrices
 from storage_env.scenarios.scenario import Scenario
@@ -142,7 +142,7 @@ def causal_equilibrium(exchange: Exchange) -> CausalEquilibrium:
     if scenario in _SOLVED:
         return _SOLVED[scenario]
     if (obstacle := obstacle_in(exchange)) or not (chain := scenario.chain):
-        raise ValueError(
+        raise LacksPart(
             f"causal_nash is solved only for MarkovPrices and equal units on the line, but "
             f'{obstacle}. Change that, use the scenario "uncertain", or compare with nash and mpc.'
         )

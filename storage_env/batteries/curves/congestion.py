@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from storage_env.batteries.planners.solver import Report
-from storage_env.batteries.span import Record
+from storage_env.batteries.span import LacksPart, Record
 from storage_env.support.compiled import Floats
 
 # A line is congested if a MW more of its rating would save more than this in an hour.
@@ -40,7 +40,7 @@ def congestion_in(record: Record, report: Report = None) -> Congestion:
 
     model, rows, trades = record.span.exchange.model, record.span.rows, record.sales[..., 0]
     if not isinstance(model, NodalPrices):
-        raise ValueError("This scenario has no network, so no line can be congested.")
+        raise LacksPart("This scenario has no network, so no line can be congested.")
     grid, buses = model.market.grid, model.market.places[model.places]
     solver, gains = Solver(grid, grid.offers.costs), np.zeros(trades.shape)
     idle, played = np.zeros((2, len(rows), len(grid.limits)), bool)

@@ -158,7 +158,7 @@ def best_replies(record: Record, owners: Sequence[int], report: Report = None) -
     span = record.span
     require_solvable(len(span.rows), len(span.charges))
     stretch, earnings = stretch_of(span), np.zeros(record.owner_money.shape)
-    tolerances, bounds = tolerances_of(stretch, record), np.zeros(earnings.shape[1])
+    tolerances, bounds = tolerances_of(stretch, record), np.zeros(len(earnings.T))
     sales, teams = record.sales.copy(), span.exchange.owners.teams
     for done, owner in enumerate(owners):
         if report:

@@ -159,5 +159,9 @@ def remixed(scenario: Scenario, span: tuple[int, int], rng: np.random.Generator)
         prices[rows] = _ratio(rng, 0.5, 1.8) * prices[others if rng.random() < 0.5 else rows]
         services[name] = dataclasses.replace(service, prices=prices)
     # Without its load, an estimated impact stays what the true prices gave.
-    blended = {"prices": blend(scenario.prices), "forecasts": forecasts, "residual_load": None}
-    return dataclasses.replace(scenario, services=services, **blended)
+    changes: dict[str, Any] = {
+        "prices": blend(scenario.prices),
+        "forecasts": forecasts,
+        "residual_load": None,
+    }
+    return dataclasses.replace(scenario, services=services, **changes)

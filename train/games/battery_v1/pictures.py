@@ -38,7 +38,8 @@ def maps_of(record: Record, steps: int) -> tuple[str, list[NetworkMap]]:
 
 def with_parts(example: Example, record: Record) -> Example:
     """With the power that is held ready, and on a network with each bus's price and the map."""
-    scenario, (steps, count) = record.span.exchange.scenario, np.shape(example.steps["price"])
+    scenario, prices = record.span.exchange.scenario, example.steps["price"]
+    steps, count = len(prices), len(prices[0])
     more, panels, power = {}, {}, scenario.energy_unit.removesuffix("h")
     for at, name in enumerate(scenario.services or (), 1):
         more[f"held[{name}]"] = record.sales[:steps, :count, at].tolist()
