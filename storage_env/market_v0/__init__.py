@@ -18,8 +18,8 @@ Observations are float32 and scaled to about unit size; `observation_names` name
 | bid_i, demand_i | open | every buyer, dearest first |
 
 In turns, each seller sees the offers made before its own. The baselines are "inertia" (the
-default opponents), "sequential_inertia", "nash", "greedy", "greedy_auction", "sell_all" and
-"random", and the held-out opponents of the benchmark's suite `strangers-v1`.
+default opponents), "sequential_inertia", "nash", "greedy", "greedy_auction", "sell_all", "random"
+and "reactive", and the held-out opponents of the suites `strangers-v1` and `reactive-v1`.
 
 Options:
     n_sellers, n_buyers: The size of the markets drawn at each reset. Default 6 and 5.

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from storage_env.market_v0.game import MarketV0
+from storage_env.market_v0.reactive import HELD_OUT, Reactive
 from storage_env.market_v0.strangers import RESTLESS, SETTLING
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers
@@ -78,4 +79,6 @@ BASELINES = {
     "sequential_inertia": SequentialInertia,
     **SETTLING,
     **RESTLESS,
+    "reactive": Reactive,
+    **HELD_OUT,
 }

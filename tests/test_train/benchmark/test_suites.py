@@ -15,6 +15,7 @@ DIGESTS = {
     "shifted-v1": "2f6c346498e1b37d",
     "private-v1": "80d8d700c647b647",
     "strangers-v1": "80d8d700c647b647",
+    "reactive-v1": "80d8d700c647b647",
 }
 
 

@@ -70,6 +70,11 @@ MARKET_SUITES = {
         settling=("even_split", "cartel", "price_taker", "hill_climber"),
         restless=("cobweb", "imitator", "erratic"),
     ),
+    "reactive-v1": MarketSuite(
+        "paper-v1 among four held-out kinds of opponent that answer the others' offers",
+        studies=("self-play", "seats"),
+        restless=("fictitious", "trigger", "shadow", "residual"),
+    ),
 }
 
 
