@@ -1,15 +1,25 @@
-"""Train PPO by self-play, then compare it with Nash, inertia and greedy play on unseen markets."""
+"""Train PPO among a population, and compare it with Nash, inertia and greedy on unseen markets."""
 
 import argparse
 import itertools
+from dataclasses import replace
 from pathlib import Path
 
 from storage_env.rendering.style import house_style, save_figure
 from storage_env.support import checks
 from train import TrainConfig, train
+from train.benchmark.untrained import untrained
 from train.games.market_v0.comparison import comparison_figure, print_comparison, showing_of
 
-STEPS, MARKETS, MAX_MARKETS = 3_000_000, 1000, 100_000
+STEPS, MARKETS, MAX_MARKETS = 400_000, 1000, 100_000
+# So short a run needs smaller turns and batches than the defaults.
+METHOD = TrainConfig(
+    features="landmarks",
+    mode="population",
+    population=("self", "self", "nash", "reactive"),
+    rollout=4096,
+    batch_size=256,
+)
 REFERENCES = {
     "Nash": "nash",
     "inertia, in turn": "sequential_inertia",
@@ -28,13 +38,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    config = TrainConfig(steps=arguments.steps, seed=arguments.seed)
+    config = replace(METHOD, steps=arguments.steps, seed=arguments.seed)
     markets = checks.whole_number("--markets", arguments.markets, limit=MAX_MARKETS)
     numbered = (Path("runs", f"demo-{number}") for number in itertools.count(1))
     folder = arguments.out or next(path for path in numbered if not path.exists())
-    print("Training one PPO policy for all 6 sellers of the paper's market.", flush=True)
+    print(
+        "Training a seller by PPO, among copies of itself, Nash and reactive players.", flush=True
+    )
     trained = train(config, folder, resume=True)
-    players = {"learned": trained.policy(), **REFERENCES}
+    learned = trained.policy()
+    players = {"learned": learned, "untrained": untrained(learned), **REFERENCES}
     results = {name: showing_of(player, markets) for name, player in players.items()}
     print_comparison(results)
     with house_style():

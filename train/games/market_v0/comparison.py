@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,10 +26,15 @@ NOTES = (
     "another offer, as a share of Nash utility; greedy trades outside the auction, and has none to "
     "measure. A market is at equilibrium if it has trade and no regret over $0.10. Most markets "
     "have many equilibria, so a policy with little regret can earn more than the one called Nash.",
-    "In the last two columns the policy has one seat. Strangers are seven kinds of opponent that "
-    "it never met. Inertia is the paper's update towards the best response, with sellers moving in "
-    "turn or all at once.",
+    "In the last two columns the policy has one seat. It trained among Nash players, but never met "
+    "the seven kinds of stranger. Untrained is its network with random weights; both choose among "
+    "offers worked out from the auction's rules. Inertia is the paper's update towards the best "
+    "response, with sellers moving in turn or all at once.",
 )
+# Sellers are drawn alike, so among the many strangers half of the seats stand for all.
+SEATS_AMONG_STRANGERS = 3
+# A bar over this many times the length of the next would flatten all the others.
+OFF_SCALE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +54,11 @@ def showing_of(policy: Any, markets: int) -> Showing:
         ((utilities, _),) = deque(match.rounds(), maxlen=1)
         return utilities[:, seat]
 
-    def among(*kinds: str) -> Floats:
-        return np.mean([earned(kind, seat) for kind in kinds for seat in match.game.seats], axis=0)
+    def among(kinds: Iterable[str], n_seats: int) -> Floats:
+        return np.mean([earned(kind, seat) for kind in kinds for seat in range(n_seats)], axis=0)
 
-    return Showing(evaluate(policy, markets), among(*SETTLING, *RESTLESS), among("nash"))
+    strangers = among(SETTLING | RESTLESS, SEATS_AMONG_STRANGERS)
+    return Showing(evaluate(policy, markets), strangers, among(["nash"], len(match.game.seats)))
 
 
 def print_comparison(results: Mapping[str, Showing]) -> None:
@@ -105,11 +111,13 @@ def comparison_figure(results: Mapping[str, Showing], curve: Mapping[str, Floats
 
 def _bars(axes: Axes, by_policy: list[Floats]) -> None:
     """Each policy's mean over the markets."""
+    second = np.sort(np.nan_to_num([abs(values.mean()) for values in by_policy]))[-2]
     for place, values in enumerate(by_policy):
-        if np.isnan(values).any():
-            axes.text(0.0, place, " not defined", va="center")
+        if not abs(mean := values.mean()) <= OFF_SCALE * second:
+            text = "not defined" if math.isnan(mean) else f"{mean:.1f}, off the scale"
+            axes.text(0.0, place, f" {text}", va="center")
             continue
         error = 1.96 * values.std() / math.sqrt(max(len(values) - 1, 1))
-        bars = axes.barh(place, values.mean(), xerr=error, color=COLOURS[place], capsize=3)
+        bars = axes.barh(place, mean, xerr=error, color=COLOURS[place], capsize=3)
         axes.bar_label(bars, fmt="%.1f", padding=3)
     axes.margins(x=0.25)
