@@ -29,6 +29,7 @@ from policies.reference import (
     Nash,
     PriceTaker,
     Random,
+    Reactive,
     Threshold,
 )
 from policies.tuning import tune_threshold
@@ -54,6 +55,7 @@ __all__ = [
     "Policy",
     "PriceTaker",
     "Random",
+    "Reactive",
     "Run",
     "Scores",
     "Threshold",

@@ -92,7 +92,7 @@ class Run:
             columns = np.array(rows, np.float64).reshape(len(rows), len(header)).T
             return dict(zip(header, columns, strict=True))
 
-    def policy(self) -> Learned:
+    def policy(self) -> "Stored":
         """The stored weights as a policy. It needs no torch."""
         if not (self.folder / WEIGHTS).exists():
             raise ValueError(f"{self.folder} has no weights yet. Go on training it with --resume.")

@@ -22,7 +22,7 @@ class _Answering:
     """One round's offers are made once, for all seats, so asking again draws nothing new."""
 
     def decide(self, game: MarketV0, seats: Integers) -> Floats:
-        notes: dict[str, Floats] = game.once(type(self), dict)
+        notes: dict[str, Floats] = game.once(("answers", type(self).__name__), dict)
         if notes.get("round") != game.time:
             wanted = self.answer(game, notes) if notes else self.open(game, notes)
             notes["made"] = np.clip(wanted, SMALLEST * _part(game), game.capacities)
@@ -85,7 +85,7 @@ def _drawn(game: MarketV0) -> _Temper:
         return game.rng.uniform(low, high, (game.n_markets, 1))
 
     def chance(share: float) -> Floats:
-        return 1.0 * (within(0.0, 1.0) < share)
+        return (within(0.0, 1.0) < share).astype(np.float64)
 
     return _Temper(
         responds=chance(1 / 3),
