@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 import policies
 from storage_env import battery_v1
 
-STEPS = {"ppo": 1_000_000, "sac": 600_000}
+STEPS = {"ppo": 1_000_000, "sac": 1_800_000}
 
 
 def new_model(algorithm, seed, **market):
