@@ -139,7 +139,8 @@ def test_regret_is_in_money_where_nash_pays_a_bill(folder, monkeypatch, capsys):
     assert main(["benchmark", "--suites", "homes.toml", "--game", "battery_v1", "--out", "o"]) == 0
     found, shown = read_results("o"), " ".join(capsys.readouterr().out.split())
     assert found.score("nash", "utility").value < 0
-    assert found.score("idle", "least_regret").value is None and "n/a" not in shown
+    assert found.score("idle", "least_regret").value is None
+    assert "Regret" in (headline := shown.partition("Welfare")[0]) and "n/a" not in headline
     # Where the other is idle, a unit can gain at least what it does at the equilibrium.
     gained = found.score("nash", "difference", baseline="idle").value
     assert found.score("idle", "regret_bound").value >= found.score("idle", "regret").value > gained

@@ -42,7 +42,7 @@ class Part:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Extended(Scenario):
-    parts: Mapping = dataclasses.field(default_factory=dict)
+    pieces: Mapping = dataclasses.field(default_factory=dict)
     rule: object = None
 
 
@@ -83,7 +83,7 @@ def test_new_kinds_of_fields_are_stored_and_digested(extended):
         {"b": Part(PRICES, ("x", None))},
         {"a": Part(-PRICES)},
     ]
-    scenarios = [extended(parts=each) for each in parts]
+    scenarios = [extended(pieces=each) for each in parts]
     for scenario in scenarios:
         assert_same(scenario, unpack(pack(scenario).content, "it"))
     scenarios += [extended(), *(extended(rule=lambda p, q, k=k: p - k * q) for k in (1, 2))]
