@@ -5,11 +5,14 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 from os import PathLike
+from weakref import WeakValueDictionary
 
 import numpy as np
 
+from storage_env.batteries.exchange import Exchange
 from storage_env.batteries.planners.equilibrium import BatteryEquilibrium
 from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.batteries.planners.solver import Report
@@ -21,6 +24,8 @@ from storage_env.support import checks
 
 METHODS = ("program", "inertia")
 QUIET_SECONDS = 2.0
+# An equilibrium keeps its scenario's arrays for its accounts. Those of many days share one copy.
+_EXCHANGES: WeakValueDictionary[int, Exchange] = WeakValueDictionary()
 
 
 def battery_equilibrium(
@@ -64,11 +69,12 @@ def battery_equilibrium(
         solvers.require_solvable(last - first, len(scenario.units), len(scenario.services or ()))
     game, options = scored_game(day, hours, scenario=scenario, split=split)
     game.reset(np.random.default_rng(0), options)
+    span = replace(game.span(), exchange=_EXCHANGES.setdefault(id(game.scenario), game.exchange))
     with reporting(f"Solving ({conduct})", progress) as report:
         if method == "inertia":
-            found = solvers.inertia_on(game.span(), weight, report)
+            found = solvers.inertia_on(span, weight, report)
         else:
-            found = solvers.equilibrium_of(game.span(), conduct, report)
+            found = solvers.equilibrium_of(span, conduct, report)
     if not found.certified:
         warnings.warn(verdict_on(found), stacklevel=2)
     return found

@@ -144,6 +144,13 @@ def test_the_accounts_by_hand():
     assert frame["profit"].sum() == pytest.approx(450) and set(frame["owner"]) == {"a"}
 
 
+def test_equilibria_of_many_days_share_their_scenario_and_stay_plain_data():
+    first, second = (battery_equilibrium("owners", day=f"2001-01-0{day}") for day in (1, 2))
+    assert first.record.span.exchange is second.record.span.exchange
+    assert first.welfare != second.welfare
+    assert all(np.asarray(value).dtype != object for value in dataclasses.asdict(first).values())
+
+
 def test_no_figure_rests_on_a_default_size_of_market():
     unsized = fleet("ab")
     for scenario in (unsized, dataclasses.replace(unsized, units=unsized.units[:1])):

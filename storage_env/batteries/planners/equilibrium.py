@@ -1,6 +1,6 @@
 """Equilibria over time, each with a proof of how little any owner could gain."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -60,13 +60,12 @@ class BatteryEquilibrium(Accounts):
     gains: Floats
     tolerances: Floats
     iterations: int = 0
-    _record: Record | None = field(default=None, kw_only=True)
 
     @property
     def record(self) -> Record:
-        if self._record is None:
+        if "_record" not in vars(self):  # It is no field, so that `asdict` gives only numbers.
             raise ValueError("This equilibrium has no scenario. Get one from battery_equilibrium.")
-        return self._record
+        return vars(self)["_record"]
 
     @property
     def profits(self) -> Floats:
@@ -98,9 +97,11 @@ def equilibrium_in(
     arrays = (record.sales[..., 0], record.results[..., CHARGE], record.profits)
     trades, stored, rewards = (array.copy() for array in arrays)
     prices = record.market_prices.copy()
-    return BatteryEquilibrium(
-        conduct, trades, stored, rewards, prices, gains, tolerances, iterations, _record=record
+    found = BatteryEquilibrium(
+        conduct, trades, stored, rewards, prices, gains, tolerances, iterations
     )
+    vars(found)["_record"] = record
+    return found
 
 
 def require_solvable(n_steps: int, n_units: int, n_services: int = 0, n_teams: int = 0) -> None:
