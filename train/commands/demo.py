@@ -32,13 +32,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="FOLDER", help="for the run and plot (default: runs/demo-N)"
     )
-    parser.add_argument("--steps", type=float, default=STEPS, help="agent-steps (%(default)s)")
+    parser.add_argument(
+        "--steps", type=float, help=f"agent-steps (default: {STEPS}, for its method)"
+    )
     parser.add_argument("--markets", type=int, default=MARKETS, help="to compare on (%(default)s)")
     parser.add_argument("--seed", type=int, default=0, help="of the training (%(default)s)")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    config = replace(METHOD, steps=arguments.steps, seed=arguments.seed)
+    config = replace(
+        METHOD, steps=STEPS if arguments.steps is None else arguments.steps, seed=arguments.seed
+    )
     markets = checks.whole_number("--markets", arguments.markets, limit=MAX_MARKETS)
     numbered = (Path("runs", f"demo-{number}") for number in itertools.count(1))
     folder = arguments.out or next(path for path in numbered if not path.exists())
