@@ -9,11 +9,10 @@ from storage_env.batteries.planners.program import (
     ALONE,
     CONDUCTS,
     Optimum,
-    improve,
     minded_positions,
     objective,
-    optimise,
 )
+from storage_env.batteries.planners.repairs import improve, optimise
 from storage_env.batteries.planners.replies import (
     HASTY,
     MOST_IMPROVEMENTS,

@@ -5,7 +5,7 @@ owners' sales q sum to Q. Each square also counts twice the position that goes w
 
 To be convex it must allow two things that the physics does not: charging and discharging at once,
 which burns energy at negative prices, and exporting or buying at retail while the battery could
-still help. Where its optimum does either, `optimise` rules that out there, and solves again.
+still help. Where its optimum does either, `repairs` rules that out there, and solves again.
 """
 
 from typing import NamedTuple
@@ -14,13 +14,10 @@ import numpy as np
 
 from storage_env.batteries.planners.banded import Cells, minimise_banded
 from storage_env.batteries.planners.solver import Report, Rows, entries_of, minimise
-from storage_env.batteries.planners.stretch import NEAR, Schedule, Stretch, at_limits, possible
+from storage_env.batteries.planners.stretch import NEAR, Schedule, Stretch, at_limits
 from storage_env.batteries.prices import line_price
 from storage_env.support.compiled import Floats, Integers
 
-MOST_REPAIRS = 8
-# A repair moves the schedule within this many times the steps that filling a battery takes.
-REPAIR_REACH = 3.0
 # Rows of the duals: the worth of stored energy and, with services, of what limits the offers. That
 # is the power, then the energy at the step's end and at its start, for each direction.
 WORTH, POWER_UP, END_UP, START_UP, POWER_DOWN, END_DOWN, START_DOWN = range(7)
@@ -63,24 +60,6 @@ class Optimum(NamedTuple):
     ruled: np.ndarray
 
 
-def optimise(stretch: Stretch, weights: Weights, report: Report = None) -> Optimum:
-    program = Program(stretch, weights, report)
-    relaxed, duals = program.solve()
-    schedule = possible(stretch, relaxed.stored, relaxed.outside, relaxed.offers)
-    ruled = _impossible(stretch, relaxed, schedule)
-    return program.repair(Optimum(schedule, duals, relaxed, duals, ruled), ruled.sum(axis=1) > 0)
-
-
-def improve(
-    stretch: Stretch, weights: Weights, known: Optimum, suggested: Schedule, report: Report = None
-) -> Optimum | None:
-    """The optimum whose ruled steps are of the kinds `suggested`, if that beats the one `known`."""
-    everywhere = np.ones(len(stretch.prices), bool)
-    found = Program(stretch, weights, report).repair(known._replace(schedule=suggested), everywhere)
-    before, after = (objective(stretch, weights, each.schedule) for each in (known, found))
-    return found if after > before + 1e-9 * abs(before) else None
-
-
 def objective(stretch: Stretch, weights: Weights, schedule: Schedule) -> float:
     sales = schedule.sales(stretch)
     by_owner = _sums_by(stretch.owners, sales.transpose(1, 0, 2))
@@ -112,10 +91,6 @@ def _first_prices(stretch: Stretch, weights: Weights) -> Floats:
     return prices
 
 
-def _impossible(stretch: Stretch, relaxed: Schedule, schedule: Schedule) -> np.ndarray:
-    return np.abs(relaxed.trades(stretch) - schedule.trades(stretch)) > NEAR * stretch.sizes
-
-
 class Program:
     """The variables are a `Schedule`, stacked and laid flat, and then the totals of the sales.
 
@@ -142,28 +117,6 @@ class Program:
         """If not zero, the banded method is tried first, to this tolerance."""
         self.failure = ""
         """Why the latest solve fell short, if it did."""
-
-    def repair(self, start: Optimum, moving: np.ndarray) -> Optimum:
-        """Improve `start` around the steps `moving`, while its `ruled` steps keep their kind."""
-        stretch, best = self.stretch, start
-        speeds = np.maximum(stretch.most_in, stretch.most_out).mean(axis=0)
-        filling = np.median(stretch.usable / np.maximum(speeds, 1e-9 * stretch.usable))
-        reach = int(REPAIR_REACH * filling) + 2
-        for _ in range(MOST_REPAIRS):
-            if not moving.any():
-                break
-            before = np.append(0, np.cumsum(moving))
-            at = np.arange(len(moving))
-            free = before[np.minimum(at + reach + 1, len(at))] > before[np.maximum(at - reach, 0)]
-            relaxed, duals = self.solve(best, free)
-            schedule = possible(stretch, relaxed.stored, relaxed.outside, relaxed.offers)
-            faults = _impossible(stretch, relaxed, schedule) & ~best.ruled
-            best, moving = best._replace(ruled=best.ruled | faults), faults.sum(axis=1) > 0
-            old, new = (objective(stretch, self.weights, s) for s in (best.schedule, schedule))
-            if new >= old - 1e-9 * abs(old) and not self.failure:
-                duals = np.where(free[:, None], duals, best.duals)
-                best = best._replace(schedule=schedule, duals=duals)
-        return best
 
     def solve(
         self, around: Optimum | None = None, free: np.ndarray | None = None

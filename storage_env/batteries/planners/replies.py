@@ -7,14 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_env.batteries.planners.bounds import cell_bound, free_bound
-from storage_env.batteries.planners.program import (
-    ALONE,
-    Optimum,
-    Program,
-    improve,
-    objective,
-    optimise,
-)
+from storage_env.batteries.planners.program import ALONE, Optimum, Program, objective
+from storage_env.batteries.planners.repairs import improve, optimise
 from storage_env.batteries.planners.solver import Report
 from storage_env.batteries.planners.stretch import NEAR, Schedule, Stretch, possible, stretch_of
 from storage_env.batteries.prices import line_price
