@@ -44,10 +44,9 @@ def test_the_manual_lists_every_field_in_order_with_its_bounds(manual, door):
 
 
 def test_the_manuals_list_every_info():
-    listed = [name for names, _ in table_in(section("Step infos")) for name in names]
-    assert sorted(listed) == sorted(battery_v1.parallel_env().game.info_names)
-    listed = re.findall(r'"(\w+)"', battery_v0.__doc__.split("Step infos")[1].split("\n\n")[0])
-    assert sorted(listed) == sorted(battery_v0.parallel_env().game.info_names)
+    for door, end in ((battery_v0, "\n\n"), (battery_v1, "; on a network")):
+        listed = re.findall(r'"(\w+)"', door.__doc__.split("Step infos")[1].split(end)[0])
+        assert sorted(listed) == sorted(door.parallel_env().game.info_names)
 
 
 def test_every_field_by_hand():

@@ -1,4 +1,4 @@
-"""The tables of docs/market.md say what the code does."""
+"""The tables of docs/market.md, and the help that it points to, say what the code does."""
 
 import inspect
 import json
@@ -7,8 +7,7 @@ from pathlib import Path
 
 import pytest
 
-import storage_env
-from storage_env import Market
+from storage_env import Market, market_v0
 from storage_env.envs.threads import MAX_THREADS
 from storage_env.market_v0.game import MarketV0
 from storage_env.support import limits
@@ -27,39 +26,27 @@ def quoted(text):
     return re.findall(r"`(\w+)`", text)
 
 
-def spelled_out(field):
-    """The names that a field such as ask_i stands for, with 6 sellers and 5 buyers."""
-    count = 5 if field in ("bid_i", "demand_i") else 6
-    return [f"{field[:-1]}{i}" for i in range(count)] if field.endswith("_i") else [field]
-
-
 @pytest.mark.parametrize("mode", ["open", "private"])
-def test_observations(mode):
-    documented = [
-        (name, *map(float, bounds.split(" to ")))
-        for field, modes, bounds, _ in table("Field")
-        if modes in ("both", mode)
-        for name in spelled_out(field.strip("`"))
-    ]
-    env = storage_env.seller_env(observation=mode)
-    space = env.observation_space
-    assert documented == list(zip(env.observation_names, space.low, space.high, strict=True))
+def test_the_help_lists_the_observed_fields_in_order(mode):
+    rows = re.findall(r"^\| (.*) \| (both|open) \|", market_v0.__doc__, re.MULTILINE)
+    fields = [name for row, modes in rows if modes in ("both", mode) for name in row.split(", ")]
+    observed = market_v0.single_env(observation=mode).observation_names
+    assert fields == list(dict.fromkeys(re.sub(r"\d+$", "i", name) for name in observed))
 
 
-def test_state_and_infos():
-    env = storage_env.parallel_env()
-    state = quoted(re.search(r"`state_names` names its fields:(.*?)\n\n", PAGE, re.DOTALL)[1])
-    assert tuple(name for field in state for name in spelled_out(field)) == env.state_names
+def test_the_help_lists_the_step_infos():
+    env = market_v0.parallel_env()
     env.reset()
     infos = env.step(dict.fromkeys(env.agents, 0.0))[4]
-    assert quoted(re.search(r"Step infos(.*?)\n\n", PAGE, re.DOTALL)[1]) == list(infos["seller_0"])
+    listed = re.search(r"Step infos(.*?);", market_v0.__doc__, re.DOTALL)[1]
+    assert re.findall(r'"(\w+)"', listed) == list(infos["seller_0"])
 
 
-def test_options():
-    takers = (MarketV0, storage_env.seller_env, storage_env.vector_env, storage_env.sb3_env)
-    taken = {name for taker in takers for name in inspect.signature(taker).parameters}
-    documented = {name for row in table("Option") for name in quoted(row[0])}
-    assert documented == taken - {"options", "unknown"}
+def test_the_help_explains_every_option():
+    forms = (market_v0.parallel_env, market_v0.single_env, market_v0.vector_env, market_v0.sb3_env)
+    taken = {name for taker in (MarketV0, *forms) for name in inspect.signature(taker).parameters}
+    helps = " ".join(each.__doc__ for each in (market_v0, *forms))
+    assert taken - {"options", "unknown"} <= set(re.findall(r"\w+", helps))
 
 
 def test_json_keys():

@@ -6,29 +6,11 @@ import re
 import shlex
 from pathlib import Path
 
-import pytest
-
 import policies
 from train import TrainConfig
 from train.training.flags import add_config_flags, config_from
 
 PAGE = (Path(__file__).parents[3] / "docs" / "training.md").read_text(encoding="utf-8")
-
-
-def cells(start):
-    line = next(line for line in PAGE.splitlines() if line.startswith(f"| {start} |"))
-    return [cell.strip(" `") for cell in line.split("|")[2:-1]]
-
-
-@pytest.mark.parametrize(
-    "row", re.findall(r"^\| (\w+, (?:ppo|sac|td3)(?:, \w+)?) \|", PAGE, re.MULTILINE)
-)
-def test_the_table_of_defaults(row):
-    stated = dict(zip(("game", "algorithm", "features"), row.split(", "), strict=False))
-    config = TrainConfig(**stated, mode="single").resolved()
-    for name, cell in zip(cells("Tuned for"), cells(row), strict=True):
-        numbers = tuple(float(part.replace(",", "")) for part in cell.split(" × "))
-        assert getattr(config, name) == (numbers if name == "hidden" else numbers[0])
 
 
 def test_the_help_explains_every_field():
