@@ -82,6 +82,8 @@ def read_market(
             table = _offered_in_one_auction(table, hour)
             # Since March 2025 the files give power in place of energy.
             quantity = "Potencia" if matches(table.headers, "Potencia") else "Energ"
+        else:
+            table.warn_of_strays()
         for key in (side, price, quantity):  # No option chooses between two.
             if len(found := [table.headers[at] for at in matches(table.headers, key)]) > 1:
                 raise ValueError(

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from storage_env.files.joining import Joined, at_finest_step, joined, on_grid
 from storage_env.files.paths import FilePaths, files_named
 from storage_env.files.readings import Dated, Readings, checked, no_values, row_times, value_headers
-from storage_env.files.table import Table, read_table
+from storage_env.files.table import Table, read_table, warn_of_unused
 from storage_env.files.text import naming
 from storage_env.files.time_columns import TimeColumns, find_time_columns
 from storage_env.files.timestamps import named_zone
@@ -116,12 +116,16 @@ def _read(
     parts = []
     for name in files_named(path):
         with naming(name):
-            table = read_table(name, wanted, **options).where(where)
+            table = chosen = read_table(name, wanted, **options).where(where)
             header = table.header(wanted[0], option="column=") if wanted else None
             if time is False or every:
                 columns = None if time is False else find_time_columns(table, None, named)
             else:
                 table, header, columns = stacked(table, header, named)
+            if columns is None:
+                of_times = {"timezone": timezone, "dayfirst": dayfirst, "stamp": stamp}
+                warn_of_unused(name, "is read without dates", **of_times)
+            chosen.warn_of_strays([h for h in chosen.headers if columns and h in columns.headers])
             headers = [header] if header else value_headers(table, columns, every=every)
             parts.append(
                 [Readings(table, h, columns, table.numbers(h, allow_missing=True)) for h in headers]

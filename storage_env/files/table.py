@@ -2,9 +2,11 @@
 
 import datetime as dt
 import re
+import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import SequenceMatcher
 from itertools import chain
 from zoneinfo import ZoneInfo
 
@@ -46,6 +48,8 @@ from storage_env.support.limits import MAX_MAGNITUDE
 _OMIE_PRICES = re.compile("marginalpdbc(?:pt)?")
 # The German operators' tenders have these headers, and blocks of hours on Germany's clock.
 _GERMAN_RESERVES = {"date from", "date to", "type of reserves", "product"}
+# Past so many rows with a rare label, that is simply how the column is.
+_MOST_STRAYS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +118,7 @@ class Table:
         table = self
         for name, given in conditions.items():
             texts = table.text(name)
-            present = {text: _names(text) for text in dict.fromkeys(texts)}
+            present = {text: {_comparable(text), _label(text)} for text in dict.fromkeys(texts)}
             values = given if isinstance(given, list | tuple | set) else [given]
             accepted = {_comparable(str(value)) for value in values}
             if not accepted or not accepted <= set().union(*present.values()):
@@ -125,6 +129,35 @@ class Table:
             table = table.take([not accepted.isdisjoint(present[text]) for text in texts])
             table = replace(table, chosen={**table.chosen, table.header(name): given})
         return table
+
+    def warn_of_strays(self, times: Sequence[str] = ()) -> None:
+        """Warn of a row that `where` may have left out only because its label is garbled.
+
+        Such a label is rare. Given the headers of `times`, its row also has a time that no chosen
+        row has. Without them, it is blank or much like a chosen label.
+        """
+        for header in self.chosen:
+            cells = self.unfiltered[self._position(header)]
+            labels = cells.map({cell: _label(tidy(cell)) for cell in cells.unique()})
+            kept, counts = labels[self.cells.index], labels.map(labels.value_counts())
+            rare = (counts <= 2) & (counts < len(kept) / kept.nunique()) & ~labels.isin(kept)
+            if not 0 < rare.sum() <= _MOST_STRAYS:
+                continue
+            strays = replace(self, cells=self.unfiltered[rare])
+            if times:
+                taken = set(zip(*map(self.text, times), strict=True))
+                own = zip(*map(strays.text, times), strict=True)
+                suspect = [any(time) and time not in taken for time in own]
+            else:
+                suspect = [_is_garbled(label, kept.unique()) for label in labels[rare]]
+            if any(suspect):
+                at = suspect.index(True)
+                fault = (
+                    f"where leaves this row out, but hardly any other has the label "
+                    f"{quote(strays.text(header)[at])}. Correct it if it means "
+                    f"{self.chosen[header]!r:.80}."
+                )
+                warnings.warn(str(strays.error(at, header, fault)), stacklevel=2)
 
     def take(self, keep: Sequence[bool] | NDArray[np.bool_]) -> "Table":
         """The rows for which `keep` is true."""
@@ -201,14 +234,18 @@ def read_table(
             raise ValueError(f"decimal={decimal!r} is unknown. Use '.' or ','.")
         with file.open("rb") as stream:
             start = stream.read(8)
+        of_text = {"encoding": encoding, "separator": separator}
         if is_parquet(start):
+            warn_of_unused(path, "is a Parquet file", sheet=sheet, **of_text)
             return _of_columns(path, parquet_columns(file, limit), decimal)
         if is_workbook(start):
+            warn_of_unused(path, "is a workbook", **of_text)
             rows, separator = sheet_rows(file, columns, sheet, limit), None
         else:
             if not is_packed(start):
                 require_small_text(file, columns, separator, limit)
             rows, separator = split_rows(decode(file.read_bytes(), encoding), columns, separator)
+            warn_of_unused(path, "is text", sheet=sheet)
         require_few_columns(max((len(cells) for _, cells in rows), default=0))
         top = find_header(rows, columns)
         if top is None:
@@ -230,6 +267,12 @@ def read_table(
         blank = np.setdiff1d(np.arange(rows[top][0], body[-1][0]), filled, assume_unique=True)
         zones = _publishers_zones(rows[:top], headers)
         return Table(path, cells, cells, headers, blank.tolist(), decimal, commas, zones)
+
+
+def warn_of_unused(path: FilePath, reason: str, **options: object) -> None:
+    """Warn of those `options` that were given, though they mean nothing for this file."""
+    if given := " and ".join(f"{name}=" for name, value in options.items() if value is not None):
+        warnings.warn(f"{path} {reason}, so it has no use for {given}.", stacklevel=2)
 
 
 def _publishers_zones(titles: list[Row], headers: list[str]) -> dict[str, dt.tzinfo]:
@@ -307,9 +350,18 @@ def _fault(cell: Cell, value: float | None, decimal: str, allow_missing: bool) -
     return None
 
 
-def _names(text: str) -> set[str]:
+def _label(text: str) -> str:
+    """What a cell is compared by, less any range of hours after its words."""
     block = block_of(text)
-    return {_comparable(text), _comparable(block.label if block and block.label else text)}
+    return _comparable(block.label if block and block.label else text)
+
+
+def _is_garbled(label: str, meant: Iterable[str]) -> bool:
+    """Whether a label is blank, or one of those `meant` with a slip or with more around it."""
+    return is_missing(label) or any(
+        (len(each) > 2 and each in label) or SequenceMatcher(None, each, label[:100]).ratio() > 0.7
+        for each in meant
+    )
 
 
 def _comparable(text: str) -> str:

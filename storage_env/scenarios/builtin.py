@@ -58,6 +58,18 @@ def paper_scenario(seed: int = PAPER_SEED, *, own_use: float = PAPER_OWN_USE) ->
     )
 
 
+def _battery(capacity: float, power: float, efficiency: float, **more: Any) -> Unit:
+    """The same power and efficiency each way."""
+    return Unit(
+        capacity,
+        charge_power=power,
+        discharge_power=power,
+        charge_efficiency=efficiency,
+        discharge_efficiency=efficiency,
+        **more,
+    )
+
+
 def solar_scenario() -> Scenario:
     """Two years of made-up days: cheap under the midday sun, and dear in the evening."""
     rng, hour = np.random.default_rng(2024), np.arange(24) + 0.5
@@ -81,17 +93,8 @@ def solar_scenario() -> Scenario:
     use = (0.4 + 0.4 * morning + 0.8 * evening).ravel()
 
     def unit(name: str, capacity: float, power: float, efficiency: float, **more: Any) -> Unit:
-        return Unit(
-            capacity,
-            reserve=0.05 * capacity,
-            charge_power=power,
-            discharge_power=power,
-            charge_efficiency=efficiency,
-            discharge_efficiency=efficiency,
-            self_discharge=1e-4,
-            name=name,
-            **more,
-        )
+        more |= {"reserve": 0.05 * capacity, "self_discharge": 1e-4, "name": name}
+        return _battery(capacity, power, efficiency, **more)
 
     units = [
         unit("One hour", 12.0, 12.0, 0.96, wear=0.3),
@@ -120,18 +123,9 @@ def ageing_fleet(name: str, impact: float) -> Scenario:
     """The prices of "solar", and six batteries without sites that pay for their ageing."""
     solar = load_scenario("solar")
     sizes = ((12, 12, 0.96), (30, 15, 0.95), (100, 25, 0.94), (48, 6, 0.9), (40, 10, 0.95))
+    costs = {"self_discharge": 1e-4, "wear": 0.1, "cycle_cost": 4.0}
     units = [
-        Unit(
-            capacity,
-            charge_power=power,
-            discharge_power=power,
-            charge_efficiency=efficiency,
-            discharge_efficiency=efficiency,
-            self_discharge=1e-4,
-            wear=0.1,
-            cycle_cost=4.0,
-            name=f"{power} MW, {capacity} MWh",
-        )
+        _battery(capacity, power, efficiency, name=f"{power} MW, {capacity} MWh", **costs)
         for capacity, power, efficiency in (*sizes, (60, 30, 0.93))
     ]
     return dataclasses.replace(solar, units=units, retail_price=None, impact=impact, name=name)
@@ -163,8 +157,7 @@ def services_scenario() -> Scenario:
 
 def uncertain_scenario() -> Scenario:
     """Six equal batteries in a crowded market, whose prices follow a known chain."""
-    losses: dict[str, Any] = {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}
-    unit = Unit(200.0, charge_power=100.0, discharge_power=100.0, cycle_cost=4.0, **losses)
+    unit = _battery(200.0, 100.0, 0.95, cycle_cost=4.0)
     return Scenario(
         [unit] * 6, uncertain_prices(), impact=0.075, test_from=date(2003, 1, 1), name="uncertain"
     )
@@ -175,16 +168,7 @@ def network_scenario() -> Scenario:
     from storage_env.networks.builtin import BATTERY_BUSES, BUSES, builtin_network
 
     units = [
-        Unit(
-            160.0,
-            charge_power=40.0,
-            discharge_power=40.0,
-            charge_efficiency=0.94,
-            discharge_efficiency=0.94,
-            cycle_cost=4.0,
-            name=BUSES[bus - 1][0],
-            bus=bus,
-        )
+        _battery(160.0, 40.0, 0.94, cycle_cost=4.0, name=BUSES[bus - 1][0], bus=bus)
         for bus in BATTERY_BUSES
     ]
     network, test_from = builtin_network(), date(2002, 11, 1)

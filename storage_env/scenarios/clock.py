@@ -5,7 +5,7 @@ import warnings
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,8 +77,8 @@ class Clock:
 
     def fit(self, name: str, values: Any, *, signed: bool = False) -> Floats:
         """One checked value for each step, from a number, a list, or a Series with timestamps."""
-        if isinstance(values, np.ndarray) and values.strides == (0,) and len(values):
-            values = values[0]  # One number that another scenario stretched over its own steps.
+        if is_stretched(values):
+            values = values[0]  # Another scenario's steps may be more or fewer.
         values = with_times(name, values, self.minutes)
         if is_dated(values):
             fitted = self._resampled(name, values, signed)
@@ -123,6 +123,28 @@ class Clock:
         shares = np.diff(cuts) / np.diff(edges)[step]
         parts = shares * values[cuts[:-1].astype(np.int64)]
         return np.bincount(step, parts, self.steps).astype(np.float64)
+
+
+def is_stretched(values: object) -> bool:
+    """Whether this is one number, which `Clock.fit` stretched over the steps."""
+    return isinstance(values, np.ndarray) and values.strides == (0,) and len(values) > 0
+
+
+class _Stretched(NamedTuple):
+    value: float
+    steps: int
+
+
+class HoldsSeries:
+    """NumPy would pickle and copy a stretched number once for each step."""
+
+    def __getstate__(self) -> dict[str, object]:
+        state = vars(self)
+        return state | {n: _Stretched(v[0], len(v)) for n, v in state.items() if is_stretched(v)}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        stretched = {n: np.broadcast_to(*v) for n, v in state.items() if isinstance(v, _Stretched)}
+        vars(self).update(state | stretched)
 
 
 def clock_of(prices: Any, minutes: Any, start: Any) -> Clock:

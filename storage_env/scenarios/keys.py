@@ -12,7 +12,7 @@ def keys_of(table: Any, known: Collection[str], needed: Collection[str] = ()) ->
         raise ValueError(f"{table!r:.40} is not a table. Give one with {', '.join(known)}.")
     found: dict[str, Any] = {}
     for written, value in table.items():
-        key = written.strip().lower()
+        key = str(written).strip().lower()
         if key not in known:
             near = difflib.get_close_matches(key[:100], known, n=1)
             hint = f" Did you mean {near[0]!r}?" if near else ""

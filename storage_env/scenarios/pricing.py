@@ -59,7 +59,7 @@ def require_compatible(settings: Mapping[str, Any]) -> None:
         raise ValueError(f"energy_unit is {settings['energy_unit']!r}, but a network needs 'MWh'.")
     prices = settings["prices"]
     if prices is not None and not (
-        isinstance(prices, np.ndarray) and origin_of(prices) == settings["prices_origin"]
+        isinstance(prices, np.ndarray) and origin_of(prices) == settings["_prices_origin"]
     ):
         raise ValueError("prices cannot go with a network: the dispatch sets them. Leave them out.")
 
@@ -67,7 +67,7 @@ def require_compatible(settings: Mapping[str, Any]) -> None:
 def _filled_in(value: object, settings: Mapping[str, Any], name: str) -> bool:
     """Whether it is only the default depth, which `dataclasses.replace` carried over."""
     carried = name in ("supply", "demand") and isinstance(value, np.ndarray)
-    return carried and bool(np.all(value == settings["default_demand"]))
+    return carried and bool(np.all(value == settings["_default_demand"]))
 
 
 def origin_of(prices: Floats) -> str:

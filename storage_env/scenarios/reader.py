@@ -12,6 +12,8 @@ import pandas as pd
 
 from storage_env.files.text import FilePath, naming
 from storage_env.files.toml import read_toml
+from storage_env.networks.network import Network
+from storage_env.networks.reading import read_network
 from storage_env.scenarios.clock import Clock, clock_of
 from storage_env.scenarios.indexes import is_dated
 from storage_env.scenarios.keys import choice_of, keys_of, text_of, under
@@ -43,6 +45,8 @@ LOADS = ("system_load", "residual_load")
 MARKET_SERIES = ("retail_price", "export_price", "supply", "demand", "forecasts", "impact", *LOADS)
 SERVICE_KEYS = [field.name for field in dataclasses.fields(Service)]
 UNIT_SERIES = ("load", "solar")
+NETWORK_TABLES = ("area_load", "bus_load", "available")
+NETWORK_KEYS = ("file", "minimum_output", *NETWORK_TABLES, "shed_price", "spill_price")
 
 
 def read_scenario(path: FilePath, data_folder: FilePath | None = None) -> Scenario:
@@ -81,10 +85,8 @@ def read_scenario(path: FilePath, data_folder: FilePath | None = None) -> Scenar
 def _read_prices(settings: dict[str, Any], sources: Sources, last_day: date | None) -> Clock:
     """Read the prices, or the network that sets them, into `settings`. Returns their steps."""
     if "network" in settings:
-        from storage_env.scenarios.network_files import network_in
-
         with under("network"):
-            settings["network"] = network_in(settings["network"], sources, last_day)
+            settings["network"] = _network(settings["network"], sources, last_day)
         return clock_on(settings["network"], settings.get("step_minutes"), settings.get("start"))
     with under("prices"):
         prices = chain_in(settings["prices"]) or sources.price(settings["prices"], first=True)
@@ -93,6 +95,24 @@ def _read_prices(settings: dict[str, Any], sources: Sources, last_day: date | No
     settings["prices"] = _until(prices, last_day) if last_day else prices
     settings |= chain_fields(settings)
     return clock_of(settings["prices"], settings.get("step_minutes"), settings.get("start"))
+
+
+def _network(entry: Any, sources: Sources, last_day: date | None) -> Network:
+    settings = keys_of(entry, NETWORK_KEYS, ["file"])
+    path = sources.path(text_of(settings, "file"))
+    del settings["file"]
+    for key in settings.keys() & NETWORK_TABLES:
+        with under(key):
+            listed = settings[key] if isinstance(settings[key], list) else [settings[key]]
+            settings[key] = [sources.columns(each) for each in listed]
+    network = read_network(path, **settings)
+    if last_day is None or network.start is None:
+        return network
+    clock = Clock(network.start, network.minutes, network.steps)
+    _require_within(last_day, "tables", network.start, clock.time_of(clock.steps - 1))
+    steps = clock.first_step_of(last_day + timedelta(days=1))
+    loads, available = network.loads[:steps], network.available[:steps]
+    return dataclasses.replace(network, loads=loads, available=available)
 
 
 def _beside(path: Path, rule: str) -> str:
@@ -198,12 +218,15 @@ def _flat(price: float, settings: dict[str, Any], sources: Sources) -> Any:
 def _until(prices: Any, last_day: date) -> Any:
     if not is_dated(prices):
         raise ValueError("end only shortens prices that come from a file. Remove it.")
-    if not prices.index[0].date() <= last_day <= prices.index[-1].date():
-        raise ValueError(
-            f"end is {last_day}, but the prices run from {prices.index[0]} to "
-            f"{prices.index[-1]}. Give a day between them."
-        )
+    _require_within(last_day, "prices", prices.index[0], prices.index[-1])
     return prices[prices.index.date <= last_day]
+
+
+def _require_within(end: date, what: str, first: datetime, last: datetime) -> None:
+    if not first.date() <= end <= last.date():
+        raise ValueError(
+            f"end is {end}, but the {what} run from {first} to {last}. Give a day between them."
+        )
 
 
 def _units(settings: dict[str, Any], sources: Sources, steps: int) -> list[Unit]:

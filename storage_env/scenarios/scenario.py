@@ -11,7 +11,7 @@ import numpy as np
 
 from storage_env.networks.network import Network
 from storage_env.scenarios import pricing
-from storage_env.scenarios.clock import Clock, clock_of
+from storage_env.scenarios.clock import Clock, HoldsSeries, clock_of
 from storage_env.scenarios.impact import ImpactEstimate, impact_on
 from storage_env.scenarios.markov import MarkovPrices, chain_fields, require_whole_days
 from storage_env.scenarios.rules import NamedRule, Rule, TableRule, require_sound, rule_of
@@ -29,11 +29,11 @@ MAX_NOISE = 100.0
 DEFAULT_DEPTH = 2.5
 MAX_SERVICES, ESTIMATED = 32, "estimated"
 # A scenario fills these in, so that its variants still know where its numbers came from.
-ORIGINS = ("impact_estimate", "default_demand", "chain", "prices_origin")
+ORIGINS = ("impact_estimate", "chain", "_default_demand", "_prices_origin")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scenario:
+class Scenario(HoldsSeries):
     """Units in a market over time. It never changes: use `dataclasses.replace` for a variant.
 
     A *series* is one number, one for each step, or a pandas Series with timestamps, which is
@@ -69,8 +69,7 @@ class Scenario:
             units' net sales as power. Or its name, "file.py:function"; or a table, as a dict of
             "sales", the price's "changes" there, and any "cap" or "floor".
         network: From `read_network`, with dated tables. Each unit gets the price of its `bus`.
-        impact_estimate, default_demand, prices_origin: Filled in, where `impact` is an estimate,
-            where `demand` was not given, and where `prices` came from a network.
+        impact_estimate: Filled in: the `ImpactEstimate`, where `impact` is one.
         chain: Filled in: the `MarkovPrices` that drew `prices`. Other prices drop it.
     """
 
@@ -100,8 +99,8 @@ class Scenario:
     price_rule: Rule | NamedRule | TableRule | None = None
     network: Network | None = None
     impact_estimate: ImpactEstimate | None = None
-    default_demand: float | None = None
-    prices_origin: str = ""
+    _default_demand: float | None = None  # Where `demand` was not given.
+    _prices_origin: str = ""  # The digest of `prices`, where a network gave them.
     chain: MarkovPrices | None = None
 
     def __post_init__(self) -> None:
@@ -126,8 +125,8 @@ class Scenario:
         for name in ("retail_price", "forecasts", "system_load", "residual_load"):
             if getattr(self, name) is not None:
                 settled[name] = clock.fit(name, getattr(self, name), signed=name != "system_load")
-        default = depth if self.demand is None else self.default_demand
-        settled["default_demand"] = default if np.all(settled["demand"] == default) else None
+        default = depth if self.demand is None else self._default_demand
+        settled["_default_demand"] = default if np.all(settled["demand"] == default) else None
         settled |= {"positions": self._positions(), "services": self._services()}
         if self.test_from is not None:
             settled["test_from"] = as_date("test_from", self.test_from)
@@ -175,7 +174,7 @@ class Scenario:
     @property
     def states_size(self) -> bool:
         """Whether it says how much the market's buyers take."""
-        return self.system_load is not None or self.default_demand is None
+        return self.system_load is not None or self._default_demand is None
 
     @property
     def parts(self) -> list[str]:
@@ -240,8 +239,9 @@ class Scenario:
                 raise ValueError(f"{label} is {getattr(self, label)!r:.40}. Give text.")
 
     def _positions(self) -> dict[str, Floats] | None:
+        named = {unit.owner for unit in self.units}
         for seat, unit in enumerate(self.units):
-            if not unit.owner and self.has_owners and self.unit_owners.count(f"unit_{seat}") > 1:
+            if not unit.owner and f"unit_{seat}" in named:
                 raise ValueError(
                     f"An owner is called 'unit_{seat}', which is what that unit is called as its "
                     "own owner. Give the unit an owner, or the owner another name."
@@ -275,28 +275,21 @@ class Scenario:
         impact, estimate = self.impact, self.impact_estimate
         if not isinstance(estimate, ImpactEstimate | None):
             raise ValueError(f"impact_estimate is {estimate!r:.40}. Leave it out, and give impact.")
-        if isinstance(impact, ImpactEstimate):
-            estimate = impact
-        elif isinstance(impact, str) or (estimate and _all_are(impact, estimate.impact)):
-            if self.residual_load is not None:
-                checks.one_of(
-                    "impact", impact if isinstance(impact, str) else ESTIMATED, [ESTIMATED]
-                )
-                estimate = impact_on(
-                    self.clock, self.prices, self.residual_load, self.span("train")
-                )
-            elif isinstance(impact, str):
-                raise ValueError(
-                    f"impact is {impact!r:.40}. Give a number, or {ESTIMATED!r} with a "
-                    "residual_load."
-                )
-        elif self.residual_load is not None and not estimate:
+        asked = isinstance(impact, str)
+        if asked and (impact != ESTIMATED or self.residual_load is None):
             raise ValueError(
-                f"residual_load serves only impact={ESTIMATED!r}. Give both or neither."
+                f"impact is {impact!r:.40}. Give a number, or {ESTIMATED!r} with a residual_load."
             )
-        else:
-            estimate = None
+        if not (asked or (estimate and _all_are(impact, estimate.impact))):
+            if self.residual_load is not None and not estimate:
+                raise ValueError(
+                    f"residual_load serves only impact={ESTIMATED!r}. Give both or neither."
+                )
+            # A variant with an impact of its own is done with the load that it carried over.
+            estimate = impact if isinstance(impact, ImpactEstimate) else None
             vars(self)["residual_load"] = None
+        elif self.residual_load is not None:
+            estimate = impact_on(self.clock, self.prices, self.residual_load, self.span("train"))
         if estimate and estimate.impact < 0.0:
             raise ValueError(
                 f"The impact is estimated at {estimate.impact:.3g}: prices fall as the load rises. "
@@ -311,7 +304,7 @@ class Scenario:
             pricing.require_placed(self.units, self.positions)
             prices = pricing.mean_prices(self.network, self.clock, self.units, self)
             prices = self.clock.fit("prices", prices, signed=True)
-            vars(self).update(prices=prices, prices_origin=pricing.origin_of(prices))
+            vars(self).update(prices=prices, _prices_origin=pricing.origin_of(prices))
         elif self.price_rule is not None:
             vars(self)["price_rule"] = rule = rule_of(self.price_rule)
             if not isinstance(rule, NamedRule):  # Reading a scenario runs no code.

@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from storage_env.scenarios.clock import HoldsSeries
 from storage_env.support import checks
 
 DIRECTIONS = ("up", "down", "both")
@@ -10,7 +11,7 @@ MAX_BACKING_HOURS = 168.0
 
 
 @dataclass(frozen=True, eq=False)
-class Service:
+class Service(HoldsSeries):
     """Pays for power held ready, by the hour. Calls to deliver it are not simulated.
 
     Attributes:

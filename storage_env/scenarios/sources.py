@@ -13,7 +13,7 @@ import pandas as pd
 
 from storage_env.files.cells import RowLimit
 from storage_env.files.paths import MAX_FILES, is_pattern, matching
-from storage_env.files.series import STAMPS, Use, read_for
+from storage_env.files.series import STAMPS, Use, read_columns, read_for
 from storage_env.files.table import read_table
 from storage_env.scenarios.clock import DAY, spacing_of
 from storage_env.scenarios.indexes import is_dated
@@ -24,7 +24,7 @@ from storage_env.support import checks
 from storage_env.support.limits import MAX_MAGNITUDE, require_at_most
 
 POWER_UNITS = {unit.removesuffix("h"): size for unit, size in ENERGY_UNITS.items()}
-STATED_UNIT = re.compile(r"(?<![a-z])[kmg]wh?(?![a-z])", re.IGNORECASE)
+STATED_UNIT = re.compile(r"(?<![a-z])[kmg]?wh?(?![a-z])", re.IGNORECASE)
 SERVICE_UNIT = re.compile(r"(.+/[kmg]?w)(h|/h|/block)", re.IGNORECASE)
 TABLE_OPTIONS = ("sheet", "encoding", "separator", "decimal")
 SERIES_OPTIONS = ("timezone", "where", "time", "dayfirst", "stamp", "missing", *TABLE_OPTIONS)
@@ -69,29 +69,13 @@ class Sources:
     start: datetime | None = None
     stop: datetime | None = None
 
-    def price(
-        self, entry: Any, *, first: bool = False, per: dict[str, float] = ENERGY_UNITS
-    ) -> Any:
+    def price(self, entry: Any, *, first: bool = False) -> Any:
         """A series of prices. A number or a list is already in the scenario's units."""
         if not isinstance(entry, dict):
             return _inline(entry)
         source = keys_of(entry, SERIES_KEYS, ["file", "unit"])
-        currency, _, energy = text_of(source, "unit").rpartition("/")
-        if currency.strip().lower() != self.currency.lower():
-            fix = f'Write unit = "{self.currency}/{energy:.20}", with the exchange rate as scale.'
-            if not currency:
-                fix = f'Write a unit such as "{self.currency}/MWh".'
-            elif first:
-                fix = (
-                    f'Set currency = "{currency.strip():.20}" at the top of the scenario. Or, to '
-                    f"convert the prices: {fix}"
-                )
-            raise ValueError(
-                f"unit is {source['unit']!r:.60}, but the scenario's currency is "
-                f"{self.currency!r}. {fix}"
-            )
-        size = self._size(energy, per)
-        return self._series(source, amounts=per is POWER_UNITS) / size
+        size = self._priced_size(text_of(source, "unit"), ENERGY_UNITS, first)
+        return self._series(source, amounts=False) / size
 
     def service_price(self, entry: Any) -> Any:
         """A series of prices for power held for an hour, from those or from prices by the block."""
@@ -104,10 +88,11 @@ class Sources:
                 f"unit is {source['unit']!r:.60}. Say what time a price is for: write "
                 f'"{self.currency}/MW/h" for an hour, or "{self.currency}/MW/block" for a row.'
             )
-        by_block = stated[2].lower() == "/block"
-        source |= {"unit": stated[1] + ("" if by_block else "h")}
-        series = self.price(source, per=POWER_UNITS if by_block else ENERGY_UNITS)
-        return series * (3600 / spacing_of("it", series)[1]) if by_block else series
+        if stated[2].lower() != "/block":
+            size = self._priced_size(stated[1] + "h", ENERGY_UNITS)
+            return self._series(source, amounts=False) / size
+        size = self._priced_size(stated[1], POWER_UNITS)
+        return _by_the_hour(self._series(source, amounts=True) / size)
 
     def power(self, entry: Any) -> Any:
         """A series of mean power, from a file of power or of each interval's energy."""
@@ -117,7 +102,7 @@ class Sources:
         unit = choice_of("unit", source["unit"], POWER_UNITS | ENERGY_UNITS)
         series = self._series(source, amounts=unit in ENERGY_UNITS)
         series *= self._size(unit, POWER_UNITS | ENERGY_UNITS)
-        return series if unit in POWER_UNITS else series * (3600 / spacing_of("it", series)[1])
+        return series if unit in POWER_UNITS else _by_the_hour(series)
 
     def impact(self, entry: Any) -> Any:
         """A series of price impact. A file's unit is a price over a power: "EUR/MWh/GW"."""
@@ -130,7 +115,15 @@ class Sources:
                 f"unit is {source['unit']!r:.60}. Give a price over a power, such as "
                 f'"{self.currency}/MWh/MW".'
             )
-        return self.price(source | {"unit": price}) / self._size(power, POWER_UNITS)
+        size = self._priced_size(price, ENERGY_UNITS)
+        return self._series(source, amounts=False) / size / self._size(power, POWER_UNITS)
+
+    def columns(self, entry: Any) -> pd.DataFrame:
+        """Every series in a file: from its name, or from its `file` and a series' options."""
+        given = entry if isinstance(entry, dict) else {"file": entry}
+        source = keys_of(given, ("file", *SERIES_OPTIONS), ["file"])
+        with _advice_in_toml():
+            return read_columns(self._paths(source), **_options_of(source))
 
     def fleet(self, entry: Any) -> dict[int, dict[str, Any]]:
         """The settings of one unit for each row of a table, by the row's number."""
@@ -152,6 +145,7 @@ class Sources:
         path = self.path(text_of(source, "file"))
         table = read_table(path, headers, limit=None if chosen else limit, **options)
         table = table.where(source.get("where"))
+        table.warn_of_strays()
         for key, (header, _) in columns.items():
             with under(key):
                 _require_same_unit(table.header(header), stated[key])
@@ -172,16 +166,31 @@ class Sources:
         }
         rows, listed = table.rows, texts | {key: column.tolist() for key, column in values.items()}
         if "bus" in listed:
-            listed["bus"] = [
-                int(bus) if bus.is_integer() else bus for bus in values["bus"].tolist()
-            ]
+            listed["bus"] = [int(bus) if bus % 1 == 0 else bus for bus in values["bus"].tolist()]
         return {rows[at]: {key: column[at] for key, column in listed.items()} for at in kept}
 
     def _size(self, unit: Any, units: dict[str, float]) -> float:
         return units[choice_of("unit", unit, units)] / ENERGY_UNITS[self.energy_unit]
 
+    def _priced_size(self, unit: str, per: dict[str, float], first: bool = False) -> float:
+        """The size of what a price in `unit` is for. The `first` price may set the currency."""
+        currency, _, amount = unit.rpartition("/")
+        if currency.strip().lower() == self.currency.lower():
+            return self._size(amount, per)
+        fix = f'Write unit = "{self.currency}/{amount:.20}", with the exchange rate as scale.'
+        if not currency:
+            fix = f'Write a unit such as "{self.currency}/MWh".'
+        elif first:
+            fix = (
+                f'Set currency = "{currency.strip():.20}" at the top of the scenario. Or, to '
+                f"convert the prices: {fix}"
+            )
+        raise ValueError(
+            f"unit is {unit!r:.60}, but the scenario's currency is {self.currency!r}. {fix}"
+        )
+
     def _series(self, source: dict[str, Any], *, amounts: bool) -> pd.Series:
-        options = options_of(source)
+        options = _options_of(source)
         column = source.get("column")
         if not isinstance(column, int | None):
             text_of(source, "column")
@@ -191,7 +200,7 @@ class Sources:
         window = Window(self.start, self.stop, minutes)
         use = Use(window.needed, window.shorter, amounts)
         with _advice_in_toml():
-            series = read_for(use, self.paths(source), column, **options) * _scale(source)
+            series = read_for(use, self._paths(source), column, **options) * _scale(source)
         _require_same_unit(str(series.name), source)
         if is_dated(series) and minutes:
             raise ValueError(
@@ -200,7 +209,7 @@ class Sources:
         # What is still missing lies outside the scenario's steps, and is never read.
         return series.set_axis(window.times(series.index)).fillna(0.0)
 
-    def paths(self, source: dict[str, Any]) -> list[Path]:
+    def _paths(self, source: dict[str, Any]) -> list[Path]:
         """The files of a name, a pattern, or a list of these."""
         names = source["file"] if isinstance(source["file"], list) else [source["file"]]
         paths = []
@@ -228,7 +237,7 @@ class Sources:
         return alike[0]
 
 
-def options_of(source: dict[str, Any]) -> dict[str, Any]:
+def _options_of(source: dict[str, Any]) -> dict[str, Any]:
     """Those of its keys that say how to read a series."""
     options = {key: source[key] for key in SERIES_OPTIONS if key in source}
     for key in options.keys() - {"where", "time", "dayfirst"}:
@@ -259,18 +268,30 @@ def _inline(entry: Any) -> Any:
     return entry
 
 
+def _by_the_hour(amounts: pd.Series) -> pd.Series:
+    return amounts * (3600 / spacing_of("it", amounts)[1])
+
+
 def _require_same_unit(header: str, source: dict[str, Any]) -> None:
     """A header that names another unit than the scenario does would be out by a thousand."""
-    # A price for each MW and hour, as in (EUR/MW)/h, is one for each MWh.
-    named = STATED_UNIT.findall(re.sub(r"(?i)(/[kmg]w)\)?/h\b", r"\1h", header))
-    if len(named) != 1 or "scale" in source or "unit" not in source:
+    if "scale" in source or "unit" not in source:
         return
-    if named[0].lower() != source["unit"].rpartition("/")[2].strip().lower():
-        meant = "".join(source["unit"].rpartition("/")[:2]) + named[0]
-        raise ValueError(
-            f"unit is {source['unit']!r}, but the column {header!r:.80} says {named[0]}. Write "
-            f'unit = "{meant}", or add scale = 1 if the header is wrong.'
-        )
+    # A price for each MW and hour, as in (EUR/MW)/h, is one for each MWh.
+    said, unit = (
+        re.sub(r"(?i)(/ *[kmg]?w)[ )]*/ *h\b", r"\1h", text) for text in (header, source["unit"])
+    )
+    # A bare W or Wh in a header may as well be a label.
+    named = {name.lower(): name for name in STATED_UNIT.findall(said) if name[0] not in "Ww"}
+    given = {name.lower(): name for name in STATED_UNIT.findall(unit)}
+    if len(named) > len(given) or named.keys() <= given.keys():
+        return
+    right = [name for key, name in named.items() if key not in given][-1]
+    wrong = [name for key, name in given.items() if key not in named][-1]
+    before, _, after = unit.lstrip("(").rpartition(wrong)
+    raise ValueError(
+        f"unit is {source['unit']!r}, but the column {header!r:.80} says {right}. Write "
+        f'unit = "{before}{right}{after}", or add scale = 1 if the header is wrong.'
+    )
 
 
 def _scale(source: dict[str, Any]) -> float:

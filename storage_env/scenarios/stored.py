@@ -19,6 +19,7 @@ import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError
 
+from storage_env.scenarios.clock import is_stretched
 from storage_env.scenarios.scenario import MAX_UNIT_STEPS, Scenario
 from storage_env.support import checks
 from storage_env.support.limits import MAX_FILE_BYTES, require_at_most
@@ -113,7 +114,7 @@ def stated_fields(source: Any) -> Iterator[tuple[str, Any]]:
             comparable = default is not dataclasses.MISSING and not isinstance(default, tuple)
             usual = comparable and bool(np.all(value == default))
         if field.init and not usual:
-            yield field.name, value
+            yield field.name.removeprefix("_"), value
 
 
 def _encoded(value: Any, tensors: Tensors) -> Any:
@@ -124,7 +125,7 @@ def _encoded(value: Any, tensors: Tensors) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        if value.strides == (0,) and len(value):  # One number, stretched over the steps.
+        if is_stretched(value):
             return {"constant": [value[0].item(), len(value)]}
         tensors[name := str(len(tensors))] = np.array(value, order="C")
         return {"array": name}
@@ -176,4 +177,5 @@ def _decoded(value: Any, tensors: Tensors) -> Any:
         case "function":
             raise HoldsCode(f"{content!r:.60}")
     make = CLASSES[checks.one_of("class", kind, CLASSES)]
-    return make(**{name: _decoded(each, tensors) for name, each in content.items()})
+    names = {field.name.removeprefix("_"): field.name for field in dataclasses.fields(make)}
+    return make(**{names.get(n, n): _decoded(each, tensors) for n, each in content.items()})

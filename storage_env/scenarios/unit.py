@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from storage_env.scenarios.clock import HoldsSeries
 from storage_env.support import checks
 from storage_env.support.limits import MAX_MAGNITUDE
 
@@ -11,7 +12,7 @@ LEAST_EFFICIENCY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Unit:
+class Unit(HoldsSeries):
     """A battery. Energy is in the scenario's unit, such as MWh, and power is that per hour.
 
     Attributes:

@@ -45,7 +45,7 @@ def with_fleet(scenario: Scenario, options: Mapping[str, Any]) -> Scenario:
     if "n_units" in given:
         units = _repeated(units, checks.whole_number("n_units", given["n_units"], limit=MAX_UNITS))
     if "owners" in given:
-        if positions := getattr(scenario, "positions", None):
+        if positions := scenario.positions:
             raise ValueError(
                 f"owners would replace {', '.join(map(repr, positions))}, whose positions would be "
                 "lost. State each ownership as a scenario of its own, or remove the positions."
@@ -81,5 +81,4 @@ def _dealt(units: Sequence[Unit], count: int) -> list[Unit]:
         raise ValueError(
             f"owners is {count}, but there are only {len(units)} units. Give fewer, or n_units."
         )
-    owners: list[dict[str, Any]] = [{"owner": f"owner_{at}"} for at in range(count)]
-    return [dataclasses.replace(unit, **owners[seat % count]) for seat, unit in enumerate(units)]
+    return [dataclasses.replace(u, owner=f"owner_{seat % count}") for seat, u in enumerate(units)]

@@ -241,6 +241,11 @@ def test_a_scenario_estimates_its_impact_on_its_training_days():
     assert dataclasses.replace(scenario, test_from="2001-02-20").impact[0] > 1
     stated = dataclasses.replace(scenario, impact=0.5)
     assert (stated.impact_source, stated.impact_estimate, stated.impact[0]) == ("stated", None, 0.5)
+    elsewhere = dataclasses.replace(scenario.impact_estimate, impact=0.5)
+    given = dataclasses.replace(scenario, impact=elsewhere)
+    assert given.impact[0] == dataclasses.replace(given, name="other").impact[0] == 0.5
+    with pytest.raises(ValueError, match="residual_load serves only"):
+        Scenario([Unit(1)], prices, impact=elsewhere, residual_load=load)
     assert Scenario([Unit(1)], prices).impact_source == "default"
     with pytest.raises(ValueError, match="prices fall as the load rises"):
         Scenario([Unit(1)], -prices, **options)

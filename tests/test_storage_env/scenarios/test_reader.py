@@ -324,3 +324,15 @@ def test_the_manual_names_every_key():
     manual = (Path(__file__).parents[3] / "docs/scenarios.md").read_text(encoding="utf-8")
     named = set(re.findall(r"`\[*(\w+)\]*`", manual))
     assert not {*KEYS, *UNIT_KEYS, *SERIES_KEYS, *FLEET_KEYS} - named
+
+
+@pytest.mark.parametrize("header", ["impact [EUR/MWh/GW]", "EUR/MWh per GW", "impact for each GW"])
+def test_an_impact_is_in_the_power_that_its_header_names(tmp_path, header):
+    (tmp_path / "slope.csv").write_text(f"{header}\n3\n3\n")
+    text = 'format_version = 1\nenergy_unit = "MWh"\ncurrency = "EUR"\nprices = [1, 2]\n'
+    text += 'impact = { file = "slope.csv", unit = "EUR/MWh/GW", step_minutes = 60 }\n'
+    (path := tmp_path / "slope.toml").write_text(text := text + "units = [{ capacity = 1 }]")
+    assert load_scenario(path).impact.tolist() == [0.003, 0.003]
+    path.write_text(text.replace("/GW", "/MW"))
+    with pytest.raises(ValueError, match=r'says GW\. Write unit = "EUR/MWh/GW"'):
+        load_scenario(path)

@@ -1,6 +1,8 @@
 """Scenarios made in Python: resampling, clock changes, and bad values."""
 
+import copy
 import dataclasses
+import pickle
 from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
@@ -11,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from policies import evaluate_battery
-from storage_env import Scenario, Unit, battery_env, load_scenario
+from storage_env import Scenario, Service, Unit, battery_env, load_scenario
 from storage_env.scenarios.builtin import paper_scenario
 
 BERLIN, ONE = ZoneInfo("Europe/Berlin"), [Unit(1)]
@@ -147,3 +149,12 @@ def test_bad_units_are_named(settings, message):
 def test_bad_scenarios_are_named(settings, message):
     with pytest.raises(ValueError, match=message):
         Scenario(**{"units": ONE, "prices": [1, 2, 3]} | settings)
+
+
+@pytest.mark.parametrize("copied", [copy.copy, lambda thing: pickle.loads(pickle.dumps(thing))])
+def test_a_copy_keeps_one_number_as_one_number(copied):
+    service = Service("up", 5.0)
+    scenario = Scenario(ONE * 6, np.arange(10_000.0), impact=2.0, services={"up": service})
+    assert len(pickle.dumps(scenario)) < 1.1 * scenario.prices.nbytes
+    shorter = dataclasses.replace(copied(scenario), prices=[1.0, 2.0])
+    assert shorter.impact.tolist() == [2, 2] and shorter.services["up"].prices.tolist() == [5, 5]
