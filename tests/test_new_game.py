@@ -201,6 +201,15 @@ def test_a_game_that_could_pass_for_another_is_refused(members, message):
 
 
 @pytest.mark.parametrize(
+    "ids",
+    [{"single_agent_id": "storage_env/Bidder-v0"}, {"multi_agent_id": "storage_env/Bidding-v0"}],
+)
+def test_an_id_that_would_make_another_game_is_refused(ids):
+    with pytest.raises(ValueError, match="is taken by another environment"):
+        register_game(GAMES["market_v0"], **ids)
+
+
+@pytest.mark.parametrize(
     ("name", "suite", "size", "policy"),
     [
         ("market_v0", "paper-v1", {"markets": 3}, "inertia"),

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from policies.learned.encodings import Encoding
-from storage_env.envs.game import Game
+from storage_env.envs.game import Game, lineage
 from storage_env.envs.registry import GAMES
 from storage_env.support.compiled import Floats, Integers, Singles
 
@@ -52,7 +52,7 @@ class Learned:
     networks: tuple[Network, ...] = field(repr=False)
 
     def decide(self, game: Game, seats: Integers) -> Floats:
-        if game.name != self.game and self.game not in GAMES.get(game.name, game).lineage():
+        if game.name != self.game and self.game not in lineage(GAMES.get(game.name, type(game))):
             raise ValueError(f"The policy was trained on {self.game}, and cannot play {game.name}.")
         if len(self.networks) not in (1, len(game.agents)):
             raise ValueError(

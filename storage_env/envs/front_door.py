@@ -123,19 +123,22 @@ def register_game(
         baselines: More ways to play it, by name. Each makes a policy from its options.
         multi_agent_id, single_agent_id: Ids for `pettingzoo.make` and `gymnasium.make`.
     """
-    add_game(game).baselines = {**game.baselines, **(baselines or {})}
+    named = {"game": add_game(game).name}
+    taken = getattr(pettingzoo, "parallel_registry", None)  # Older releases have no registries.
+    for id, specs in ((single_agent_id, gymnasium.registry), (multi_agent_id, taken or {})):
+        if id and id in specs and specs[id].kwargs != named:
+            raise ValueError(f"The id {id!r} is taken by another environment. Choose another.")
+    game.baselines = {**game.baselines, **(baselines or {})}
     if single_agent_id and single_agent_id not in gymnasium.registry:
         gymnasium.register(
             single_agent_id,
             entry_point=f"{__name__}:_single_env",
             vector_entry_point=f"{__name__}:_single_envs",
             order_enforce=False,  # The environments do this themselves.
-            kwargs={"game": game.name},
+            kwargs=named,
         )
-    taken = getattr(pettingzoo, "parallel_registry", None)  # Older releases have no registries.
     if multi_agent_id and taken is not None and multi_agent_id not in taken:
         for kind, make in (("parallel", "_parallel_env"), ("aec", "_env")):
-            named = {"game": game.name}
             pettingzoo.register(kind, multi_agent_id, f"{__name__}:{make}", kwargs=named)
     return FrontDoor(game)
 

@@ -135,21 +135,9 @@ class Game(ABC):
         """A market's latest step, for rendering."""
 
     @classmethod
-    def lineage(cls) -> list[str]:
-        """Its id, then those of the games that it was derived from, nearest first."""
-        return [vars(kind)["name"] for kind in cls.__mro__ if "name" in vars(kind)]
-
-    @classmethod
     def variant_of(cls) -> str | None:
         """The id of the game whose rules this one changes, and whose solvers do not know that."""
-        return next(iter(cls.lineage()[1:]), None)
-
-    @classmethod
-    def inherits_optimum(cls, baseline: str) -> bool:
-        """Whether a baseline stands for an optimum of an ancestor's rules."""
-        make = cls.baselines[baseline]
-        made = (vars(kind).get("baselines", {}).get(baseline) for kind in cls.__mro__[1:])
-        return getattr(make, "optimal", False) and make in made
+        return next(iter(lineage(cls)[1:]), None)
 
     def fields_of(self, mode: str) -> tuple[tuple[str, ...], spaces.Box]:
         """The names and space of an observation mode's fields, by which its models are known."""
@@ -169,11 +157,11 @@ class Game(ABC):
     def baseline(self, name: str, seats: Integers, **options: Any) -> Floats:
         """The moves of a built-in way to play."""
         self.require_running()
-        if (key := ("baseline", name, repr(options))) not in self.memory:
+        if (key := ("baseline", name, repr(comparable(options)))) not in self.memory:
             make = self.baselines[checks.one_of("policy", name, self.baselines)]
             if options:
                 checks.no_unknown_options(options.keys() - inspect.signature(make).parameters, make)
-            if self.variant_of() and self.inherits_optimum(name):
+            if self.variant_of() and inherits_optimum(type(self), name):
                 message = f"{name!r} solves {self.variant_of()}. It is no optimum in {self.name}."
                 warnings.warn(message, stacklevel=1)
             self.memory[key] = make(**options)
@@ -226,6 +214,24 @@ class Game(ABC):
         if not 0 <= self.time < self.length:
             self.require_started()
             raise ResetNeeded("The episode has ended. Call reset() to start another.")
+
+
+def lineage(game: type[Game]) -> list[str]:
+    """Its id, then those of the games that it was derived from, nearest first."""
+    return [vars(kind)["name"] for kind in game.__mro__ if "name" in vars(kind)]
+
+
+def inherits_optimum(game: type[Game], baseline: str) -> bool:
+    """Whether a baseline stands for an optimum of an ancestor's rules."""
+    make = game.baselines[baseline]
+    made = (vars(kind).get("baselines", {}).get(baseline) for kind in game.__mro__[1:])
+    return getattr(make, "optimal", False) and make in made
+
+
+def comparable(options: Mapping[str, object]) -> dict[str, object]:
+    """`options` with arrays as bytes. An array has no plain `==`, and an abridged `repr`."""
+    arrays = {n: np.asarray(value) for n, value in options.items() if getattr(value, "ndim", 0)}
+    return {**options, **{n: (array.shape, array.tobytes()) for n, array in arrays.items()}}
 
 
 def require_batch_fits(n_markets: int, n_agents: int, observed_each: int) -> None:

@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeGuard
 import numpy as np
 
 from storage_env.envs.actions import checked_moves
-from storage_env.envs.game import Game, Policy
+from storage_env.envs.game import Game, Policy, comparable
 from storage_env.envs.models import Agent, token_of
 from storage_env.envs.registry import GAMES
 from storage_env.support.compiled import Floats, Integers
@@ -33,8 +33,9 @@ class Baseline:
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def __eq__(self, other: object) -> bool:
-        both = is_baseline(self) and is_baseline(other)
-        return vars(self) == vars(other) if both else self is other
+        if not (is_baseline(self) and is_baseline(other)):
+            return self is other
+        return (self.name, comparable(self.options)) == (other.name, comparable(other.options))
 
     def __hash__(self) -> int:
         return hash(self.name)

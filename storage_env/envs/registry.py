@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
 
-from storage_env.envs.game import Game
+from storage_env.envs.game import Game, lineage
 from storage_env.envs.user_code import imported, names_code
 
 GameName = str | type[Game] | ModuleType
@@ -58,7 +58,7 @@ def inherited(table: Mapping[str, Entry], name: GameName, default: Default) -> E
 
     Whoever uses an ancestor's entry must play `game_named(name)`, and see to `Game.variant_of`.
     """
-    return next((table[each] for each in game_named(name).lineage() if each in table), default)
+    return next((table[each] for each in lineage(game_named(name)) if each in table), default)
 
 
 def importable_name(name: GameName) -> str:

@@ -5,6 +5,7 @@ import importlib
 import importlib.util
 import re
 import sys
+from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -20,14 +21,13 @@ def imported(reference: str) -> Any:
     """The object itself. A file in the current folder comes before an installed module."""
     source, _, name = reference.rpartition(":")
     try:
-        found: Any = _module(source)
+        module = _module(source)
     except Exception as error:  # It is the user's code, so anything can go wrong in it.
         raise ValueError(f"Cannot import {source}: {type(error).__name__}: {error}") from error
-    for part in name.split("."):
-        if not hasattr(found, part):
-            raise ValueError(f"{source} has no {name!r}. Give the name of an object in it.")
-        found = getattr(found, part)
-    return found
+    try:
+        return attrgetter(name)(module)
+    except AttributeError:
+        raise ValueError(f"{source} has no {name!r}. Give the name of an object in it.") from None
 
 
 def _module(source: str) -> ModuleType:

@@ -86,3 +86,12 @@ def test_charges_must_be_shares(charges):
 def test_it_refuses_another_fleet():
     with pytest.raises(ValueError, match="charges for 2 units, but there are 6"):
         evaluate(policies.ClockRule([[0, 1], [1, 0]]), "deep", hours=2)
+
+
+def test_large_schedules_that_differ_only_in_the_middle_are_two_policies():
+    empty, cycling = np.zeros((2, 12, 2, 168))
+    cycling[:, :, 12:100:2] = 1.0
+    rules = [policies.ClockRule(charges, weekly=True) for charges in (empty, cycling)]
+    assert rules[0] != rules[1] and rules[0] == policies.ClockRule(empty.copy(), weekly=True)
+    traded = evaluate(rules, market(np.tile(DAY, 21))).steps["traded"][0]
+    assert not traded[:, 0].any() and traded[:, 1].any()

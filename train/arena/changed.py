@@ -6,6 +6,7 @@ import numpy as np
 
 from policies import Policy, Run
 from policies.scoring.played import Played
+from storage_env.envs.game import inherits_optimum
 from storage_env.envs.registry import game_named
 from storage_env.support.compiled import Integers
 from train.arena.base import Arena, Columns, Options, Players, digest_of
@@ -22,7 +23,7 @@ class ChangedArena(Arena):
         shared = "name game make takes options units studies n_cases full_size n_seats block"
         vars(self).update({name: getattr(suite, name) for name in shared.split()})
         self.impact, self.caveat = suite.impact, suite.caveat
-        self._suite, unfit = suite, set(filter(kind.inherits_optimum, kind.baselines))
+        self._suite, unfit = suite, {n for n in kind.baselines if inherits_optimum(kind, n)}
         self.description = f"{suite.description}; under the rules of {kind.name}"
         self.digest = digest_of(np.frombuffer(f"{suite.digest} {kind.name}".encode(), "u1"))
         self.references = {n: p for n, p in suite.references.items() if n not in unfit}
