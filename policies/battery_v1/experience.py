@@ -32,8 +32,8 @@ def history_of(game: BatteryV1) -> Singles:
         ahead = np.diff(_sums(usual)[rows + edges], axis=1) / np.diff(edges)[:, None]
         level = np.average(ahead[:, 1:], axis=1, weights=np.diff(edges)[1:])
         error, yesterdays = np.full(prices.shape, scenario.forecast_noise or 0.0), 0.0
-        if scenario.forecasts is not None:
-            misses = np.abs(scenario.forecasts[:, None] / scenario.price_scale - prices)
+        if (given := game.forecaster.given) is not None:
+            misses = np.abs(given[:, None] / scenario.price_scale - prices)
             error = 1.25 * _trailing(misses, 7 * day)  # A normal error's deviation.
         elif scenario.forecast_noise is None and not scenario.chain:
             yesterdays = 1.0

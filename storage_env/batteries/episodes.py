@@ -1,5 +1,6 @@
 """Where episodes start, and how the errors of their forecasts persist."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
@@ -63,6 +64,8 @@ class Episodes:
             return None
         if days is None:
             return np.repeat(self.places([day]), n_markets)
+        if day is not None:
+            warnings.warn("day has no effect beside days. Give only one.", stacklevel=2)
         if len(chosen := self.places(days)) != n_markets:
             raise ValueError(
                 f"There are {len(chosen)} days for {n_markets} markets. Give one each."

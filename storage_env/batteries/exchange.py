@@ -7,7 +7,8 @@ import numpy as np
 
 from storage_env.batteries.money import compiled_ageing_cost, owners_of
 from storage_env.batteries.physics import result_of, within_reach
-from storage_env.batteries.prices import PriceModel, compiled_line_price
+from storage_env.batteries.prefetch import LEAD, prefetch
+from storage_env.batteries.prices import Line, PriceModel, compiled_line_price
 from storage_env.batteries.services import Services, cut_offers, services_of
 from storage_env.batteries.world import (
     CYCLE_COST,
@@ -20,7 +21,7 @@ from storage_env.batteries.world import (
     world_of,
 )
 from storage_env.scenarios.scenario import Scenario
-from storage_env.support.compiled import Floats, Integers, inlined, kernel
+from storage_env.support.compiled import Floats, Integers, inlined, kernel, unsigned
 
 INFO_NAMES = (
     *("traded", "stored", "price", "cash", "wear", "ageing"),
@@ -41,6 +42,9 @@ class Exchange:
         self.n_services = len(names := scenario.services or ())
         added = (f"{name}.{what}" for what in ("offer", "pay") for name in names)
         self.info_names = (*INFO_NAMES, *added, *model.info_names)
+        # For None, Numba leaves a part's code out. A line's price is worked out in the same pass.
+        line = (model.references, model.slopes) if isinstance(model, Line) else None
+        self._parts = line, self.services if names else None
 
     def blank_results(self, count: int) -> Floats:
         # Side by side, since rows of 4,096 markets would all compete for one set of the cache.
@@ -59,12 +63,10 @@ class Exchange:
 
         `before` and `after` hold a market's state for each row, and may overlap.
         """
-        world, services, trades = self.world, self.services, np.empty(asked.shape[:2])
-        sold = services if self.n_services else None  # Then Numba leaves out their code.
-        _move(world, sold, rows, before, after, asked, as_shares, trades, results)
-        _pay(self.model.quote(rows, trades, results[..., OFFERS + 2 * self.n_services :]), results)
-        if self.n_services:
-            _pay_services(services, world.step_hours, rows, results)
+        _play(self.world, *self._parts, rows, before, after, asked, as_shares, results)
+        if self._parts[0] is None:  # No scenario has services there.
+            prices = self.model.quote(rows, results[..., TRADED].copy(), results[..., OFFERS:])
+            _pay_each(prices, results)
 
 
 @inlined
@@ -84,22 +86,31 @@ def offer_for(world: World, row: int, seat: int, share: float) -> float:
 
 
 @kernel
-def _move(
+def _play(
     world: World,
+    line: tuple[Floats, Floats] | None,
     services: Services | None,
     rows: Integers,
     before: Floats,
     after: Floats,
     asked: Floats,
     as_shares: bool,
-    trades: Floats,
     results: Floats,
 ) -> None:
-    """Fill `results`, apart from the money for the sales."""
+    """Fill `results`. Without the `line`'s references and slopes, trades are left unpaid."""
     n_services = asked.shape[2] - 1
     for at in range(len(rows)):
+        row, soon, sold = rows[at], rows[min(at + LEAD, len(rows) - 1)], 0.0
+        prefetch(world.series, soon * world.series.shape[1])
+        prefetch(world.surplus, soon * len(world.units))
+        if line is not None:
+            prefetch(line[0], soon)
+            prefetch(line[1], soon)
+        if services is not None:
+            prefetch(services.prices, soon * n_services)
+            prefetch(services.slopes, soon * n_services)
         for seat in range(asked.shape[1]):
-            row, offer, out = rows[at], asked[at, seat, 0], results[at, seat]
+            offer, out = asked[at, seat, 0], results[at, seat]
             unit = situation_at(world, row, seat, before[at, STORED, seat], 0.0)
             traded = within_reach(unit, offer_for(world, row, seat, offer) if as_shares else offer)
             result = result_of(unit, traded, 0.0)
@@ -110,7 +121,7 @@ def _move(
             out[DELIVERED], out[IMPORTED] = result.delivered, result.unmet
             out[EXPORTED], out[SPILLED] = exported, result.excess - exported
             after[at, STORED, seat], after[at, OFFER, seat] = result.stored, traded
-            trades[at, seat] = traded
+            sold += traded
             if services is not None:
                 offers = out[OFFERS : OFFERS + n_services]
                 for service in range(n_services):
@@ -118,29 +129,37 @@ def _move(
                     power = min(offer, 1.0) * most if as_shares else min(offer, most)
                     offers[service] = max(0.0, power)
                 cut_offers(world, services, seat, unit, result, offers)
+        if line is not None:
+            price = compiled_line_price(line[0][row, 0], line[1][row, 0], sold)
+            for seat in range(asked.shape[1]):
+                _pay(price, results[at, seat])
+        if services is not None:
+            _pay_services(services, world.step_hours, row, results[at])
+
+
+@inlined
+def _pay(price: float, out: Floats) -> None:
+    revenue = out[TRADED] * price
+    out[PAID], out[PROFIT], out[CASH] = price, out[PROFIT] + revenue, out[CASH] + revenue
 
 
 @kernel
-def _pay(prices: Floats, results: Floats) -> None:
+def _pay_each(prices: Floats, results: Floats) -> None:
     for at in range(len(results)):
         for seat in range(results.shape[1]):
-            out = results[at, seat]
-            revenue = out[TRADED] * prices[at, seat]
-            out[PROFIT], out[CASH] = out[PROFIT] + revenue, out[CASH] + revenue
-            out[PAID] = prices[at, seat]
+            _pay(prices[at, seat], results[at, seat])
 
 
-@kernel
-def _pay_services(services: Services, hours: float, rows: Integers, results: Floats) -> None:
+@inlined
+def _pay_services(services: Services, hours: float, row: int, results: Floats) -> None:
     count = len(services.up)
-    for at in range(len(rows)):
-        for service in range(count):
-            offered, row = 0.0, rows[at]
-            for seat in range(results.shape[1]):
-                offered += results[at, seat, OFFERS + service]
-            reference, slope = services.prices[row, service], services.slopes[row, service]
-            price = hours * compiled_line_price(reference, slope, offered)
-            for seat in range(results.shape[1]):
-                out = results[at, seat]
-                pay = out[OFFERS + count + service] = price * out[OFFERS + service] + 0.0
-                out[PROFIT], out[CASH] = out[PROFIT] + pay, out[CASH] + pay
+    for service in range(count):
+        offered, column = 0.0, unsigned(OFFERS + service)
+        for seat in range(len(results)):
+            offered += results[seat, column]
+        reference, slope = services.prices[row, service], services.slopes[row, service]
+        price = hours * compiled_line_price(reference, slope, offered)
+        for seat in range(len(results)):
+            out = results[seat]
+            pay = out[column + unsigned(count)] = price * out[column] + 0.0
+            out[PROFIT], out[CASH] = out[PROFIT] + pay, out[CASH] + pay

@@ -3,8 +3,10 @@
 from datetime import date
 
 import numpy as np
+from gymnasium import spaces
 
 from storage_env.batteries.episodes import Episodes
+from storage_env.batteries.traits import box_of
 from storage_env.batteries.world import MOST_STORED, OFFER, RESERVE, STORED, World
 from storage_env.envs.game import Game
 from storage_env.scenarios.scenario import Scenario
@@ -12,7 +14,8 @@ from storage_env.support import checks
 from storage_env.support.compiled import Floats, Singles
 
 MAX_BATCH_STEPS = 2**27
-UNOBSERVED: Singles = np.empty((0, 0, 0), np.float32)
+NOTHING: Floats = np.empty((0, 0, 0))
+UNOBSERVED: Singles = NOTHING.astype(np.float32)
 
 
 class Batteries(Game):
@@ -50,6 +53,13 @@ class Batteries(Game):
 
     def state(self) -> Singles:
         return self.observe(self.seats).reshape(self.n_markets, -1)
+
+    def _name_agents_and_fields(self, names: tuple[str, ...]) -> None:
+        self.agents = [f"unit_{seat}" for seat in range(len(self.scenario.units))]
+        self._seats, self.observation_names = self.seats, names
+        self.state_names = tuple(f"{agent}.{name}" for agent in self.agents for name in names)
+        self.observation_space = box = box_of(names)
+        self.state_space = spaces.Box(*np.tile([box.low, box.high], len(self.agents)))
 
 
 def odd_levels(levels: int) -> int:

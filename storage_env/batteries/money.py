@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from storage_env.batteries.prefetch import LEAD, prefetch
 from storage_env.batteries.prices import Amount, PriceModel
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Floats, Integers, inlined, kernel, unsigned
@@ -68,15 +69,15 @@ def _add_up(
     prices: Floats,
     money: Floats,
 ) -> None:
+    positions = owners.positions
     for at in range(len(rows)):
+        row, soon, met = unsigned(rows[at]), rows[min(at + LEAD, len(rows) - 1)], 0
+        prefetch(references, soon * references.shape[1])
+        prefetch(positions, soon * positions.shape[1])
         for seat in range(len(places)):
             money[at, unsigned(owners.of_units[seat])] += profits[at, seat]
-    met = 0
-    for seat in range(len(places) if len(owners.positions) else 0):
-        if owners.of_units[seat] == met:  # Owners are numbered as they first appear.
-            owner, place = unsigned(met), unsigned(places[seat])
-            for at in range(len(rows)):
-                row = unsigned(rows[at])
-                moved = prices[at, seat] - references[row, place]
-                money[at, owner] += moved * owners.positions[row, owner]
-            met += 1
+        for seat in range(len(places) if len(positions) else 0):
+            if owners.of_units[seat] == met:  # Owners are numbered as they first appear.
+                moved = prices[at, seat] - references[row, unsigned(places[seat])]
+                money[at, unsigned(met)] += moved * positions[row, unsigned(met)]
+                met += 1

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from storage_env.scenarios.scenario import Scenario
-from storage_env.support.compiled import Floats, Integers, inlined, kernel
+from storage_env.support.compiled import Floats, Integers, inlined
 
 Amount = TypeVar("Amount", float, Floats)
 
@@ -56,12 +56,6 @@ class PriceModel(ABC):
         """`prices`, which also fills `infos` [rows, units, info_names]."""
         return self.prices(rows, sales)
 
-    def faced(self, rows: Integers, sales: Floats, seat: int, offers: Floats) -> Floats:
-        """The price that one unit would get for each of `offers` [rows, tries] of its own."""
-        tried = sales.repeat(offers.shape[1], axis=0)
-        tried[:, seat] = offers.ravel()
-        return self.prices(rows.repeat(offers.shape[1]), tried)[:, seat].reshape(offers.shape)
-
 
 def line_price(reference: Amount, slope: Amount, sold: Amount) -> Amount:
     return reference - slope * sold
@@ -84,9 +78,8 @@ class Line(PriceModel):
         self.slopes = (impact_of(scenario) / scenario.clock.hours)[:, None]
 
     def prices(self, rows: Integers, sales: Floats) -> Floats:
-        prices = np.empty(sales.shape)
-        _fill_prices(self.references, self.slopes, rows, sales, prices)
-        return prices
+        price = line_price(self.references[rows], self.slopes[rows], sales.sum(axis=1)[:, None])
+        return price.repeat(sales.shape[1], axis=1)
 
     def savings(self, rows: Integers, sales: Floats) -> Floats:
         return line_area(self.references[rows, 0], self.slopes[rows, 0], sales.sum(axis=1))
@@ -94,22 +87,9 @@ class Line(PriceModel):
     def curves(
         self, rows: Integers, sales: Floats, seat: int, low: Floats, high: Floats, samples: int = 0
     ) -> Curves:
-        edges = np.stack([low, high], axis=1)
-        prices = self.faced(rows, sales, seat, edges)
+        edges, others = np.stack([low, high], axis=1), sales.sum(axis=1) - sales[:, seat]
+        prices = line_price(self.references[rows], self.slopes[rows], others[:, None] + edges)
         return Curves(edges, prices[:, :1], prices[:, 1:])
-
-
-@kernel
-def _fill_prices(
-    references: Floats, slopes: Floats, rows: Integers, sales: Floats, prices: Floats
-) -> None:
-    for at in range(len(rows)):
-        sold = 0.0
-        for seat in range(sales.shape[1]):
-            sold += sales[at, seat]
-        price = compiled_line_price(references[rows[at], 0], slopes[rows[at], 0], sold)
-        for seat in range(sales.shape[1]):
-            prices[at, seat] = price
 
 
 def impact_of(scenario: Scenario) -> Floats:

@@ -1,5 +1,10 @@
 """A unit as observations describe it, free of the units of energy and money."""
 
+from collections.abc import Sequence
+
+import numpy as np
+from gymnasium import spaces
+
 from storage_env.scenarios.unit import Unit
 from storage_env.support.compiled import inlined
 
@@ -8,6 +13,10 @@ UNIT_TRAITS = (
     *("self_discharge", "wear"),
 )
 BOUND = 5.0
+# Fields that lie between 0 and 1, that are never negative, and that lie between −1 and 1.
+_SHARES = ("charge", "fleet_charge", "owner_charge", "step_hours", "time_left", *UNIT_TRAITS[2:5])
+_SIZES = (*UNIT_TRAITS, "cycle_cost", "price_impact", "fleet_power", "fleet_impact", "owner_impact")
+_WAVES = ("hour_sin", "hour_cos", "week_sin", "week_cos")
 
 
 def squash(value: float) -> float:
@@ -28,3 +37,11 @@ def traits_of(unit: Unit, price_scale: float) -> tuple[float, ...]:
         1.0 - (1.0 - unit.self_discharge) ** 24,
         squash(2.0 * unit.wear * unit.powers[1] / price_scale),
     )
+
+
+def box_of(names: Sequence[str]) -> spaces.Box:
+    """The space of these fields. What stands before a dot in a name is a service."""
+    kinds = [name.rpartition(".")[2] for name in names]
+    high = np.where(np.isin(kinds, _SHARES + _WAVES), 1.0, BOUND)
+    low = np.where(np.isin(kinds, _SHARES + _SIZES), 0.0, -high)
+    return spaces.Box(low.astype(np.float32), high.astype(np.float32))

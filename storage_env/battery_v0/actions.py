@@ -1,8 +1,5 @@
 """The action modes: how an action becomes an offer and a limit price, and back."""
 
-import numpy as np
-from gymnasium import spaces
-
 from storage_env.batteries.physics import reach, within_reach
 from storage_env.batteries.world import Situation
 from storage_env.battery_v0.floor import Floor, break_even, situation_of
@@ -19,12 +16,6 @@ FURTHEST = 0.9999
 
 def action_code(mode: str) -> int:
     return ACTIONS.index(checks.one_of("action", mode, ACTIONS))
-
-
-def action_space(code: int, levels: int) -> spaces.Box | spaces.Discrete:
-    if code == DISCRETE:
-        return spaces.Discrete(levels)
-    return spaces.Box(-1.0, 1.0, (2 if code == LIMIT_PRICE else 1,), np.float32)
 
 
 @inlined
@@ -75,10 +66,3 @@ def fill_shares(floor: Floor, time: int, seats: Integers, moves: Floats, shares:
             shift = (limit - break_even(situation, offer > 0.0)) / floor.world.price_scale
             shares[m, at, 0] = offer / reach(situation, offer > 0.0) if offer != 0.0 else 0.0
             shares[m, at, 1] = shift / (1.0 + abs(shift))
-
-
-def actions_for(shares: Floats, code: int, levels: int) -> np.ndarray:
-    """The nearest actions to `shares`, in the action space's own type and shape."""
-    if code == DISCRETE:
-        return np.rint((shares[:, :, 0] + 1.0) * (levels - 1) / 2).astype(np.int64)
-    return shares[:, :, : 2 if code == LIMIT_PRICE else 1].astype(np.float32)

@@ -153,9 +153,8 @@ def _choose(
         if work.free_limits:  # Past the ladder's end, it trades whenever it chooses to.
             beyond = floor.prices[row] - 2.0 * sign * floor.ladder[-1]
             limit = sign * min(sign * limit, sign * beyond)
-        full = (
-            sign * situation.surplus + floor.world.units[seat, MOST_OUT if side == 0 else MOST_IN]
-        )
+        power = floor.world.units[seat, MOST_OUT if side == 0 else MOST_IN]
+        full = sign * situation.surplus + power
         # Besides even sizes: all it can, the whole surplus, what the battery cannot balance, and
         # the standing offer, which may lie at the edge of a cliff that even sizes would miss.
         special = (sign * most, situation.surplus, overflow(situation), offers[seat])

@@ -11,7 +11,8 @@ from gymnasium import spaces
 
 from storage_env.auction.rules import PRICINGS, pricing_code
 from storage_env.batteries.episodes import Episodes
-from storage_env.batteries.game import MAX_BATCH_STEPS, UNOBSERVED, Batteries, odd_levels
+from storage_env.batteries.game import MAX_BATCH_STEPS, NOTHING, UNOBSERVED, Batteries, odd_levels
+from storage_env.batteries.traits import box_of
 from storage_env.batteries.world import OFFER
 from storage_env.battery_v0 import actions as modes
 from storage_env.battery_v0 import observations as fields
@@ -19,7 +20,7 @@ from storage_env.battery_v0.book import BUYERS, LEVEL, QUANTITY, SELLERS, empty_
 from storage_env.battery_v0.floor import LIMIT, floor_of
 from storage_env.battery_v0.myopic import Myopic, myopic_equilibria
 from storage_env.battery_v0.opening import Opening
-from storage_env.battery_v0.steps import INFO_NAMES, run_markets
+from storage_env.battery_v0.steps import INFO_NAMES, play_markets
 from storage_env.envs.actions import checked_moves
 from storage_env.envs.game import require_batch_fits
 from storage_env.envs.threads import MAX_THREADS, in_threads
@@ -31,7 +32,6 @@ from storage_env.support.compiled import Floats, Integers, Singles
 from storage_env.support.limits import require_at_most
 
 MAX_HISTORY, MAX_HORIZON = 2_016, 168
-_NOTHING = np.empty((0, 0, 0))
 
 
 class BatteryV0(Batteries):
@@ -96,14 +96,9 @@ class BatteryV0(Batteries):
         self.floor = floor_of(self.scenario, self.n_markets, self.length, code)
         self.world = self.floor.world
         self._layout = fields.layout_of(self.scenario, self.floor, history, self.horizon)
-        self._seats = np.arange(n_units)
-        self.agents = [f"unit_{seat}" for seat in range(n_units)]
+        self._name_agents_and_fields(self._layout.names)
         self.sets_limits = self._mode == modes.LIMIT_PRICE
         self.move_shape = (2,) if self.sets_limits else ()
-        self.observation_names = self._layout.names
-        self.state_names = tuple(f"{a}.{n}" for a in self.agents for n in self.observation_names)
-        self.observation_space = fields.box_of(self.observation_names)
-        self.state_space = fields.box_of(self.state_names)
         self.action_space = self.space_of()
 
     def begin(self, options: Mapping[str, Any]) -> None:
@@ -131,18 +126,21 @@ class BatteryV0(Batteries):
             layout = self._standard
             width = len(layout.names)
         observations = np.empty((self.n_markets, len(seats), width), np.float32)
-        self._run(layout, _NOTHING, self._mode, _NOTHING, seats, observations)
+        arguments = (NOTHING, self._mode, NOTHING, layout, seats, observations)
+        in_threads(self._threads, self.n_markets, self._run, *arguments)
         return observations
 
     def fields_of(self, mode: str) -> tuple[tuple[str, ...], spaces.Box]:
-        return self._standard.names, fields.box_of(self._standard.names)
+        return self._standard.names, box_of(self._standard.names)
 
     @property
     def _standard(self) -> fields.Layout:
         return self._layout._replace(history=fields.DEFAULT_HISTORY, horizon=fields.DEFAULT_HORIZON)
 
     def space_of(self, mode: str | None = None) -> spaces.Box | spaces.Discrete:
-        return modes.action_space(self._code(mode), self._levels)
+        if (code := self._code(mode)) == modes.DISCRETE:
+            return spaces.Discrete(self._levels)
+        return spaces.Box(-1.0, 1.0, (2 if code == modes.LIMIT_PRICE else 1,), np.float32)
 
     def moves_for(self, actions: Floats, seats: Integers, mode: str | None = None) -> Floats:
         return self.as_moves(self._orders(actions, seats, self._code(mode)))
@@ -155,7 +153,9 @@ class BatteryV0(Batteries):
         flat = checks.vector("offers", flat, length=count * width, of="units", signed=True)
         shares = np.empty((self.n_markets, len(seats), 2))
         modes.fill_shares(self.floor, self.time, seats, flat.reshape(-1, len(seats), width), shares)
-        return modes.actions_for(shares, self._mode, self._levels)
+        if self._mode == modes.DISCRETE:
+            return np.rint((shares[:, :, 0] + 1.0) * (self._levels - 1) / 2).astype(np.int64)
+        return shares[:, :, : 1 + self.sets_limits].astype(np.float32)
 
     def myopic(self) -> Myopic:
         """This step's equilibria. `uncertified` counts each market's steps that had none."""
@@ -202,13 +202,34 @@ class BatteryV0(Batteries):
         self.require_running()
         # Side by side, since rows of 4,096 markets would all compete for one set of the cache.
         results = np.empty((self.n_markets, len(self.agents), 1 + len(INFO_NAMES)))
-        self._run(self._layout, actions, code, results, self._seats, observations)
+        arguments = (actions, code, results, self._layout, self._seats, observations)
+        in_threads(self._threads, self.n_markets, self._run, *arguments)
         self.time += 1
         return results.transpose(2, 0, 1)
 
-    def _run(self, layout: fields.Layout, actions: Floats, code: int, *outputs: Any) -> None:
-        arguments = (self.floor, layout, self.time, actions, code, self._levels, *outputs)
-        in_threads(self._threads, self.n_markets, run_markets, *arguments)
+    def _run(
+        self,
+        start: int,
+        stop: int,
+        actions: Floats,
+        code: int,
+        results: Floats,
+        layout: fields.Layout,
+        seats: Integers,
+        seen: Singles,
+    ) -> None:
+        """Play some markets if there are `actions`, then observe them if there is room to.
+
+        Working space is made here, so that threads share none.
+        """
+        floor, time = self.floor, self.time
+        if len(actions):
+            book = empty_book(floor)
+            play_markets(start, stop, floor, time, actions, code, self._levels, book, results)
+            time += 1
+        if len(seen):
+            scratch = fields.blank_prices(layout)
+            fields.fill_observations(start, stop, floor, layout, time, seats, scratch, seen)
 
 
 def unused_in(scenario: Scenario) -> list[str]:

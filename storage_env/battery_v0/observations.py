@@ -1,4 +1,4 @@
-"""What a unit sees: the fields' names and bounds, and the kernel that fills them.
+"""What a unit sees: the fields' names, and the kernel that fills them.
 
 No field depends on the units of energy or money, or on how many units there are.
 """
@@ -7,9 +7,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 
-from storage_env.batteries.traits import BOUND, UNIT_TRAITS, squash, squashed, traits_of
+from storage_env.batteries.traits import UNIT_TRAITS, squash, squashed, traits_of
 from storage_env.batteries.world import COSINE, EXPORT, PER_USABLE, RESERVE, RETAIL, SINE, STORED
 from storage_env.battery_v0.floor import TRADED, VALUE, Floor
 from storage_env.scenarios.scenario import Scenario
@@ -22,7 +21,6 @@ PRICES = ("retail_price", "export_price", "last_price", "price")
 FIRST_TRAIT = len(CHANGING) + len(TIMES)
 FIRST_PRICE = FIRST_TRAIT + len(TRAITS)
 N_TRAITS, N_PRICES = len(TRAITS), len(PRICES)
-SHARES = ("charge", "time_left", "charge_efficiency", "discharge_efficiency", "self_discharge")
 DEFAULT_HISTORY, DEFAULT_HORIZON = 3, 12
 LANES = 32
 
@@ -52,15 +50,6 @@ def layout_of(scenario: Scenario, floor: Floor, history: int, horizon: int) -> L
     traits = [(*traits_of(u, scale), squash(slope * u.powers[1] / scale)) for u in scenario.units]
     has_retail = scenario.retail_price is not None
     return Layout(np.array(traits, np.float32), history, horizon, horizon, has_retail)
-
-
-def box_of(names: tuple[str, ...]) -> spaces.Box:
-    """The space of these fields, whose names may start with an agent's and a point."""
-    kinds = np.array([name.rpartition(".")[2] for name in names])
-    low = np.where(np.isin(kinds, SHARES + TRAITS), 0.0, -BOUND)
-    high = np.where(np.isin(kinds, SHARES + TIMES), 1.0, BOUND)
-    low[np.isin(kinds, TIMES[:2])] = -1.0
-    return spaces.Box(low.astype(np.float32), high.astype(np.float32))
 
 
 @kernel

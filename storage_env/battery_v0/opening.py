@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from storage_env.batteries.episodes import Episodes, persist
 from storage_env.batteries.world import STORED
 from storage_env.battery_v0.floor import VALUE, Floor
 from storage_env.scenarios.scenario import Scenario
-from storage_env.support.compiled import Floats, kernel
+from storage_env.support.compiled import Floats
 
 
 class Opening:
@@ -22,6 +23,8 @@ class Opening:
         self._following = np.array([unit.reservation_price is None for unit in units])
         self._fixed = np.array([unit.reservation_price or 0.0 for unit in units])
         self._recent = self._recent_means()
+        self._known = np.append(np.full(scenario.clock.steps_a_day, np.nan), scenario.prices)
+        """The prices, after a day of unknown ones."""
 
     def begin(self, floor: Floor, rng: np.random.Generator, options: Mapping[str, Any]) -> None:
         """Start every market's episode. All of its chance is drawn here, whatever is played."""
@@ -35,13 +38,15 @@ class Opening:
             self._following, self._recent[chosen, None], self._fixed
         )
         floor.last_prices[:] = np.nan
-        noise = self._scenario.forecast_noise
+        noise, day = self._scenario.forecast_noise, self._scenario.clock.steps_a_day
+        windows, forecasts = sliding_window_view(self._known, floor.length), floor.forecasts
         if noise is None:
-            _repeat_yesterday(floor, self._scenario.clock.steps_a_day)
+            forecasts[:] = windows[floor.world.starts]
         else:
-            rng.standard_normal(out=floor.forecasts)
-            persist(floor.forecasts, floor.world.step_hours)
-            _add_prices(floor, noise * floor.world.price_scale)
+            rng.standard_normal(out=forecasts)
+            persist(forecasts, floor.world.step_hours)
+            forecasts *= noise * floor.world.price_scale
+            forecasts += windows[floor.world.starts + day]
 
     def _recent_means(self) -> Floats:
         """The mean price over the day before each episode, or over as long as the episode lasts."""
@@ -51,19 +56,3 @@ class Opening:
         recent = (sums[starts] - sums[np.maximum(starts - window, 0)]) / window
         usual = scenario.prices[slice(*scenario.span("train"))].mean()
         return np.maximum(np.where(starts >= window, recent, usual), 0.0)
-
-
-@kernel
-def _add_prices(floor: Floor, deviation: float) -> None:
-    for m in range(len(floor.world.starts)):
-        for time in range(floor.length):
-            true = floor.prices[floor.world.starts[m] + time]
-            floor.forecasts[m, time] = true + deviation * floor.forecasts[m, time]
-
-
-@kernel
-def _repeat_yesterday(floor: Floor, steps_a_day: int) -> None:
-    for m in range(len(floor.world.starts)):
-        for time in range(floor.length):
-            row = floor.world.starts[m] + time - steps_a_day
-            floor.forecasts[m, time] = floor.prices[row] if row >= 0 else np.nan

@@ -5,52 +5,18 @@ import math
 from storage_env.batteries.physics import result_of
 from storage_env.batteries.world import OFFER, STORED
 from storage_env.battery_v0.actions import order_for
-from storage_env.battery_v0.book import empty_book, hold_auction
+from storage_env.battery_v0.book import hold_auction
 from storage_env.battery_v0.floor import LIMIT, TRADED, Floor, situation_of
-from storage_env.battery_v0.observations import Layout, blank_prices, fill_observations
-from storage_env.support.compiled import Floats, Integers, Singles, kernel
+from storage_env.support.compiled import Floats, kernel
 
 INFO_NAMES = (
-    "offer",
-    "traded",
-    "stored",
-    "price",
-    "cash",
-    "wear",
-    "imported",
-    "exported",
-    "spilled",
-    "volume",
+    *("offer", "traded", "stored", "price", "cash", "wear"),
+    *("imported", "exported", "spilled", "volume"),
 )
 
 
-def run_markets(
-    start: int,
-    stop: int,
-    floor: Floor,
-    layout: Layout,
-    time: int,
-    actions: Floats,
-    code: int,
-    levels: int,
-    results: Floats,
-    seats: Integers,
-    observations: Singles,
-) -> None:
-    """Play markets `start` to `stop` if there are `actions`, then observe if there is room to.
-
-    Working space is made here, so that threads share none.
-    """
-    if len(actions):
-        _play(start, stop, floor, time, actions, code, levels, empty_book(floor), results)
-        time += 1
-    if len(observations):
-        scratch = blank_prices(layout)
-        fill_observations(start, stop, floor, layout, time, seats, scratch, observations)
-
-
 @kernel
-def _play(
+def play_markets(
     start: int,
     stop: int,
     floor: Floor,

@@ -6,25 +6,27 @@ import numpy as np
 
 from storage_env.batteries.exchange import Exchange
 from storage_env.batteries.money import Owners
+from storage_env.batteries.prefetch import prefetch
 from storage_env.batteries.services import Services
 from storage_env.batteries.traits import squashed
 from storage_env.batteries.world import MOST_OUT, MOST_STORED, RESERVE, STORED, World
-from storage_env.battery_v1.forecasts import HORIZON, known_row
-from storage_env.battery_v1.observations import FORECASTS, Outlook, write_forecasts
+from storage_env.battery_v1.forecasts import FORECASTS, write_forecasts
 from storage_env.scenarios.scenario import Scenario
-from storage_env.support.compiled import Floats, Integers, Singles, copy_into, kernel, unsigned
+from storage_env.support.compiled import Floats, Integers, Singles, inlined, unsigned
 
 OWNER_FIELDS = ("owner_charge", "owner_impact", "position")
 SERVICE_FIELDS = ("owner_impact", "fleet_impact", "price", *FORECASTS)
 N_SERVICE_FIELDS = len(SERVICE_FIELDS)
 
 
-class Holdings(NamedTuple):
-    """Each owner's usable energy, and the most that it can deliver in a step and can offer."""
-
-    usable: Floats
-    most_out: Floats
-    most_offered: Floats  # [services, owners]
+class Added(NamedTuple):
+    owners: Owners
+    services: Services
+    n_owner_fields: int
+    usable: Floats  # [owners]
+    most_out: Floats  # The energy that each can deliver in a step,
+    most_offered: Floats  # and the power that it can offer, [services, owners].
+    fleet_offered: Floats  # [services]
 
 
 def added_names(scenario: Scenario) -> tuple[str, ...]:
@@ -32,78 +34,73 @@ def added_names(scenario: Scenario) -> tuple[str, ...]:
     return (*(OWNER_FIELDS if scenario.has_owners else ()), *services)
 
 
-def holdings_of(exchange: Exchange) -> Holdings:
-    units, totals = exchange.world.units.T, exchange.owners.totals
-    usable = totals(units[MOST_STORED] - units[RESERVE])
-    offered = np.array([totals(most) for most in exchange.services.most.T])
-    return Holdings(usable, totals(units[MOST_OUT]), offered.reshape(-1, len(usable)))
+def added_of(exchange: Exchange) -> Added:
+    units, owners, services = exchange.world.units.T, exchange.owners, exchange.services
+    usable, most_out = map(owners.totals, (units[MOST_STORED] - units[RESERVE], units[MOST_OUT]))
+    offered = np.array([owners.totals(most) for most in services.most.T]).reshape(-1, len(usable))
+    count = len(OWNER_FIELDS) * exchange.scenario.has_owners
+    return Added(owners, services, count, usable, most_out, offered, offered.sum(axis=1))
 
 
-@kernel
-def fill_owner_fields(
-    start: int,
-    stop: int,
-    world: World,
-    outlook: Outlook,
-    owners: Owners,
-    holdings: Holdings,
-    time: int,
-    seats: Integers,
-    held: Floats,
-    first: int,
-    observations: Singles,
-) -> None:
-    """Write `OWNER_FIELDS` from the field `first` on. `held` [owners] is working space."""
-    per_price, day = 1.0 / world.price_scale, outlook.edges[-1] - 1
-    for m in range(start, stop):
-        row = unsigned(known_row(world.starts[m] + time, outlook.end, day))
-        for owner in range(len(held)):
-            held[owner] = 0.0
-        for seat in range(len(world.units)):
-            charge = world.state[m, STORED, seat] - world.units[seat, RESERVE]
-            held[unsigned(owners.of_units[seat])] += charge
-        for at in range(len(seats)):
-            seat, seen = unsigned(seats[at]), observations[m, at, first:]
-            owner = unsigned(owners.of_units[seat])
-            slope = outlook.slopes[row, unsigned(outlook.places[seat])] * per_price
-            seen[0] = min(held[owner] / holdings.usable[owner], 1.0)
-            seen[1] = squashed(slope * holdings.most_out[owner])
-            seen[2] = (
-                squashed(slope * owners.positions[row, owner]) if len(owners.positions) else 0.0
-            )
+@inlined
+def prefetch_row(added: Added, row: int) -> None:
+    for table in (added.owners.positions, added.services.prices, added.services.slopes):
+        prefetch(table, row * table.shape[1])
 
 
-@kernel
-def fill_service_fields(
-    start: int,
-    stop: int,
-    world: World,
-    outlook: Outlook,
-    services: Services,
-    owners: Integers,
-    holdings: Holdings,
+@inlined
+def add_up_charges(added: Added, world: World, m: int, held: Floats) -> None:
+    """Fill `held` with each owner's usable charge."""
+    for owner in range(len(held)):
+        held[owner] = 0.0
+    for seat in range(len(world.units)):
+        charge = world.state[m, STORED, seat] - world.units[seat, RESERVE]
+        held[unsigned(added.owners.of_units[seat])] += charge
+
+
+@inlined
+def write_shared_fields(
+    added: Added,
+    row: int,
+    edges: Integers,
+    per_span: Floats,
     sums: Floats,
-    ahead: int,
     time: int,
-    seats: Integers,
-    shared: Singles,
-    observations: Singles,
+    per_price: float,
+    fields: Singles,
 ) -> None:
-    """Write each service's fields, which come last. `shared` is working space for one's."""
-    per_price, day, count = 1.0 / world.price_scale, outlook.edges[-1] - 1, len(services.up)
-    for m in range(start, stop):  # A market at a time, while its observations are in the cache.
-        for service in range(count):
-            first = observations.shape[2] - (count - service) * N_SERVICE_FIELDS
-            quote, fleet = sums.shape[1] - count + service, 0.0
-            for owner in range(len(holdings.usable)):
-                fleet += holdings.most_offered[service, owner]
-            row = unsigned(known_row(world.starts[m] + time, outlook.end, day))
-            price, slope = services.prices[row, service], services.slopes[row, service] * per_price
-            shared[1], shared[2] = slope * fleet, price * per_price
-            write_forecasts(outlook, sums[m, quote, ahead:], price, per_price, shared[3:])
-            for field in range(1, HORIZON + 4):
-                shared[field] = squashed(shared[field])
-            for at in range(len(seats)):
-                seen, owner = observations[m, at, first:], unsigned(owners[unsigned(seats[at])])
-                copy_into(shared, seen[:N_SERVICE_FIELDS])
-                seen[0] = squashed(slope * holdings.most_offered[service, owner])
+    """Those that all units see alike. The services' are the last of a market's `sums`."""
+    services, count = added.services, len(added.fleet_offered)
+    for service in range(count):
+        own = fields[added.n_owner_fields + service * N_SERVICE_FIELDS :]
+        price, slope = services.prices[row, service], services.slopes[row, service] * per_price
+        own[1], own[2] = slope * added.fleet_offered[service], price * per_price
+        ahead = sums[len(sums) - count + service, time:]
+        write_forecasts(edges, per_span, ahead, price, per_price, own[3:])
+        for field in range(1, N_SERVICE_FIELDS):
+            own[field] = squashed(own[field])
+
+
+@inlined
+def write_own_fields(
+    added: Added,
+    row: int,
+    seat: int,
+    slope: float,
+    per_price: float,
+    held: Floats,
+    shared: Singles,
+    fields: Singles,
+) -> None:
+    """One unit's, given the `shared` ones and the `slope` at its place, in price scales."""
+    owner, positions = unsigned(added.owners.of_units[seat]), added.owners.positions
+    if added.n_owner_fields:
+        fields[0] = min(held[owner] / added.usable[owner], 1.0)
+        fields[1] = squashed(slope * added.most_out[owner])
+        fields[2] = squashed(slope * positions[row, owner]) if len(positions) else 0.0
+    for service in range(len(added.fleet_offered)):
+        first = added.n_owner_fields + service * N_SERVICE_FIELDS
+        own, impact = fields[first:], added.services.slopes[row, service] * per_price
+        for field in range(N_SERVICE_FIELDS):
+            own[field] = shared[unsigned(first + field)]
+        own[0] = squashed(impact * added.most_offered[service, owner])

@@ -8,11 +8,13 @@ import numpy as np
 from storage_env.batteries.episodes import persist
 from storage_env.batteries.exchange import Exchange
 from storage_env.scenarios.markov import refusal
+from storage_env.scenarios.rules import answers
 from storage_env.scenarios.scenario import Scenario, scale_of
 from storage_env.support import checks
-from storage_env.support.compiled import Floats, Integers, inlined, kernel, unsigned
+from storage_env.support.compiled import Floats, Integers, Singles, inlined, kernel, unsigned
 
 HORIZON = 24
+FORECASTS = tuple(f"forecast_{hour}" for hour in range(HORIZON + 1))
 _NO_ERRORS = np.empty((0, 0))
 
 
@@ -61,6 +63,10 @@ class Forecaster:
         train, day = slice(*scenario.span("train")), scenario.clock.steps_a_day
         own = [scale_of(prices) for prices in services[train].T]
         self.scales = np.array([scenario.price_scale] * self._places + own)
+        self.given = given = scenario.forecasts
+        """The scenario's own series, as reference prices: a rule answers to it as to `prices`."""
+        if given is not None and scenario.price_rule is not None:
+            self.given = answers(scenario.price_rule, given, np.zeros(len(given)))
         hours = np.rint(np.arange(HORIZON + 1) * day / HORIZON).astype(np.int64)
         self.edges = np.append(0, 1 + hours)
         """Counted from the present step: where it starts, and each hour after it, and their end."""
@@ -88,18 +94,18 @@ class Forecaster:
                 if not 0 < quote < self._places:
                     errors = rng.standard_normal((len(starts), sums.shape[2] - 1))
                     persist(errors, scenario.clock.hours)
-            elif scenario.forecasts is not None and quote < self._places:
-                source = np.array(scenario.forecasts)
+            elif self.given is not None and quote < self._places:
+                source = np.array(self.given)
             else:
                 lag = day
             _sum_up(self.quotes, quote, source, lag, errors, noise, starts, end, day, sums)
-        self.revise(sums, starts, 0, end)
+        if scenario.chain:
+            self.revise(sums, starts, 0, end)
         return sums
 
     def revise(self, sums: Floats, rows: Integers, ahead: int, end: int) -> None:
-        """Write into `sums`, from the step `ahead` on, what a chain lets one expect at `rows`."""
-        if self.scenario.chain:
-            _revise(self._expected_sums, self._cases, rows, ahead, end, sums)
+        """Write into `sums`, from the step `ahead` on, what the chain lets one expect at `rows`."""
+        _revise(self._expected_sums, self._cases, rows, ahead, end, sums)
 
     def hourly(self, sums: Floats, ahead: int) -> Floats:
         """The forecast for the step `ahead` of `sums`, then the mean of each hour after it."""
@@ -110,6 +116,18 @@ class Forecaster:
 def known_row(row: int, end: int, day: int) -> int:
     """`row` itself before `end`, and from there on, the same time of the last day."""
     return row if row < end else max(row - day * ((row - end) // day + 1), 0)
+
+
+@inlined
+def write_forecasts(
+    edges: Integers, per_span: Floats, sums: Floats, price: float, per_price: float, fields: Singles
+) -> None:
+    """`FORECASTS`, not yet squashed, from the running `sums` of this step on."""
+    before = sums[0]
+    for hour in range(HORIZON + 1):
+        after = sums[unsigned(edges[hour + 1])]
+        mean, before = (after - before) * per_span[hour], after
+        fields[hour] = (mean - price) * per_price
 
 
 @kernel
@@ -142,7 +160,6 @@ def _sum_up(
             if row >= end:
                 total += quotes[known_row(row, end, day), quote]
             else:  # The scenario's first price stands in for the day before it.
-                total += source[max(row - lag, 0)] + (
-                    noise * errors[m, time] if len(errors) else 0.0
-                )
+                error = noise * errors[m, time] if len(errors) else 0.0
+                total += source[max(row - lag, 0)] + error
             sums[m, quote, time + 1] = total

@@ -14,14 +14,10 @@ from gymnasium import spaces
 from storage_env.batteries.curves.models import model_of
 from storage_env.batteries.episodes import Episodes
 from storage_env.batteries.exchange import CHARGE, PAID, PROFIT, Exchange
-from storage_env.batteries.game import MAX_BATCH_STEPS, UNOBSERVED, Batteries, odd_levels
+from storage_env.batteries.game import MAX_BATCH_STEPS, NOTHING, UNOBSERVED, Batteries, odd_levels
 from storage_env.batteries.span import Span
-from storage_env.batteries.world import (
-    MOST_STORED,
-    OFFER,
-    RESERVE,
-    STORED,
-)
+from storage_env.batteries.traits import box_of
+from storage_env.batteries.world import MOST_STORED, OFFER, RESERVE, STORED
 from storage_env.battery_v1 import actions as shares_of
 from storage_env.battery_v1 import added_fields
 from storage_env.battery_v1 import observations as fields
@@ -41,7 +37,6 @@ from storage_env.support.limits import require_at_most
 ACTIONS, REWARDS = ("share", "discrete"), ("cash", "marked", "contribution")
 OBSERVATIONS = ("standard", "full", "compact")
 TRAINING_HOURS = 168
-_NOTHING = np.empty((0, 0, 0))
 
 
 class BatteryV1(Batteries):
@@ -104,7 +99,6 @@ class BatteryV1(Batteries):
         full = (*fields.NAMES, *added_fields.added_names(scenario))
         self._compact = Compact(full, scenario)
         self._names = {"standard": fields.NAMES, "full": full, "compact": self._compact.names}
-        self.observation_names = names = self._names[observation]
         require_batch_fits(self.n_markets, n_units, len(full))
         self.exchange = exchange = Exchange(scenario, model_of(scenario), self.n_markets)
         self.world, self.forecaster = exchange.world, Forecaster(exchange)
@@ -112,12 +106,10 @@ class BatteryV1(Batteries):
         what, fix = "Markets × steps × prices forecast", "Lower n_markets or hours."
         require_at_most(foreseen * len(self.forecaster.scales), MAX_BATCH_STEPS, what, fix)
         self.outlook = fields.outlook_of(exchange, self.forecaster, self.end)
-        self._holdings, self._has_owners = added_fields.holdings_of(exchange), scenario.has_owners
-        self.agents, self.info_names = [f"unit_{s}" for s in range(n_units)], exchange.info_names
+        self._added, self._has_owners = added_fields.added_of(exchange), scenario.has_owners
+        self._name_agents_and_fields(self._names[observation])
+        self.info_names = exchange.info_names
         self.move_shape = (1 + exchange.n_services,) if exchange.n_services else ()
-        self.state_names = tuple(f"{agent}.{name}" for agent in self.agents for name in names)
-        self.observation_space = box = fields.box_of(names)
-        self.state_space = spaces.Box(np.tile(box.low, n_units), np.tile(box.high, n_units))
         self.action_space = self.space_of()
         stated = [unit.initial_charge for unit in scenario.units]
         self._stated_charges = np.array([math.nan if c is None else c for c in stated])
@@ -151,7 +143,7 @@ class BatteryV1(Batteries):
         return Span(self.exchange, rows, self.stored[market])
 
     def step(self, actions: Floats) -> tuple[Singles, Floats, Floats]:
-        seen = self._blank(self.seats, self._observation)
+        seen = self._blank(self._seats, self._observation)
         played = self._play(self._shares(actions, self._action), True, seen)
         return self._compact(seen) if self._observation == "compact" else seen, *played
 
@@ -168,12 +160,12 @@ class BatteryV1(Batteries):
     def observe(self, seats: Integers, mode: str | None = None) -> Singles:
         mode = checks.one_of("observation", mode or self._observation, OBSERVATIONS)
         observations = self._blank(seats := self.checked_seats(seats), mode)
-        arguments = (_NOTHING, False, _NOTHING, seats, observations)
+        arguments = (NOTHING, False, NOTHING, seats, observations)
         in_threads(self._threads, self.n_markets, self._run, *arguments)
         return self._compact(observations) if mode == "compact" else observations
 
     def fields_of(self, mode: str) -> tuple[tuple[str, ...], spaces.Box]:
-        return self._names[mode], fields.box_of(self._names[mode])
+        return self._names[mode], box_of(self._names[mode])
 
     def space_of(self, mode: str | None = None) -> spaces.Box | spaces.Discrete:
         if checks.one_of("action", mode or self._action, ACTIONS) == "discrete":
@@ -203,14 +195,14 @@ class BatteryV1(Batteries):
             np.divide(np.clip(sales[..., 1:], 0.0, most), most, out=offered, where=most > 0.0)
         return np.concatenate([shares[..., None], offered], axis=2).astype(np.float32)
 
-    def for_batteries(self, shares: Floats, seats: Integers, offers: Floats = _NOTHING) -> Floats:
+    def for_batteries(self, shares: Floats, seats: Integers, offers: Floats = NOTHING) -> Floats:
         """The moves that run the batteries at `shares` of their power, and serve their sites.
 
         `offers` [markets, seats, services] are the shares of it that they offer to hold ready.
         """
         self.require_running()
         trades, outlook = np.empty((self.n_markets, len(seats))), self.outlook
-        prices = outlook.references[self.rows[:, None], outlook.places[seats]]
+        prices = outlook.references.take(self.rows, 0).take(outlook.places[seats], 1)
         shares_of.run_batteries(self.world, self.time, seats, prices, shares.copy(), trades)
         return self._with_offers(trades, offers, seats)
 
@@ -238,9 +230,8 @@ class BatteryV1(Batteries):
             (world.state[market, STORED] - reserves) / (capacities - reserves),
             world.state[market, OFFER].copy(),
         )
-        return (
-            OnNetwork(day, self.exchange, int(now) - (self.time > 0)) if scenario.network else day
-        )
+        played = int(now) - (self.time > 0)
+        return OnNetwork(day, self.exchange, played) if scenario.network else day
 
     def _blank(self, seats: Integers, mode: str) -> Singles:
         """Room for the fields that the kernels write."""
@@ -261,11 +252,12 @@ class BatteryV1(Batteries):
         self.require_running()
         exchange, before = self.exchange, None if self._reward == "cash" else self.marks()
         results = exchange.blank_results(self.n_markets)
-        arguments = (asked, as_shares, results, self.seats, observations)
+        arguments = (asked, as_shares, results, self._seats, observations)
         in_threads(self._threads, self.n_markets, self._run, *arguments)
         self.time += 1
-        shown, columns = results[: self.pictured], results.transpose(2, 0, 1)
-        self._recent.append((shown[:, 0, PAID].copy(), shown[:, :, CHARGE].sum(1)))
+        columns, shown = results.transpose(2, 0, 1), self.pictured
+        held = np.add.reduce(columns[CHARGE, :shown], 1)  # `sum` would add a twentieth to a step.
+        self._recent.append((columns[PAID, :shown, 0].copy(), held))
         rewards = columns[PROFIT] if before is None else columns[PROFIT] + self.marks() - before
         if self._has_owners and self._reward == "contribution":
             rewards += side_effects(exchange, self.rows - 1, results)
@@ -293,24 +285,13 @@ class BatteryV1(Batteries):
             rows, state = world.starts[start:stop] + time, world.state[start:stop]
             exchange.clear(rows, state, state, asked[start:stop], as_shares, results[start:stop])
             time += 1
-            self.forecaster.revise(self._forecasts[start:stop], rows + 1, time, self.end)
-        if not len(seen):
-            return
-        outlook, shared = self.outlook, np.empty(len(fields.SHARED), np.float32)
-        ahead = (self._forecasts, time, time, seats, shared, seen)
-        fields.fill_observations(start, stop, world, outlook, *ahead)
-        if seen.shape[2] == len(fields.NAMES):
-            return
-        owners, holdings = exchange.owners, self._holdings
-        if self._has_owners:
-            held, first = np.empty(len(holdings.usable)), len(fields.NAMES)
-            added_fields.fill_owner_fields(
-                start, stop, world, outlook, owners, holdings, time, seats, held, first, seen
-            )
-        if exchange.n_services:
-            added_fields.fill_service_fields(
-                start, stop, world, outlook, exchange.services, owners.of_units, holdings, *ahead
-            )
+            if self.scenario.chain:
+                self.forecaster.revise(self._forecasts[start:stop], rows + 1, time, self.end)
+        if len(seen):
+            added = self._added if seen.shape[2] > fields.N_NAMES else None
+            shared = np.empty(seen.shape[2] - fields.FIRST_SHARED, np.float32)
+            known, charges = (self.outlook, added, self._forecasts), np.empty(len(world.units))
+            fields.fill_observations(start, stop, world, *known, time, seats, shared, charges, seen)
 
 
 def scored_game(

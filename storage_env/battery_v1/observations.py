@@ -1,15 +1,14 @@
-"""What a unit sees: the fields' names and bounds, and the kernel that fills them.
+"""What a unit sees: the fields' names, and the kernel that fills them.
 
 No field depends on the units of energy or money, on the number of units, or on the episode's end.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 
 from storage_env.batteries.exchange import Exchange
+from storage_env.batteries.prefetch import LEAD, prefetch
 from storage_env.batteries.traits import BOUND, UNIT_TRAITS, squash, squashed, traits_of
 from storage_env.batteries.world import (
     COSINE,
@@ -24,7 +23,9 @@ from storage_env.batteries.world import (
     STORED,
     World,
 )
-from storage_env.battery_v1.forecasts import HORIZON, Forecaster, known_row
+from storage_env.battery_v1 import added_fields
+from storage_env.battery_v1.added_fields import Added
+from storage_env.battery_v1.forecasts import FORECASTS, Forecaster, known_row, write_forecasts
 from storage_env.scenarios.clock import DAY
 from storage_env.support.compiled import (
     Floats,
@@ -42,7 +43,6 @@ TRAITS = (*UNIT_TRAITS, "cycle_cost")
 FLEET = ("fleet_charge", "fleet_traded", "fleet_power", "fleet_impact")
 TIMES = ("step_hours", "hour_sin", "hour_cos", "week_sin", "week_cos")
 PAST = tuple(f"past_price_{back + 1}" for back in range(HISTORY))
-FORECASTS = tuple(f"forecast_{hour}" for hour in range(HORIZON + 1))
 # All units at one place of a market see the same values of these.
 SHARED = (*FLEET, *TIMES, "price", "retail_price", "export_price", *PAST, *FORECASTS)
 NAMES = (*OWN, *TRAITS, *SHARED)
@@ -53,8 +53,7 @@ STEP_HOURS, HOUR_SIN, HOUR_COS, WEEK_SIN, WEEK_COS = map(SHARED.index, TIMES)
 LEVEL, TO_RETAIL, TO_EXPORT, TO_PAST, TO_FORECASTS = map(
     SHARED.index, ("price", "retail_price", "export_price", PAST[0], FORECASTS[0])
 )
-_SHARES = ("charge", "fleet_charge", "owner_charge", "step_hours", *UNIT_TRAITS[2:5])
-_SIZES = (*TRAITS, "price_impact", "fleet_power", "fleet_impact", "owner_impact")
+N_SHARED = len(SHARED)
 
 
 class Outlook(NamedTuple):
@@ -98,25 +97,15 @@ def outlook_of(exchange: Exchange, forecaster: Forecaster, end: int) -> Outlook:
     )
 
 
-def box_of(names: Sequence[str]) -> spaces.Box:
-    """The space of these fields. What stands before a dot in a name is an agent or a service."""
-    kinds = [name.rpartition(".")[2] for name in names]
-    low = np.where(np.isin(kinds, _SHARES + _SIZES), 0.0, -BOUND)
-    high = np.where(np.isin(kinds, _SHARES + TIMES), 1.0, BOUND)
-    low[np.isin(kinds, TIMES[1:])] = -1.0
-    return spaces.Box(low.astype(np.float32), high.astype(np.float32))
-
-
 @inlined
-def write_forecasts(
-    outlook: Outlook, sums: Floats, price: float, per_price: float, fields: Singles
-) -> None:
-    """`FORECASTS`, not yet squashed, from the running `sums` of this step on."""
-    before = sums[0]
-    for hour in range(HORIZON + 1):
-        after = sums[unsigned(outlook.edges[hour + 1])]
-        mean, before = (after - before) * outlook.per_span[hour], after
-        fields[hour] = (mean - price) * per_price
+def _prefetch_market(world: World, outlook: Outlook, sums: Floats, m: int, time: int) -> None:
+    row, (_, quotes, length) = world.starts[m] + time, sums.shape
+    for table in (world.series, world.surplus, outlook.references, outlook.slopes):
+        prefetch(table, row * table.shape[1])
+    prefetch(outlook.weeks, 2 * row)
+    for quote in range(m * quotes, (m + 1) * quotes):
+        for step in range(0, 32, 8):  # A day of hours, in the cache's lines.
+            prefetch(sums, quote * length + time + step)
 
 
 @kernel
@@ -125,23 +114,26 @@ def fill_observations(
     stop: int,
     world: World,
     outlook: Outlook,
+    added: Added | None,
     sums: Floats,
-    ahead: int,
     time: int,
     seats: Integers,
     shared: Singles,
+    charges: Floats,
     observations: Singles,
 ) -> None:
-    """`NAMES` for markets `start` to `stop`. `shared` is working space.
+    """`NAMES` and any `added` fields, for markets `start` to `stop`.
 
-    The present step is the one `ahead` in the forecasts' `sums`.
+    `shared` is working space for the fields from `FIRST_SHARED` on, and `charges` for the owners'.
     """
     series, units, state, references = world.series, world.units, world.state, outlook.references
     per_price, per_hour = 1.0 / world.price_scale, 1.0 / world.step_hours
-    per_fleet, day = 1.0 / outlook.fleet_usable, outlook.edges[-1] - 1
+    edges, per_span = outlook.edges, outlook.per_span
+    per_fleet, day = 1.0 / outlook.fleet_usable, edges[-1] - 1
     shared[FLEET_POWER] = squashed(outlook.fleet_out * per_hour * per_fleet)
     shared[STEP_HOURS] = world.step_hours
     for m in range(start, stop):
+        _prefetch_market(world, outlook, sums, min(m + LEAD, stop - 1), time)
         now = world.starts[m] + time
         row = unsigned(known_row(now, outlook.end, day))
         held = sold = slope = 0.0
@@ -152,6 +144,13 @@ def fill_observations(
         shared[FLEET_TRADED] = squashed(sold * per_hour * per_fleet)
         shared[HOUR_SIN], shared[HOUR_COS] = series[now, SINE], series[now, COSINE]
         shared[WEEK_SIN], shared[WEEK_COS] = outlook.weeks[now, 0], outlook.weeks[now, 1]
+        if added is not None:
+            added_fields.prefetch_row(added, world.starts[min(m + LEAD, stop - 1)] + time)
+            if added.n_owner_fields:
+                added_fields.add_up_charges(added, world, m, charges)
+            added_fields.write_shared_fields(
+                added, row, edges, per_span, sums[m], time, per_price, shared[N_SHARED:]
+            )
         written = -1
         for at in range(len(seats)):
             seat, seen = unsigned(seats[at]), observations[m, at]
@@ -167,9 +166,9 @@ def fill_observations(
                 for back in range(HISTORY):
                     past = references[unsigned(max(now - 1 - back, 0)), place]
                     shared[TO_PAST + back] = (past - price) * per_price
-                forecasts = shared[TO_FORECASTS:]
-                write_forecasts(outlook, sums[m, place, ahead:], price, per_price, forecasts)
-                for field in range(LEVEL, TO_FORECASTS + HORIZON + 1):
+                ahead, forecasts = sums[m, place, time:], shared[TO_FORECASTS:]
+                write_forecasts(edges, per_span, ahead, price, per_price, forecasts)
+                for field in range(LEVEL, N_SHARED):
                     shared[field] = squashed(shared[field])
             per_usable, surplus = units[seat, PER_USABLE], world.surplus[row, seat]
             seen[CHARGE] = (state[m, STORED, seat] - units[seat, RESERVE]) * per_usable
@@ -178,6 +177,10 @@ def fill_observations(
             for trait in range(N_TRAITS):
                 seen[N_OWN + trait] = outlook.traits[seat, trait]
             copy_into(shared, seen[FIRST_SHARED:N_NAMES])
+            if added is not None:
+                added_fields.write_own_fields(
+                    added, row, seat, slope, per_price, charges, shared[N_SHARED:], seen[N_NAMES:]
+                )
 
 
 def unsquash(observations: Singles) -> Floats:

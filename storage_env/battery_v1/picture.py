@@ -30,16 +30,12 @@ class LastDay:
     def text(self) -> str:
         lines = [self.title]
         if len(self.prices):
-            lines[0] += (
-                f": price {self.prices[-1]:.6g}, and {self.reference[-1]:.6g} without trades"
-            )
-        for seat, (charge, trade) in enumerate(
-            zip(self.charges[:MOST_BARS], self.trades, strict=False)
-        ):
+            price, idle = self.prices[-1], self.reference[-1]
+            lines[0] += f": price {price:.6g}, and {idle:.6g} without trades"
+        for seat, charge in enumerate(self.charges[:MOST_BARS]):
+            trade, bar = self.trades[seat], "#" * round(charge * BAR)
             action = f"{'sold' if trade > 0 else 'bought'} {abs(trade):.4g}" if trade else "idle"
-            lines.append(
-                f"unit_{seat:<3}|{'#' * round(charge * BAR):<{BAR}}|{charge:5.0%} {action}"
-            )
+            lines.append(f"unit_{seat:<3}|{bar:<{BAR}}|{charge:5.0%} {action}")
         if len(self.charges) > MOST_BARS:
             lines.append(f"and {len(self.charges) - MOST_BARS:,} more units")
         return "\n".join(lines)
@@ -73,10 +69,11 @@ class OnNetwork:
         return "\n".join(lines)
 
     def draw(self, axes: "Axes") -> None:
-        from storage_env.networks.picture import draw_network
+        from storage_env.networks.picture import draw_map, map_of
         from storage_env.networks.prices import NodalPrices
 
         model = self.exchange.model
         assert isinstance(model, NodalPrices)
-        draw_network(axes, model.network, model.dispatch(self.row, self.day.trades), model.buses)
+        found = model.dispatch(self.row, self.day.trades)
+        draw_map(axes, map_of(model.network, found, model.buses))
         axes.set_title(self.day.title)

@@ -20,20 +20,13 @@ from storage_env.support.limits import require_at_most
 MAX_DRAWN_BUSES, MOST_LABELS = 3_000, 30
 
 
-def draw_network(axes: Axes, network: Network, found: Dispatch, buses: Sequence[int] = ()) -> None:
-    """Colour each bus by its price in `found`. The `buses` with a battery are squares."""
-    draw_map(axes, map_of(network, found, buses))
-
-
-def map_of(network: Network, found: Dispatch, buses: Sequence[int] = ()) -> NetworkMap:
-    names = network.bus_names or [""] * len(network.buses)
+def map_of(network: Network, found: Dispatch, buses: Sequence[int]) -> NetworkMap:
+    """With the prices in `found`, and batteries at `buses`."""
+    named = zip(network.buses, network.bus_names or [""] * len(network.buses), strict=True)
     return NetworkMap(
         layout_of(network).round(3).tolist(),
         [float(price) for price in found.prices.values()],
-        [
-            " ".join(f"{n} {name[:20]}".split())
-            for n, name in zip(network.buses, names, strict=True)
-        ],
+        [" ".join(f"{number} {name[:20]}".split()) for number, name in named],
         np.isin(network.buses, buses).tolist(),
         network.ends[(network.susceptances != 0.0) & ~found.congested].tolist(),
         network.link_ends[network.link_limits.any(axis=1)].tolist(),

@@ -142,9 +142,10 @@ def test_a_notebook_is_told_of_compiling(monkeypatch):
 UNCOMPILED = """
 import json, policies
 rewards = {
-    name: policies.evaluate(lambda seen: 0.1 * seen[0], game=name, max_cycles=2, **options)
+    name: policies.evaluate(lambda seen: 0.1 * seen[0] - 0.01, game=name, max_cycles=2, **options)
     .steps["reward"].ravel().tolist()
-    for name, options in {"market_v0": {"markets": 3}, "battery_v0": {"days": 1}}.items()
+    for name, options in {"market_v0": {"markets": 3}, "battery_v0": {"days": 1},
+                          "battery_v1": {"scenario": "owners"}}.items()
 }
 """
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from storage_env.networks.builtin import BATTERY_BUSES, builtin_network
 from storage_env.networks.market import NodalMarket
-from storage_env.networks.picture import draw_network
+from storage_env.networks.picture import draw_map, map_of
 from storage_env.networks.prices import NodalPrices
 from storage_env.scenarios.clock import Clock
 from tests.test_storage_env.networks import cases
@@ -132,7 +132,9 @@ def test_curves_hold_every_price_that_is_faced(tmp_path, curved):
         np.take_along_axis(part, pieces, 1) for part in (edges, edges[:, 1:], first, last)
     )
     expected = left + (right - left) * (offers - low) / (high - low)
-    assert model.faced(rows, sales, 1, offers) == pytest.approx(expected, abs=1e-4)
+    tried = sales.repeat(50, axis=0)
+    tried[:, 1] = offers.ravel()
+    assert model.prices(rows.repeat(50), tried)[:, 1] == pytest.approx(expected.ravel(), abs=1e-4)
     assert first.shape[1] > 2
     assert (first[:, 1:] <= last[:, :-1] + 1e-4).all()
 
@@ -141,7 +143,7 @@ def test_the_picture_keeps_names_as_text(week):
     network = dataclasses.replace(week.network, bus_names=("$\\bad{$",) * 8)
     step, figure = int(week.references.std(axis=1).argmax()), Figure()
     found = network.dispatch(step)
-    draw_network(figure.subplots(), network, found, BATTERY_BUSES)
+    draw_map(figure.subplots(), map_of(network, found, BATTERY_BUSES))
     figure.draw_without_rendering()
     (red,) = (part for part in figure.axes[0].collections if part.get_label() == "At its limit")
     assert len(red.get_segments()) == found.congested.sum() > 0
