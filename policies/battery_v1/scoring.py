@@ -28,13 +28,14 @@ from storage_env import BatteryEquilibrium, Scenario
 from storage_env.batteries.curves.congestion import Congestion, congestion_in
 from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.batteries.planners.replies import Replies
+from storage_env.batteries.progress import reporting
 from storage_env.batteries.solvers import solvers_for
 from storage_env.batteries.span import Accounts, Record, Span
 from storage_env.batteries.world import EFFICIENCY_OUT, MOST_STORED, RESERVE
 from storage_env.battery_v1.baselines import ModelPredictive
 from storage_env.battery_v1.forecasts import describe_forecasts
 from storage_env.battery_v1.game import BatteryV1, scored_game
-from storage_env.battery_v1.solving import reporting, verdict_on
+from storage_env.battery_v1.solving import verdict_on
 from storage_env.envs.players import Players
 from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from storage_env.batteries.curves import equilibrium as curved
 from storage_env.batteries.curves import replies as curved_replies
 from storage_env.batteries.planners import equilibrium, replies
-from storage_env.batteries.planners.solver import Report
+from storage_env.batteries.progress import Report
 from storage_env.batteries.span import Record, Span
 from storage_env.scenarios.scenario import Scenario
 

@@ -103,9 +103,8 @@ class Record:
     @cached_property
     def market_prices(self) -> Floats:
         """[steps]: the one price, or where units get different ones, their mean."""
-        return (
-            self.prices.mean(axis=1) if self.span.exchange.model.places.any() else self.prices[:, 0]
-        )
+        several = self.span.exchange.model.places.any()
+        return self.prices.mean(axis=1) if several else self.prices[:, 0]
 
     @cached_property
     def loads(self) -> Floats | None:
@@ -190,14 +189,13 @@ class Accounts:
 
         span, results = self.record.span, self.record.results
         exchange, (steps, count, _) = span.exchange, results.shape
+        references = exchange.model.references[span.rows][:, exchange.model.places]
         labels = {
             "step": np.arange(steps).repeat(count),
             "time": span.times.repeat(count),
             "agent": [f"unit_{seat}" for seat in range(count)] * steps,
             "owner": list(exchange.scenario.unit_owners) * steps,
-            "reference_price": exchange.model.references[span.rows][
-                :, exchange.model.places
-            ].ravel(),
+            "reference_price": references.ravel(),
         }
         values = results.reshape(steps * count, -1).T
         infos = dict(zip(exchange.info_names, values[1:], strict=True))

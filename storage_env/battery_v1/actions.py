@@ -1,5 +1,8 @@
 """How a share of a unit's power becomes a trade, and back."""
 
+import numpy as np
+
+from storage_env.batteries import world as columns
 from storage_env.batteries.exchange import full_offer, offer_for
 from storage_env.batteries.physics import within_reach
 from storage_env.batteries.world import MOST_IN, MOST_OUT, STORED, Situation, World, situation_at
@@ -7,6 +10,15 @@ from storage_env.support.compiled import Floats, Integers, inlined, kernel
 
 # A flow or a difference of prices below this share of its scale is only what rounding left.
 DUST = 1e-9
+
+
+def shares_reaching(world: World, seats: Integers, targets: Floats) -> Floats:
+    """The shares of their power that take batteries nearest to these usable charges in a step."""
+    units = world.units[seats].T
+    over = (world.state[:, STORED, seats] - units[columns.RESERVE]) * units[columns.KEPT] - targets
+    falling = units[MOST_OUT] * units[columns.PER_OUT]
+    most = np.where(over > 0.0, falling, units[MOST_IN] * units[columns.EFFICIENCY_IN])
+    return np.clip(over, -most, most) / np.maximum(most, 1e-300)
 
 
 @inlined

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.batteries.solvers import solvers_for
 from storage_env.batteries.span import Span
 from storage_env.battery_v1 import observations
+from storage_env.battery_v1.actions import shares_reaching
 from storage_env.battery_v1.causal import CausalNash
 from storage_env.battery_v1.clock_rule import ClockRule
 from storage_env.battery_v1.curve_mpc import foreseen_trades, planned_trades, taker_trades
@@ -46,24 +48,28 @@ class Threshold:
             checks.number(field.name, getattr(self, field.name), lowest.get(field.name, -1e6), 1e6)
 
     def decide(self, game: BatteryV1, seats: Integers) -> Floats:
-        shares = self.shares(game, seats)
+        shares = self.shares(game, seats)  # First, since it refuses another game.
         return game.for_batteries(shares, seats)
 
     def shares(self, game: BatteryV1, seats: Integers) -> Floats:
         if not isinstance(game, BatteryV1):
             raise ValueError(f"This threshold rule plays battery_v1, not {game.name}.")
         seen = game.observe(seats, "standard")
-        ahead = observations.unsquash(
-            seen[:, : None if game.outlook.places.any() else 1, -HORIZON:]
-        )
-        weights = np.exp(-np.arange(HORIZON) / self.memory_hours)
-        weights /= weights.sum()
+        apart = seen if game.outlook.references.shape[1] > 1 else seen[:, :1]
+        ahead = observations.unsquash(apart[..., -HORIZON:])
+        weights = _fading(self.memory_hours)
         mean = ahead @ weights
         spread = np.sqrt((ahead - mean[..., None]) ** 2 @ weights) + 0.05
         above = -mean / spread + self.tilt * (seen[:, :, observations.CHARGE] - 0.5)
-        selling = np.clip((above - self.sell_above) / max(self.ramp, 1e-12), 0.0, 1.0)
-        buying = np.clip((-above - self.buy_below) / max(self.ramp, 1e-12), 0.0, 1.0)
+        beyond = np.array([above - self.sell_above, -above - self.buy_below])
+        selling, buying = (beyond / max(self.ramp, 1e-12)).clip(0.0, 1.0)
         return selling - buying
+
+
+@lru_cache
+def _fading(memory_hours: float) -> Floats:
+    weights = np.exp(-np.arange(HORIZON) / memory_hours)
+    return weights / weights.sum()
 
 
 @dataclass(frozen=True)
@@ -88,28 +94,15 @@ class FixedShare(Threshold):
         services, units = game.exchange.services, game.world.units[seats].T
         sides = np.stack([services.up, services.down])
         split = self.held / (sides * sides.sum(axis=1, keepdims=True)).max(axis=0)
-        upward, downward = sides * services.backing @ (split * services.most[seats]).T
-        backing = np.stack(
-            [upward * units[columns.PER_OUT], downward * units[columns.EFFICIENCY_IN]]
-        )
+        backing = sides * services.backing @ (split * services.most[seats]).T
+        backing *= units[[columns.PER_OUT, columns.EFFICIENCY_IN]]
         usable = units[columns.MOST_STORED] - units[columns.RESERVE]
         backing *= usable / np.maximum(backing.sum(axis=0), usable)
-        charge = (game.stored[:, seats] - units[columns.RESERVE]) * units[columns.KEPT]
-
-        def reaching(target: Floats) -> Floats:
-            """The share of power that takes the charge there in one step."""
-            delivering = units[columns.MOST_OUT] * units[columns.PER_OUT]
-            speed = np.where(
-                charge > target, delivering, units[columns.MOST_IN] * units[columns.EFFICIENCY_IN]
-            )
-            return (charge - target) / np.maximum(speed, 1e-300)
-
         free = 1.0 - self.held * sides.max(axis=1)
         shares = np.clip(self.shares(game, seats), -free[1], free[0])
-        shares = np.clip(shares, reaching(usable - backing[1]), reaching(backing[0]))
-        return game.for_batteries(
-            shares, seats, np.broadcast_to(split, (*shares.shape, len(split)))
-        )
+        ends = (shares_reaching(game.world, seats, to) for to in (usable - backing[1], backing[0]))
+        offers = np.broadcast_to(split, (*shares.shape, len(split)))
+        return game.for_batteries(np.clip(shares, *ends), seats, offers)
 
 
 class Idle:
@@ -119,10 +112,8 @@ class Idle:
 
 class Random:
     def decide(self, game: BatteryV1, seats: Integers) -> Floats:
-        shares = game.rng.uniform(
-            -1.0, 1.0, (game.n_markets, len(seats), 1 + game.exchange.n_services)
-        )
-        return game.moves_for(shares, seats, "share")
+        shape = (game.n_markets, len(seats), 1 + game.exchange.n_services)
+        return game.moves_for(game.rng.uniform(-1.0, 1.0, shape), seats, "share")
 
 
 @dataclass(frozen=True)
@@ -134,6 +125,8 @@ class ModelPredictive:
 
     def __post_init__(self) -> None:
         checks.one_of("conduct", self.conduct, CONDUCTS)
+        if self.corrected not in (True, False):
+            raise ValueError(f"corrected is {self.corrected!r:.40}. Give True or False.")
 
     def decide(self, game: BatteryV1, seats: Integers) -> Floats:
         if not game.scenario.is_line:

@@ -14,7 +14,6 @@ import dataclasses
 import math
 import weakref
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -34,25 +33,16 @@ SETTLED, MOST_DAYS = 1e-8, 3000
 _SOLVED: weakref.WeakKeyDictionary[Scenario, "CausalEquilibrium"] = weakref.WeakKeyDictionary()
 
 
-class Battery(NamedTuple):
-    """One of the equal units, for one step. Its charge is counted from the reserve."""
-
-    usable: float
-    most_in: float
-    most_out: float
-    efficiency_in: float
-    efficiency_out: float
-    kept: float
-    wear: float
-    cycle_cost: float
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class CausalEquilibrium:
-    """`crowding` [steps of a day] is what a unit's potential loses for the square of its sale."""
+    """`unit` is a row of a world's `units`. Its charge is counted from the reserve.
+
+    `crowding` [steps of a day] is what its potential loses for the square of its sale.
+    """
 
     chain: MarkovPrices
-    battery: Battery
+    unit: Floats
+    usable: float
     reserve: float
     crowding: Floats
     cells: int
@@ -60,7 +50,7 @@ class CausalEquilibrium:
     @cached_property
     def _solution(self) -> tuple[Floats, float]:
         chain, day, count = self.chain, len(self.chain.daily), len(self.chain.levels)
-        grid = np.linspace(0.0, self.battery.usable, self.cells + 1)
+        grid = np.linspace(0.0, self.usable, self.cells + 1)
         states, charges = np.arange(count).repeat(len(grid)), np.tile(grid, count)
         worth, values = np.zeros((day, count, len(grid))), np.zeros((count, len(grid)))
         near = SETTLED * max(np.ptp(chain.daily) + np.ptp(chain.levels), abs(chain.daily).max())
@@ -92,25 +82,22 @@ class CausalEquilibrium:
 
     def best(self, rows: Integers, stored: Floats) -> tuple[Floats, Floats]:
         """A unit's sale at each of `rows` if it has `stored`, and its potential plus `worth`."""
-        times, states = rows % len(self.crowding), self.chain.states[rows]
-        return self._best(self._solution[0], times, states, stored - self.reserve)
+        sales, values, _ = self._best(self._solution[0], *self._cases(rows), stored - self.reserve)
+        return sales, values
 
     def worth(self, rows: Integers, stored: Floats) -> Floats:
         """What a unit adds to the expected potential by leaving `rows` with `stored`, not empty."""
-        at = (stored - self.reserve) * (self.cells / self.battery.usable)
+        at = (stored - self.reserve) * (self.cells / self.usable)
         cells = np.clip(at.astype(np.int64), 0, self.cells - 1)
-        times, states = rows % len(self.crowding), self.chain.states[rows]
-        low, high = (self._solution[0][times, states, cells + side] for side in (0, 1))
+        low, high = (self._solution[0][(*self._cases(rows), cells + side)] for side in (0, 1))
         return low + (at - cells) * (high - low)
 
     def record_on(self, span: Span) -> Record:
         """Its play of `span`."""
-        sales, stored = np.empty(len(span.rows)), span.charges[:1] - self.reserve
-        unit = self.battery
+        rows, stored = span.rows[:, None], span.charges[:1] - self.reserve
+        sales = np.empty(len(rows))
         for at in range(len(sales)):
-            sales[at] = sale = self.best(span.rows[at : at + 1], stored + self.reserve)[0][0]
-            drawn = sale / unit.efficiency_out if sale > 0.0 else sale * unit.efficiency_in
-            stored = np.clip(stored * unit.kept - drawn, 0.0, unit.usable)
+            (sales[at],), _, stored = self._best(self._solution[0], *self._cases(rows[at]), stored)
         return span.replay(sales[:, None].repeat(len(span.charges), axis=1))
 
     def parts_of(self, record: Record) -> tuple[Floats, Floats]:
@@ -125,15 +112,15 @@ class CausalEquilibrium:
         left = self.worth(span.rows, record.results[..., CHARGE].mean(axis=1))
         return potential, len(span.charges) * left
 
-    def _best(
-        self, worth: Floats, times: Integers, states: Integers, charges: Floats
-    ) -> tuple[Floats, Floats]:
-        prices, found = (
-            self.chain.daily[times] + self.chain.levels[states],
-            np.empty((2, len(times))),
-        )
-        _fill_best(self.battery, self.crowding, worth, times, states, prices, charges, found)
-        return found[0], found[1]
+    def _cases(self, rows: Integers) -> tuple[Integers, Integers]:
+        return rows % len(self.crowding), self.chain.states[rows]
+
+    def _best(self, worth: Floats, times: Integers, states: Integers, charges: Floats) -> Floats:
+        """The sales, their potential plus `worth`, and the charges that they leave."""
+        prices = self.chain.daily[times] + self.chain.levels[states]
+        found = np.empty((3, len(times)))
+        _fill_best(self.unit, self.crowding, worth, times, states, prices, charges, found)
+        return found
 
 
 def causal_equilibrium(exchange: Exchange) -> CausalEquilibrium:
@@ -146,24 +133,14 @@ def causal_equilibrium(exchange: Exchange) -> CausalEquilibrium:
             f"causal_nash is solved only for MarkovPrices and equal units on the line, but "
             f'{obstacle}. Change that, use the scenario "uncertain", or compare with nash and mpc.'
         )
-    unit = units[0].tolist()
-    battery = Battery(
-        usable=unit[columns.MOST_STORED] - unit[columns.RESERVE],
-        most_in=unit[columns.MOST_IN],
-        most_out=unit[columns.MOST_OUT],
-        efficiency_in=unit[columns.EFFICIENCY_IN],
-        efficiency_out=unit[columns.EFFICIENCY_OUT],
-        kept=unit[columns.KEPT],
-        wear=unit[columns.STEP_WEAR],
-        cycle_cost=unit[columns.CYCLE_COST],
-    )
-    day, count = len(chain.daily), len(units)
-    steps = battery.usable / (min(battery.most_in, battery.most_out) or battery.usable)
+    unit, day, count = units[0].copy(), len(chain.daily), len(units)
+    usable = float(unit[columns.MOST_STORED] - unit[columns.RESERVE])
+    steps = usable / (min(unit[columns.MOST_IN], unit[columns.MOST_OUT]) or usable)
     cells = max(LEAST_CELLS, 2 * math.ceil(CELLS_A_STEP * steps / 2))
     what, fix = "Steps a day × levels × charges", "Use longer steps, fewer levels or more power."
     require_at_most(day * len(chain.levels) * cells, MAX_VALUES, what, fix)
     crowding = exchange.model.slopes[:day, 0] * (count + count / len(scenario.owners)) / 2
-    found = CausalEquilibrium(chain, battery, unit[columns.RESERVE], crowding, cells)
+    found = CausalEquilibrium(chain, unit, usable, unit[columns.RESERVE], crowding, cells)
     return _SOLVED.setdefault(scenario, found)
 
 
@@ -208,18 +185,19 @@ class CausalNash:
 
 
 @inlined
-def _wanted(unit: Battery, price: float, crowding: float, marginal: float) -> float:
+def _wanted(unit: Floats, price: float, crowding: float, marginal: float) -> float:
     """The best change of charge, if each unit of it were worth `marginal`."""
-    buying = (marginal * unit.efficiency_in - price) / max(2.0 * crowding, 1e-300)
-    margin = price - unit.cycle_cost - marginal / unit.efficiency_out
-    selling = margin / max(2.0 * (crowding + unit.wear), 1e-300)
-    bought, sold = min(max(buying, 0.0), unit.most_in), min(max(selling, 0.0), unit.most_out)
-    return bought * unit.efficiency_in - sold / unit.efficiency_out
+    efficiency_in, efficiency_out = unit[columns.EFFICIENCY_IN], unit[columns.EFFICIENCY_OUT]
+    buying = (marginal * efficiency_in - price) / max(2.0 * crowding, 1e-300)
+    margin = price - unit[columns.CYCLE_COST] - marginal / efficiency_out
+    selling = margin / max(2.0 * (crowding + unit[columns.STEP_WEAR]), 1e-300)
+    bought = min(max(buying, 0.0), unit[columns.MOST_IN])
+    return bought * efficiency_in - min(max(selling, 0.0), unit[columns.MOST_OUT]) / efficiency_out
 
 
 @kernel
 def _fill_best(
-    unit: Battery,
+    unit: Floats,
     crowding: Floats,
     worth: Floats,
     times: Integers,
@@ -230,10 +208,10 @@ def _fill_best(
 ) -> None:
     """The worth is concave, so the best charge is in the first cell that it would not leave."""
     cells = worth.shape[2] - 1
-    width = unit.usable / cells
+    width = (unit[columns.MOST_STORED] - unit[columns.RESERVE]) / cells
     for at in range(len(charges)):
         after, price, crowd = worth[times[at], states[at]], prices[at], crowding[times[at]]
-        held, low, high = charges[at] * unit.kept, 0, cells - 1
+        held, low, high = charges[at] * unit[columns.KEPT], 0, cells - 1
         while low < high:
             cell = (low + high) // 2
             marginal = (after[cell + 1] - after[cell]) / width
@@ -244,7 +222,8 @@ def _fill_best(
         marginal = (after[low + 1] - after[low]) / width
         left = held + _wanted(unit, price, crowd, marginal)
         left = min(max(left, low * width), (low + 1) * width)
-        sold = max(held - left, 0.0) * unit.efficiency_out
-        sale = sold - max(left - held, 0.0) / unit.efficiency_in
-        potential = (price - crowd * sale) * sale - (unit.cycle_cost + unit.wear * sold) * sold
-        found[0, at], found[1, at] = sale, potential + after[low] + marginal * (left - low * width)
+        sold = max(held - left, 0.0) * unit[columns.EFFICIENCY_OUT]
+        sale = sold - max(left - held, 0.0) / unit[columns.EFFICIENCY_IN]
+        costs = (unit[columns.CYCLE_COST] + unit[columns.STEP_WEAR] * sold) * sold
+        value = (price - crowd * sale) * sale - costs + after[low] + marginal * (left - low * width)
+        found[0, at], found[1, at], found[2, at] = sale, value, left

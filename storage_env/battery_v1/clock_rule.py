@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from storage_env.batteries import world as columns
+from storage_env.batteries.world import PER_USABLE
+from storage_env.battery_v1.actions import shares_reaching
 from storage_env.battery_v1.game import BatteryV1
 from storage_env.scenarios.clock import DAY
 from storage_env.support.compiled import Floats, Integers
@@ -65,11 +66,8 @@ class ClockRule:
         parts, rest = np.divmod(ends * len(table), period)
         which = seats % table.shape[1], months_of(walls) % table.shape[2]
         before, after = (table[(parts + side, *which)] for side in (-1, 0))
-        target = (before + (after - before) * rest / period) / units[columns.PER_USABLE]
-        over = (game.stored[:, seats] - units[columns.RESERVE]) * units[columns.KEPT] - target
-        most_out = units[columns.MOST_OUT] * units[columns.PER_OUT]
-        most = np.where(over > 0, most_out, units[columns.MOST_IN] * units[columns.EFFICIENCY_IN])
-        return game.for_batteries(np.clip(over, -most, most) / np.maximum(most, 1e-300), seats)
+        target = (before + (after - before) * rest / period) / units[PER_USABLE]
+        return game.for_batteries(shares_reaching(game.world, seats, target), seats)
 
     def __repr__(self) -> str:
         period, monthly = "week" if self.weekly else "day", ", by month" * (len(self.charges) > 1)

@@ -16,14 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.batteries.curves.cells import Takings, schedule_on
 from storage_env.batteries.curves.replies import stakes_of
-from storage_env.batteries.curves.takings import (
-    batteries_of,
-    expected_takings,
-    range_of,
-    takings_of,
-)
+from storage_env.batteries.curves.schedule import schedule_on
+from storage_env.batteries.curves.takings import expected_takings, range_of
+from storage_env.batteries.planners.cells import Takings, batteries_of, takings_of
 from storage_env.batteries.planners.stretch import stretch_of
 from storage_env.batteries.prices import PriceModel
 from storage_env.batteries.span import Span
@@ -67,7 +63,7 @@ def _reply_in_turn(
     stretch, now = day_ahead(game, row, charges), np.array([row])
     units, teams = batteries_of(stretch), game.exchange.owners.teams
     shifts = (expected[1:] - model.references[like].mean(axis=1))[:, model.places]
-    counts = np.diff(game.forecaster.edges)[1:]
+    counts = np.diff(game.forecaster.edges)[1:, None]
     for _ in range(rounds):
         for seat, unit in enumerate(units):
             stakes = stakes_of(stretch, teams[stretch.owners[seat]], plan, seat)
@@ -75,9 +71,7 @@ def _reply_in_turn(
             curves = model.curves(now, plan[:1], seat, low[:1], high[:1], SAMPLES_NOW)
             present = expected_takings(model, now, plan[:1], seat, stakes[:1], curves)
             tries = np.hstack([np.outer(low[1:], SHARES[:0:-1]), np.outer(high[1:], SHARES)])
-            prices = _answers(
-                model, like, plan[1:] / counts[:, None], seat, tries / counts[:, None]
-            )
+            prices = _answers(model, like, plan[1:] / counts, seat, tries / counts)
             prices += shifts[:, None]
             money = prices[..., seat] * tries + (prices * stakes[1:, None]).sum(axis=2)
             trades, _ = schedule_on(_joined(present, tries, money), unit, CELLS)
@@ -116,7 +110,7 @@ def _answers(model: PriceModel, like: Integers, sales: Floats, seat: int, tries:
 
 def _joined(present: Takings, tries: Floats, money: Floats) -> Takings:
     """The present step, and then hours whose `money` runs straight between the `tries`."""
-    widths, pieces = np.diff(tries), max(present.first.shape[1], tries.shape[1] - 1)
+    widths, pieces = np.diff(tries), max(present.prices.shape[1], tries.shape[1] - 1)
     rates = np.divide(np.diff(money), widths, out=np.zeros(widths.shape), where=widths > 0.0)
     later = (tries, rates, 0.0 * rates, money[:, :-1] - rates * tries[:, :-1])
     parts = [np.empty((1 + len(tries), pieces + (at == 0))) for at in range(len(later))]
@@ -158,5 +152,4 @@ def foreseen_trades(span: Span) -> Floats:
     from storage_env.batteries.curves.planner import plan  # It loads the solver.
 
     stretch = stretch_of(span)
-    stretch = stretch._replace(prices=0.0 * stretch.prices)  # So it offers no service.
     return plan(_Unmoved(span.exchange.model), span.rows, stretch).schedule.trades(stretch)

@@ -107,11 +107,10 @@ def _fit(forecaster: Forecaster, end: int) -> Floats:
     every = _regressors(forecaster, starts, archive)
     recency = LEAST_WEIGHT + 0.5 ** ((end - day - starts) / (day * HALF_LIFE))
     corrections = np.zeros((*every.shape[1:], HORIZON))
-    for quote, (prices, scale) in enumerate(
-        zip(forecaster.quotes.T, forecaster.scales, strict=True)
-    ):
-        sums = np.append(0.0, np.cumsum(prices[:end]))[starts[:, None] + edges[1:]]
-        errors = (np.diff(sums, axis=1) / np.diff(edges[1:]) - archive[:, quote, 1:]) / scale
+    for quote, scale in enumerate(forecaster.scales):
+        sums = np.append(0.0, np.cumsum(forecaster.quotes[:end, quote]))
+        means = np.diff(sums[starts[:, None] + edges[1:]], axis=1) / np.diff(edges[1:])
+        errors = (means - archive[:, quote, 1:]) / scale
         regressors = np.ascontiguousarray(every[:, quote])
         for _ in range(REWEIGHTINGS):  # So that a few spikes do not decide it.
             misses = np.sqrt(((errors - regressors @ corrections[quote]) ** 2).mean(axis=1))

@@ -1,10 +1,6 @@
 """The front door of the equilibria over time."""
 
-import sys
-import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from os import PathLike
@@ -15,15 +11,14 @@ import numpy as np
 from storage_env.batteries.exchange import Exchange
 from storage_env.batteries.planners.equilibrium import BatteryEquilibrium
 from storage_env.batteries.planners.program import CONDUCTS
-from storage_env.batteries.planners.solver import Report
+from storage_env.batteries.progress import reporting
 from storage_env.batteries.solvers import solvers_for
 from storage_env.battery_v1.game import scored_game
 from storage_env.scenarios.builtin import load_scenario
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support import checks
 
-METHODS = ("program", "inertia")
-QUIET_SECONDS = 2.0
+METHODS, WEIGHT = ("program", "inertia"), 0.5
 # An equilibrium keeps its scenario's arrays for its accounts. Those of many days share one copy.
 _EXCHANGES: WeakValueDictionary[int, Exchange] = WeakValueDictionary()
 
@@ -36,7 +31,7 @@ def battery_equilibrium(
     day: date | str | None = None,
     hours: float | None = None,
     method: str = "program",
-    weight: float = 0.5,
+    weight: float = WEIGHT,
     data_folder: str | PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> BatteryEquilibrium:
@@ -59,10 +54,9 @@ def battery_equilibrium(
     checks.one_of("conduct", conduct, CONDUCTS)
     if checks.one_of("method", method, METHODS) == "inertia" and conduct != "nash":
         raise ValueError(f"The method 'inertia' seeks the conduct 'nash', not {conduct!r}.")
-    weight, scenario = (
-        checks.number("weight", weight, 0.0, 1.0),
-        load_scenario(scenario, data_folder),
-    )
+    if (weight := checks.number("weight", weight, 0.0, 1.0)) != WEIGHT and method != "inertia":
+        warnings.warn('weight has no effect without method="inertia".', stacklevel=2)
+    scenario = load_scenario(scenario, data_folder)
     solvers = solvers_for(scenario)
     if hours is None and day is None:
         first, last = scenario.span(split)
@@ -81,40 +75,13 @@ def battery_equilibrium(
 
 
 def verdict_on(found: BatteryEquilibrium) -> str:
+    at = int(np.argmax(found.gains / np.maximum(found.tolerances, 1e-300)))
+    worst, who, gain, tolerance = "", "welfare", found.gains[at], found.tolerances[at]
     if found.conduct == "cartel":
         who, gain, tolerance = "the fleet", found.max_gain, found.tolerances.sum()
-    else:
-        at = int(np.argmax(found.gains / np.maximum(found.tolerances, 1e-300)))
-        who, gain, tolerance = found.owners[at], found.gains[at], found.tolerances[at]
-    if found.conduct == "competitive" and not found.record.span.exchange.scenario.is_line:
-        who = "welfare"
+    elif found.conduct == "nash" or found.record.span.exchange.scenario.is_line:
+        worst, who = "at worst, ", found.owners[at]
     bound = f"{who} can gain at most {gain:,.4g} (tolerance {tolerance:,.4g})"
     if found.certified:
-        return (
-            f"Certified ({found.conduct}): "
-            + ("" if who in ("the fleet", "welfare") else "at worst, ")
-            + f"{bound}."
-        )
+        return f"Certified ({found.conduct}): {worst}{bound}."
     return f"UNCERTIFIED ({found.conduct}): all that is proved is that {bound}."
-
-
-@contextmanager
-def reporting(task: str, shown: bool | None) -> Iterator[Report]:
-    """A line on standard error, which appears only once the work has taken a while."""
-    if not (sys.stderr is not None and sys.stderr.isatty() if shown is None else shown):
-        yield None
-        return
-    started, width = time.monotonic(), 0
-
-    def report(state: str) -> None:
-        nonlocal width
-        if (spent := time.monotonic() - started) >= QUIET_SECONDS:
-            line = f"{task}: {state}, {spent:.0f} s"
-            width = max(width, len(line))
-            print(f"\r{line:<{width}}", end="", file=sys.stderr, flush=True)
-
-    try:
-        yield report
-    finally:
-        if width:
-            print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)

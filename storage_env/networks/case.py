@@ -52,9 +52,7 @@ def network_of(
     _require("gen", (gen[:, 9] <= gen[:, 8]) | (states < 2), 9, "PMIN is above PMAX. Lower it")
     _require("dcline", (link[:, 9] <= link[:, 10]) | (linked < 2), 9, "PMIN is above PMAX")
     rated = gen[:, [9, 8]] * (states > 0)[:, None]
-    rated[:, 0] = np.minimum(
-        rated[:, 0], rated[:, 1] if minimum_output else rated[:, 1].clip(max=0)
-    )
+    rated[:, 0] = np.minimum(rated[:, 0], rated[:, 1].clip(max=np.inf if minimum_output else 0.0))
     constants, segments = _costs(numbers(fields, "gencost", 4), len(gen))
     bus_names = names(fields, "bus_name", len(bus))
     susceptances, shift_flows, flow_limits = _branches(branch, closed == 2, base)

@@ -157,9 +157,8 @@ class Solver:
         found, n_buses, n_offers = self.highs.getSolution(), len(self._buses), len(self.costs)
         values = np.array(found.col_value)
         amounts, angles = values[:n_offers], values[n_offers : n_offers + n_buses]
-        amounts[self._curved] += (
-            values[n_offers + n_buses :].reshape(-1, len(MARKS) - 1).sum(axis=1)
-        )
+        chords = values[n_offers + n_buses :].reshape(-1, len(MARKS) - 1)
+        amounts[self._curved] += chords.sum(axis=1)
         duals, flows = np.array(found.row_dual), np.array(found.row_value[n_buses:])
         return Solution(amounts, angles, duals[:n_buses], flows, duals[n_buses:])
 

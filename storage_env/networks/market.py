@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import splu
 
+from storage_env.batteries.progress import Report, reporting
 from storage_env.networks import regions
 from storage_env.networks.dispatch import Solution, Solver, cost_of, rounded
 from storage_env.networks.grid import Grid, spread
@@ -48,8 +49,7 @@ class NodalMarket:
     @cached_property
     def idle(self) -> Cleared:
         """Every step with no sales."""
-        n_steps = len(self.grid.steps.loads)
-        return self.clear(np.arange(n_steps), np.zeros((n_steps, len(self.places))))
+        return self._every_step(np.zeros((len(self.grid.steps.loads), len(self.places))))
 
     @cached_property
     def slopes(self) -> Floats:
@@ -60,11 +60,14 @@ class NodalMarket:
         )
         probes = PROBE * np.maximum(np.broadcast_to(np.abs(totals), len(loads)), 1.0)[:, None]
         sales = probes.repeat(len(self.places), axis=1) / len(self.places)
-        rows = np.arange(len(loads))
-        fall = self.clear(rows, -sales).prices - self.clear(rows, sales).prices
+        fall = self._every_step(-sales).prices - self._every_step(sales).prices
         return np.maximum(fall, 0.0) / (2.0 * probes)
 
-    def clear(self, rows: Integers, sales: Floats, along: int = -1) -> Cleared:
+    def _every_step(self, sales: Floats) -> Cleared:
+        with reporting("Dispatching") as report:
+            return self.clear(np.arange(len(sales)), sales, -1, report)
+
+    def clear(self, rows: Integers, sales: Floats, along: int, report: Report = None) -> Cleared:
         n_places, most = len(self.places), float(np.abs(sales).max(initial=0.0))
         if not most < 1e8:
             raise ValueError(f"A sale at a bus is {most:g} MW. Give finite sales below 1e8.")
@@ -77,6 +80,8 @@ class NodalMarket:
                 self._reach, memory.newest[:], memory.counters[regions.USED] = 1.25 * most, -1, 0
             item = self._look_up(rows, sales, along, out, 0, -1)
             while item < len(rows):
+                if report:
+                    report(f"step {item + 1:,} of {len(rows):,}")
                 item = self._solve(rows, sales, along, out, item)
         prices = rounded(out[:, : 2 * n_places])
         return Cleared(prices[:, :n_places], prices[:, n_places:], *out[:, 2 * n_places :].T)

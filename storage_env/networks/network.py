@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network(Parts):
-    """What `read_network` gives: a case, and its tables. It never changes once it is made."""
+    """What `read_network` gives: a case, and its tables. It never changes once it is made.
+
+    `dispatch`, `buses`, `start`, `minutes` and `steps` are public. Its other members may change.
+    """
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Network, tuple(getattr(self, field.name) for field in fields(self))

@@ -183,9 +183,7 @@ def tables_on(network: Network, clock: Clock) -> tuple[Floats, Floats]:
         return np.zeros((clock.steps, 0)), np.zeros((clock.steps, 0))
     index = pd.date_range(network.start, periods=network.steps, freq=f"{network.minutes}min")
     loads, available = (
-        _fitted(
-            clock, [Column("The network", "", pd.Series(x, index)) for x in table.T], signed=True
-        )
+        [Column("The network", "", pd.Series(values, index)) for values in table.T]
         for table in (network.loads, network.available)
     )
-    return loads, available
+    return _fitted(clock, loads, signed=True), _fitted(clock, available, signed=True)

@@ -12,9 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import policies
-from storage_env import Scenario, Service, Unit, battery_equilibrium, load_scenario
+from storage_env import Scenario, Service, Unit, battery_equilibrium, battery_v1, load_scenario
+from storage_env.batteries import progress
 from storage_env.batteries.planners import bounds, replies
 from storage_env.battery_v1 import solving
+from storage_env.battery_v1.baselines import ModelPredictive
 from tests.battery_v1 import oracle
 
 SMARD = Path(__file__).parents[2] / "docs/scenarios/fleet_smard.toml"
@@ -156,8 +158,18 @@ def test_ctrl_c_stops_a_solve_that_shows_progress(monkeypatch):
         signal.signal(signal.SIGINT, usual)
 
 
+def test_options_that_would_be_ignored_are_not():
+    with pytest.warns(UserWarning, match="weight has no effect"):
+        battery_equilibrium(SITES, weight=0.2)
+    with pytest.raises(ValueError, match="corrected is 'no'"):
+        ModelPredictive("no")
+    days = {"day": "2001-01-01", "days": ["2001-01-02"]}
+    with pytest.warns(UserWarning, match="day has no effect"):
+        battery_v1.vector_env(1).reset(options=days)
+
+
 def test_a_long_solve_shows_progress(monkeypatch, capsys):
-    monkeypatch.setattr(solving, "QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0.0)
     battery_equilibrium(SITES, progress=True)
     assert "Solving (nash): iteration 1" in capsys.readouterr().err
 

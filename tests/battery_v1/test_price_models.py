@@ -3,6 +3,7 @@
 import copy
 import dataclasses
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from pettingzoo.test import api_test, parallel_api_test
 
 from policies.learned.provenance import data_of
 from storage_env import Scenario, Service, Unit, battery_v0, battery_v1, load_scenario
+from storage_env.batteries import progress
 from storage_env.batteries.curves.models import model_of
 from storage_env.scenarios.stored import pack, unpack
 from tests.battery_v1.test_curves import dated, following
@@ -97,6 +99,43 @@ def test_a_table_and_its_areas():
     assert model.prices(rows, sales)[:, 0].tolist() == [60, 35, 10, -5]
     areas = np.array([-(40 * 40 / 3 + 60 * 20 / 3), -137.5, 150, 187.5 - 75])
     assert model.savings(rows, sales) == pytest.approx(areas / 2)
+
+
+def test_the_line_answers_as_the_game_pays():
+    scenario = Scenario([Unit(40, initial_charge=20)] * 2, [20, 80], impact=[1, 2], step_minutes=30)
+    model, rows, sales = model_of(scenario), np.arange(2), np.array([[-3.0, 1.0], [2.0, 4.0]])
+    paid = following(scenario, sales).steps["price"][0]
+    assert model.prices(rows, sales).tolist() == paid.tolist() == [[24, 24], [56, 56]]
+    _, first, last, _ = model.curves(rows, sales, 0, np.full(2, -5.0), np.full(2, 5.0))
+    assert np.hstack([first, last]).tolist() == [[28, 8], [84, 44]]
+
+
+def test_a_series_of_forecasts_passes_through_the_rule():
+    """Forecasts that equal the prices are true ones, although the cap moves the reference."""
+    prices, seen = np.tile([20.0, 500.0], 24), []
+    for told in ({"forecasts": prices}, {"forecast_noise": 0.0}):
+        scenario = Scenario([Unit(1)], prices, price_rule=TABLE, **told)
+        env = battery_v1.single_env(scenario=scenario, split="all")
+        seen.append(env.reset(seed=0)[0].tolist())
+        assert env.game.whole.hourly_forecasts()[0, 0, :4].tolist() == [20, 60, 20, 60]
+    assert seen[0] == seen[1]
+
+
+def test_long_work_on_a_network_shows_progress(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    network = read(tmp_path, bus_load=dated({7: [41, 99, 42, 98]}))
+    scenario = Scenario([Unit(10, bus=7), Unit(5, bus=7)], network=network)
+    assert "Dispatching: step 1 of 4" in capsys.readouterr().err
+    played = following(scenario, [[-1, 0], [1, 0]] * 2)
+    for work, shown in (
+        (lambda: played.equilibrium("competitive"), "Solving (competitive): round 1, gap"),
+        (lambda: played.share_of_nash, "Solving (nash): owner 2 of 2"),
+        (lambda: played.regrets, "Finding best responses: owner 2 of 2"),
+        (lambda: played.congestion, "Dispatching: step 4 of 4"),
+    ):
+        work()
+        assert shown in (line := capsys.readouterr().err) and line.endswith(" \r")
 
 
 def test_files_name_a_network_or_a_rule(tmp_path, small):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from storage_env.batteries.planners.solver import Report
+from storage_env.batteries.progress import Report
 from storage_env.batteries.span import LacksPart, Record
 from storage_env.support.compiled import Floats
 

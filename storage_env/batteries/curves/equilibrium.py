@@ -12,8 +12,8 @@ import numpy as np
 from storage_env.batteries.curves.replies import CELLS, Team, best_replies, require_solvable
 from storage_env.batteries.planners.equilibrium import BatteryEquilibrium, equilibrium_in
 from storage_env.batteries.planners.replies import TOLERANCE, tolerances_of
-from storage_env.batteries.planners.solver import Report
 from storage_env.batteries.planners.stretch import Stretch, stretch_of
+from storage_env.batteries.progress import Report
 from storage_env.batteries.span import Record, Span
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Floats
@@ -58,20 +58,16 @@ def _planner(span: Span, stretch: Stretch, report: Report) -> tuple[Record, Floa
     planned = plan(span.exchange.model, span.rows, stretch, report)
     record = span.replay(planned.schedule.trades(stretch))
     welfare, floors = float(record.welfare.sum()), tolerances_of(stretch, record)
-    tolerance = max(TOLERANCE * abs(welfare), floors.min())
-    return (
-        record,
-        np.full(len(floors), max(planned.bound - welfare, 0.0)),
-        np.full(len(floors), tolerance),
-    )
+    gain, tolerance = max(planned.bound - welfare, 0.0), max(TOLERANCE * abs(welfare), floors.min())
+    return record, np.full(len(floors), gain), np.full(len(floors), tolerance)
 
 
 def _cartel(span: Span, stretch: Stretch, report: Report) -> tuple[Record, Floats, Floats]:
     scenario = span.exchange.scenario
     if scenario.positions and span.exchange.model.places.any():
         raise ValueError(
-            "A cartel with positions at several buses has no bound here. Leave the positions out, "
-            'or use the conduct "nash" or "competitive".'
+            "A cartel with a position and units at several buses has no bound here. Leave the "
+            'positions out, or use the conduct "nash" or "competitive".'
         )
     team = Team(span, stretch, range(len(scenario.owners)))
     start = equilibrium_of(span, "competitive", report).record
@@ -101,11 +97,8 @@ def _searched(
         rounds += 1
         for team, tolerance in zip(teams, tolerances_of(stretch, record), strict=True):
             reply = team.improved(record, tolerance, cells)
-            record = (
-                span.replay(weight * record.sales + (1.0 - weight) * reply.sales)
-                if weight
-                else reply
-            )
+            mixed = weight * record.sales + (1.0 - weight) * reply.sales
+            record = span.replay(mixed) if weight else reply
         tolerances, gains = tolerances_of(stretch, record), np.zeros(len(teams))
         for owner, team in enumerate(teams):
             reply = team.improved(record, tolerances[owner], cells)

@@ -3,7 +3,7 @@
 A step's cost of energy is convex in the sales, and its prices are the slope. So each clearing gives
 a plane that the cost never falls below. One linear program over all steps holds the batteries and
 the planes found so far, and its optimum bounds welfare. Planes are added at its answer until that
-bound is met (Benders' decomposition). Squares, such as wear, get tangents in the same way.
+bound is met (Benders' decomposition). The squares of wear get tangents in the same way.
 """
 
 from typing import NamedTuple, Protocol
@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from storage_env.batteries.planners.program import CONDUCTS, Program
-from storage_env.batteries.planners.solver import Report, entries_of
+from storage_env.batteries.planners.solver import entries_of
 from storage_env.batteries.planners.stretch import Schedule, Stretch, possible
-from storage_env.batteries.prices import line_area
+from storage_env.batteries.progress import Report
 from storage_env.networks.dispatch import highs_for, solved
 from storage_env.support.compiled import Floats, Integers
 from storage_env.support.limits import require_at_most
@@ -32,35 +32,26 @@ class Savings(Protocol):
 
 
 class Plan(NamedTuple):
-    """A possible schedule and its welfare. No schedule has more than `bound`.
-
-    `duals` are the bound's, laid out as an `Optimum`'s: the first is the worth of stored energy.
-    So are the `prices` at the units' buses, [steps, units]. At a kink they lie between the two
-    sides, and the game pays one side.
-    """
+    """A possible schedule and its welfare. No schedule has more than `bound`."""
 
     schedule: Schedule
     welfare: float
     bound: float
-    duals: Floats
-    prices: Floats
 
 
 def plan(model: Savings, rows: Integers, stretch: Stretch, report: Report = None) -> Plan:
     """The best schedule for `stretch`, whose steps are the model's `rows`.
 
-    The stretch's line for energy is not used, and its services keep theirs.
+    The stretch's line is not used, and it offers no service.
     """
-    size = stretch.surplus.size * stretch.prices.shape[1]
-    require_at_most(size, MAX_SALES, "Steps × units × products", "Plan a shorter period.")
+    require_at_most(stretch.surplus.size, MAX_SALES, "Steps × units", "Plan a shorter period.")
     program = _Planes(model, rows, stretch, report)
     relaxed, bound = program.optimum()
-    duals, best = program.duals(), (-np.inf, relaxed)
+    best = -np.inf, relaxed
     for _ in range(MOST_REPAIRS):
         schedule = possible(stretch, relaxed.stored, relaxed.outside, relaxed.offers)
-        trades, offered = schedule.trades(stretch), schedule.offers.sum(axis=2).T
-        served = line_area(stretch.prices[:, 1:], stretch.slopes[:, 1:], offered).sum()
-        welfare = model.savings(rows, trades).sum() + served - schedule.costs(stretch).sum()
+        trades = schedule.trades(stretch)
+        welfare = model.savings(rows, trades).sum() - schedule.costs(stretch).sum()
         if welfare > best[0]:
             best = float(welfare), schedule
         faults = np.abs(relaxed.trades(stretch) - trades) > 1e-6 * stretch.sizes
@@ -68,21 +59,19 @@ def plan(model: Savings, rows: Integers, stretch: Stretch, report: Report = None
             break
         program.hold(faults, schedule)
         relaxed, _ = program.optimum()
-    return Plan(best[1], best[0], max(bound, best[0]), *duals)
+    return Plan(best[1], best[0], max(bound, best[0]))
 
 
 class _Planes(Program):
     """After `Program`'s variables come the trades, each step's saving, and the squares."""
 
     def __init__(self, model: Savings, rows: Integers, stretch: Stretch, report: Report) -> None:
-        prices = stretch.prices * (np.arange(stretch.prices.shape[1]) > 0)
-        stretch = stretch._replace(prices=prices, owners=np.arange(len(stretch.usable)))
+        none, apart = np.zeros((len(rows), 1)), np.arange(len(stretch.usable))
+        stretch = stretch._replace(prices=none, slopes=none, owners=apart, backing=np.zeros(0))
         super().__init__(stretch, CONDUCTS["competitive"], report)
         self.model, self.rows, surplus = model, rows, stretch.surplus
-        taken, given, outside, _, _ = Schedule.of(self.places)
-        weights = np.append(stretch.wear, stretch.slopes[:, 1:] / 2)
-        self.squared = np.append(given, self.totals[:, 0, 1:])[weights > 0.0]
-        self.factors = weights[weights > 0.0]
+        taken, given, outside = self.places[:3]
+        self.squared, self.factors = given[stretch.wear > 0.0], stretch.wear[stretch.wear > 0.0]
         self.trades = self.places.size + self.totals.size + taken
         self.saved = self.trades.max() + 1 + np.arange(len(rows))
         self.squares = self.saved.max() + 1 + np.arange(len(self.squared))
@@ -97,18 +86,15 @@ class _Planes(Program):
             (taken, taken, 1.0 / np.where(most_in > 0.0, most_in, np.inf)),
             (taken, given, 1.0 / np.where(most_out > 0.0, most_out, np.inf)),
         )
-        equal = [(traded, surplus.ravel()), self._equalities(np.ones(self.totals.shape, bool))]
-        blocks = [*equal, (timed, np.ones(taken.size)), *self._backing()]
+        balances = self._equalities(np.ones(self.totals.shape, bool))
+        blocks = [(traded, surplus.ravel()), balances, (timed, np.ones(taken.size))]
         added = np.repeat([0.0, -1.0, 1.0], [taken.size, len(rows), len(self.squares)])
         costs = np.append(self._slopes(), added)
         columns = np.array([np.full(len(costs), -np.inf), np.full(len(costs), np.inf)])
-        offers = stretch.most_offered * (prices[:, None, 1:] > 0.0)
-        flows = (most_in, most_out, np.abs(surplus), stretch.usable, *offers.transpose(2, 0, 1))
         columns[0, self.places] = columns[0, self.squares] = 0.0
-        columns[1, self.places] = np.broadcast_arrays(*flows)
+        columns[1, self.places] = self._highest()
         highest = np.concatenate([limits for _, limits in blocks])
-        self.starts = np.cumsum([0] + [len(limits) for _, limits in blocks])
-        lowest = np.where(np.arange(len(highest)) < self.starts[len(equal)], highest, -np.inf)
+        lowest = np.append(highest[: -taken.size], np.full(taken.size, -np.inf))
         matrix = sparse.vstack(
             [
                 sparse.coo_matrix((values, (row, column)), (len(limits), len(costs)))
@@ -146,12 +132,6 @@ class _Planes(Program):
                 break
         return Schedule.of(values[self.places]), bound
 
-    def duals(self) -> tuple[Floats, Floats]:
-        duals, shape = -np.array(self.highs.getSolution().row_dual), self.trades.shape
-        traded, balanced, _, *backed, _ = np.split(duals, self.starts[1:])
-        kept = np.concatenate([balanced[: traded.size], *backed])
-        return kept.reshape(-1, *shape), traded.reshape(shape)
-
     def hold(self, faults: np.ndarray, schedule: Schedule) -> None:
         """Where the physics was broken, keep to the direction of this possible schedule."""
         taken, given, outside = self.places[:3]
@@ -162,10 +142,8 @@ class _Planes(Program):
 
     def _add_planes(self, trades: Floats, claimed: Floats, allowed: float) -> float:
         """Add one for each step that saves less than was claimed. Returns by how much, in all."""
-        savings, prices = (
-            self.model.savings(self.rows, trades),
-            self.model.prices(self.rows, trades),
-        )
+        savings = self.model.savings(self.rows, trades)
+        prices = self.model.prices(self.rows, trades)
         steps = np.flatnonzero(claimed - savings > allowed)
         columns = np.column_stack([self.trades, self.saved])[steps]
         terms = np.column_stack([-prices, np.ones(len(prices))])[steps]

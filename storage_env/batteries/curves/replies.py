@@ -1,28 +1,24 @@
 """What each owner could earn by other schedules under any price model, the others' being fixed.
 
-An owner of one unit gets both bounds from `cells`. An owner of several moves one unit at a time,
-which may miss its best. Its upper bound is true but loose: what the market saves is concave in the
-sales, and prices are its slope, so no team is paid more than its sales save.
+An owner of one unit gets both bounds by dynamic programming. An owner of several moves one unit at
+a time, which may miss its best. Its upper bound is true but loose: what the market saves is concave
+in the sales, and prices are its slope, so no team is paid more than its sales save.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from storage_env.batteries.curves.cells import Battery, bound_on, schedule_on
-from storage_env.batteries.curves.takings import (
-    batteries_of,
-    expected_takings,
-    highest_takings,
-    range_of,
-)
+from storage_env.batteries.curves.schedule import schedule_on
+from storage_env.batteries.curves.takings import expected_takings, highest_takings, range_of
+from storage_env.batteries.planners.bounds import bound_on
+from storage_env.batteries.planners.cells import batteries_of
 from storage_env.batteries.planners.replies import Replies, tolerances_of
-from storage_env.batteries.planners.solver import Report
 from storage_env.batteries.planners.stretch import Stretch, stretch_of
 from storage_env.batteries.prices import PriceModel
+from storage_env.batteries.progress import Report
 from storage_env.batteries.span import Record, Span
 from storage_env.support.compiled import Floats, Integers
 from storage_env.support.limits import require_at_most
@@ -69,14 +65,8 @@ class Team:
     def __init__(self, span: Span, stretch: Stretch, owners: Sequence[int]) -> None:
         self.span, self.stretch, self.owners = span, stretch, list(owners)
         self.seats = np.flatnonzero(np.isin(stretch.owners, owners))
-
-    @cached_property
-    def _batteries(self) -> dict[int, Battery]:
-        return dict(zip(self.seats.tolist(), batteries_of(self._alone), strict=True))
-
-    @cached_property
-    def _alone(self) -> Stretch:
-        return self.stretch.team(self.seats, self.stretch.prices, self.stretch.slopes)
+        self._alone = stretch.team(self.seats, stretch.prices, stretch.slopes)
+        self._batteries = dict(zip(self.seats.tolist(), batteries_of(self._alone), strict=True))
 
     def money(self, record: Record) -> float:
         return float(record.owner_money[:, self.owners].sum())
@@ -114,7 +104,7 @@ class Team:
         for cells in sorted({min(cells, most) for cells in CELLS}):
             trades, worths = schedule_on(takings, unit, cells)
             record = self._better(record, [seat], trades[:, None])
-            bound = min(bound, bound_on(highest, unit, worths, cells) - idle)
+            bound = min(bound, bound_on(highest, self._alone, worths[None], cells)[0] - idle)
             earned = self.money(record)
             if bound <= played + tolerance or bound - earned <= CLOSE * (earned - played):
                 break

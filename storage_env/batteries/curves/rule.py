@@ -62,8 +62,6 @@ class RulePrices(PriceModel):
     ) -> Curves:
         pieces = int(np.clip((samples or MOST_SAMPLES) // len(rows), FEWEST_PIECES, MOST_PIECES))
         edges = np.linspace(low, high, pieces + 1, axis=1)
-        others = sales.sum(axis=1) - sales[:, seat]
-        prices = falling_answers(
-            self.rule, self.given[rows], (others[:, None] + edges) / self.hours
-        )
+        sold = (sales.sum(axis=1) - sales[:, seat])[:, None] + edges
+        prices = falling_answers(self.rule, self.given[rows], sold / self.hours)
         return Curves(edges, prices[:, :-1], prices[:, 1:], straight=False)

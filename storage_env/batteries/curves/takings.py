@@ -1,25 +1,13 @@
-"""One unit's problem: its battery, and what its team takes in as only its own trade changes."""
+"""One unit's problem: what its team takes in as only its own trade changes."""
 
 import numpy as np
 
-from storage_env.batteries.curves.cells import Battery, Takings
-from storage_env.batteries.planners.stretch import Stretch
+from storage_env.batteries.planners.cells import Battery, Takings, takings_of
 from storage_env.batteries.prices import Curves, PriceModel
 from storage_env.support.compiled import Floats, Integers
 
 # A sampled piece holds a jump if it falls this many times as far as both its neighbours.
 JUMP = 4.0
-# A schedule keeps this share of the unit's size from a jump, which float32 actions then keep too.
-CLEARANCE = 1e-6
-
-
-def batteries_of(stretch: Stretch) -> list[Battery]:
-    tariffs = np.where(stretch.surplus > 0.0, stretch.export[:, None], stretch.retail[:, None])
-    series = (stretch.surplus, stretch.most_in, stretch.most_out, stretch.kept, stretch.wear)
-    traits = (stretch.usable, stretch.efficiency_in, stretch.efficiency_out, stretch.cycle_cost)
-    by_step = np.array([*series, tariffs]).transpose(2, 0, 1).copy()
-    fixed = np.array([*traits, stretch.charges, CLEARANCE * stretch.sizes]).T.tolist()
-    return [Battery._make((*own, *rest)) for own, rest in zip(by_step, fixed, strict=True)]
 
 
 def range_of(unit: Battery) -> tuple[Floats, Floats]:
@@ -50,7 +38,8 @@ def expected_takings(
         tried[:, seat] = middles[at, piece]
         rest[at, piece] = (model.prices(rows[at], tried) * elsewhere[at]).sum(axis=1)
     slopes = np.divide(last - first, widths, out=np.zeros(first.shape), where=widths > 0.0)
-    return takings_of(edges, first, np.minimum(slopes, 0.0), rest, held)
+    slopes = np.minimum(slopes, 0.0)
+    return takings_of(edges, first - slopes * edges[:, :-1], slopes, rest, held)
 
 
 def highest_takings(expected: Takings, curves: Curves) -> Takings:
@@ -63,8 +52,3 @@ def highest_takings(expected: Takings, curves: Curves) -> Takings:
     owed = np.where(sold[:, 1:] > 0.0, np.maximum(-sold[:, :-1], 0.0) * (first - last), 0.0)
     prices = np.where(sold[:, 1:] > 0.0, first, last)
     return takings_of(edges, prices, np.zeros(first.shape), owed, expected.held)
-
-
-def takings_of(*arrays: Floats) -> Takings:
-    """In the one layout that the kernels are compiled for."""
-    return Takings(*(np.require(array, np.float64, ["C", "W"]) for array in arrays))

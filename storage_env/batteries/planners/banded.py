@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_env.batteries.planners import solver
+from storage_env.batteries.progress import Report
 from storage_env.support.compiled import Floats, Integers, inlined, kernel, unsigned
 
 # Keeps pivots from zero. It only damps the steps, and leaves the optimum where it is.
@@ -58,7 +59,7 @@ class Search(NamedTuple):
 
 
 def minimise_banded(
-    cells: Cells, start: Floats, width: int, tolerance: float, report: solver.Report
+    cells: Cells, start: Floats, width: int, tolerance: float, report: Report
 ) -> tuple[Floats, Floats, Floats, bool]:
     """The optimum, the duals of the equations and of the limits, and whether it was reached.
 

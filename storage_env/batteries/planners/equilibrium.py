@@ -23,9 +23,9 @@ from storage_env.batteries.planners.replies import (
     tolerances_of,
     upper_bound,
 )
-from storage_env.batteries.planners.solver import Report
 from storage_env.batteries.planners.stretch import Schedule, Stretch, stretch_of
 from storage_env.batteries.prices import line_price
+from storage_env.batteries.progress import Report
 from storage_env.batteries.span import Accounts, Record, Span
 from storage_env.support.compiled import Floats, Integers
 from storage_env.support.limits import require_at_most
@@ -94,11 +94,8 @@ def equilibrium_in(
     record: Record, conduct: str, gains: Floats, tolerances: Floats, iterations: int = 0
 ) -> BatteryEquilibrium:
     arrays = (record.sales[..., 0], record.results[..., CHARGE], record.profits)
-    trades, stored, rewards = (array.copy() for array in arrays)
-    prices = record.market_prices.copy()
-    found = BatteryEquilibrium(
-        conduct, trades, stored, rewards, prices, gains, tolerances, iterations
-    )
+    trades, stored, own, prices = (array.copy() for array in (*arrays, record.market_prices))
+    found = BatteryEquilibrium(conduct, trades, stored, own, prices, gains, tolerances, iterations)
     vars(found)["_record"] = record
     return found
 
@@ -137,12 +134,9 @@ def equilibrium_of(span: Span, conduct: str, report: Report = None) -> BatteryEq
         better = improve(stretch, weights, optimum, suggested, report) if suggested else None
         if better is None and patience == THOROUGH:
             break
-        before, after = (
-            objective(stretch, weights, o.schedule) for o in (optimum, better or optimum)
-        )
-        if after - before <= 0.1 * found.tolerances.min():
+        before, optimum = objective(stretch, weights, optimum.schedule), better or optimum
+        if objective(stretch, weights, optimum.schedule) - before <= 0.1 * found.tolerances.min():
             patience = THOROUGH
-        optimum = better or optimum
     return found
 
 

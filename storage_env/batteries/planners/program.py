@@ -13,14 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_env.batteries.planners.banded import Cells, minimise_banded
-from storage_env.batteries.planners.solver import Report, Rows, entries_of, minimise
+from storage_env.batteries.planners.solver import Rows, entries_of, minimise
 from storage_env.batteries.planners.stretch import NEAR, Schedule, Stretch, at_limits
 from storage_env.batteries.prices import line_price
+from storage_env.batteries.progress import Report
 from storage_env.support.compiled import Floats, Integers
 
-# Rows of the duals: the worth of stored energy and, with services, of what limits the offers. That
-# is the power, then the energy at the step's end and at its start, for each direction.
-WORTH, POWER_UP, END_UP, START_UP, POWER_DOWN, END_DOWN, START_DOWN = range(7)
 # The kinds of variable, as a `Schedule` stacks them. Each service has one, from `OFFERS` on.
 TAKEN, GIVEN, OUTSIDE, STORED, OFFERS = range(5)
 # Clarabel needs no compiling, and takes any fleet. The banded method is faster and smaller, so it
@@ -49,8 +47,8 @@ ALONE = Weights(0.0, 1.0)
 class Optimum(NamedTuple):
     """A possible schedule, and the program's first optimum, which may not be one.
 
-    Each has its duals, [rows, steps, units]. `ruled` marks the steps of each unit at which the
-    program was held to the physics.
+    Each has its duals, [rows, steps, units], whose rows `bounds` names. `ruled` marks the steps of
+    each unit at which the program was held to the physics.
     """
 
     schedule: Schedule
@@ -78,9 +76,8 @@ def minded_positions(stretch: Stretch, weights: Weights) -> Floats:
     """The position that each unit minds: its owner's, a cartel's, or as a price taker none."""
     if weights.own:
         return stretch.positions
-    return np.broadcast_to(
-        stretch.fleet_position[:, None] * (2 * weights.joint - 1), stretch.kept.shape
-    )
+    minded = stretch.fleet_position[:, None] * (2 * weights.joint - 1)
+    return np.broadcast_to(minded, stretch.kept.shape)
 
 
 def _first_prices(stretch: Stretch, weights: Weights) -> Floats:
@@ -106,9 +103,8 @@ class Program:
         self.groups: Integers = numbers[stretch.owners]
         shares = np.array([weights.joint, *[weights.own] * several.sum()])
         self.curvatures = 2.0 * shares[:, None] * stretch.slopes[:, None]
-        self.totals = self.places.size + np.arange(self.curvatures.size).reshape(
-            self.curvatures.shape
-        )
+        totals = np.arange(self.curvatures.size).reshape(self.curvatures.shape)
+        self.totals = self.places.size + totals
         # The square of an only unit's sales needs no total, [products, steps, units].
         self.own = 2.0 * weights.own * stretch.slopes.T[..., None] * (self.groups == 0)
         self.energy = float(stretch.sizes.sum()) / len(stretch.usable) or 1.0
@@ -122,13 +118,7 @@ class Program:
         self, around: Optimum | None = None, free: np.ndarray | None = None
     ) -> tuple[Schedule, Floats]:
         """The optimum, and its duals. Outside `free` steps, `around` stays."""
-        stretch, shape = self.stretch, self.stretch.surplus.shape
-        highest = np.empty(self.places.shape)
-        highest[TAKEN], highest[GIVEN] = stretch.most_in, stretch.most_out
-        highest[OUTSIDE], highest[STORED] = np.abs(stretch.surplus), stretch.usable
-        if len(stretch.backing):
-            offers = stretch.most_offered * (stretch.prices[:, None, 1:] > 0.0)
-            highest[OFFERS:] = offers.transpose(2, 0, 1)
+        stretch, shape, highest = self.stretch, self.stretch.surplus.shape, self._highest()
         fixed, values, balanced = highest <= 0.0, np.zeros(highest.shape), None
         if around is not None and free is not None:
             values = around.schedule.stacked()
@@ -141,12 +131,12 @@ class Program:
         if banded and (found := self._in_bands(limits, highest, fixed, values)):
             return found
         coupled = (self.curvatures > 0.0) & np.reshape((~fixed).any(axis=(0, 2)), (-1, 1, 1))
-        equalities, backing, places = self._equalities(coupled), self._backing(), self.places
+        backing, places = self._offer_limits(), self.places
         squares = [(places[first], places[second], each) for first, second, each in self._squares()]
         solved, duals, self.failure = minimise(
             entries_of(*squares, (self.totals, self.totals, self.curvatures)),
             self._slopes(),
-            [equalities, *backing, *map(self._rows, limits)],
+            [self._equalities(coupled), *map(self._rows, backing + limits)],
             np.append(~fixed, coupled),
             np.append(values, np.zeros(coupled.size)),
             (self.energy, self.money),
@@ -159,14 +149,13 @@ class Program:
         self, limits: list[Limit], highest: Floats, fixed: np.ndarray, values: Floats
     ) -> tuple[Schedule, Floats] | None:
         """The same from `minimise_banded`, if the fleet is small enough and that converges."""
-        stretch, (n_steps, n_units) = self.stretch, highest.shape[1:]
-        width, n_products = n_units + self.totals[0].size, self.totals.shape[2]
+        n_steps, n_units = shape = highest.shape[1:]
+        width = n_units + self.totals[0].size
         used: list[int] = np.flatnonzero(highest.any(axis=(1, 2))).tolist()
         kinds = {kind: at for at, kind in enumerate(used)}
         if width > max(WIDEST_BAND, n_steps) or not kinds:
             return None
-        backing, worth = self._offer_limits(), self.money / self.energy
-        free, shape = 1.0 * ~fixed[used], (n_steps, n_units)
+        backing, worth, free = self._offer_limits(), self.money / self.energy, 1.0 * ~fixed[used]
 
         squares = np.zeros((len(used), *free.shape))
         for first, second, square in self._squares():
@@ -182,27 +171,15 @@ class Program:
         for at, (_, each) in enumerate(listed):
             most[at] = each
 
-        # Each step has its balances, and then its totals. A lone unit's link to an owner is empty.
-        sold, several = self._sold(), self.groups > 0
-        seats, carried = np.arange(n_units), np.zeros(shape)
-        linked: list[tuple[Integers | int, Terms, np.ndarray | bool]]
-        linked = [(seats, self._before(), True)]
-        linked += [(n_units + product, sold[product], True) for product in range(n_products)]
-        if several.any():
-            owned = n_units + np.maximum(self.groups, 1) * n_products
-            linked += [(owned + product, sold[product], several) for product in range(n_products)]
-        carried[:-1] = -stretch.kept[1:]
-        linked.append((seats + width, [(STORED, carried)], True))
+        # Each step has its balances, and then its totals.
+        rows = np.arange((n_steps + 1) * width).reshape(-1, width)
+        sums, softness = rows[:-1, n_units:].reshape(self.totals.shape), np.zeros((n_steps, width))
+        linked, targets = self._equations(rows[:, :n_units], sums)
         links = np.zeros((len(linked), *free.shape))
-        equations, firsts = np.empty((len(linked), *shape), np.int64), width * np.arange(n_steps)
-        for at, (row, parts, members) in enumerate(linked):
-            equations[at] = firsts[:, None] + row
+        for at, (_, parts) in enumerate(linked):
             for kind, each in parts:
                 if kind in kinds:
-                    links[at, kinds[kind]] = each * members
-        targets, softness = np.zeros((2, n_steps, width))
-        targets[0, :n_units] = stretch.kept[0] * stretch.charges
-        targets[:, n_units::n_products] = -self._surpluses()
+                    links[at, kinds[kind]] = each
         curvatures = self.curvatures.reshape(n_steps, -1) * (self.energy / worth)
         softness[:, n_units:] = 1.0 / np.maximum(curvatures, 1e-30)
 
@@ -218,8 +195,8 @@ class Program:
             flat(terms),
             flat(most) / self.energy,
             flat(links),
-            flat(equations),
-            targets.ravel() / self.energy,
+            flat(np.array([equations for equations, _ in linked])),
+            targets / self.energy,
             softness.ravel(),
         )
         start = flat(np.where(fixed, values, 0.25 * highest)[used]) / self.energy
@@ -232,6 +209,15 @@ class Program:
         solved[used] = found[0].reshape(free.shape) * self.energy
         rents = found[2][: len(backing)].reshape(-1, *shape)
         return Schedule.of(solved), np.concatenate([worths[..., :n_units], rents]) * worth
+
+    def _highest(self) -> Floats:
+        stretch, highest = self.stretch, np.empty(self.places.shape)
+        highest[TAKEN], highest[GIVEN] = stretch.most_in, stretch.most_out
+        highest[OUTSIDE], highest[STORED] = np.abs(stretch.surplus), stretch.usable
+        if len(stretch.backing):
+            offers = stretch.most_offered * (stretch.prices[:, None, 1:] > 0.0)
+            highest[OFFERS:] = offers.transpose(2, 0, 1)
+        return highest
 
     def _squares(self) -> list[tuple[int, int, Floats]]:
         """The upper triangle of the Hessian of what is minimised, within each unit's step.
@@ -254,8 +240,7 @@ class Program:
         stretch = self.stretch
         first, *services = _first_prices(stretch, self.weights).transpose(2, 0, 1)
         earned = first - self.own[0] * stretch.surplus
-        tariffs = np.where(stretch.surplus > 0.0, stretch.export[:, None], -stretch.retail[:, None])
-        outside = np.sign(stretch.surplus) * earned - tariffs
+        outside = np.where(stretch.surplus > 0.0, 1.0, -1.0) * (earned - stretch.tariffs)
         parts = [earned, stretch.cycle_cost - earned, outside, np.zeros(earned.shape)]
         return np.append(parts + [-each for each in services], np.zeros(self.totals.size))
 
@@ -264,44 +249,42 @@ class Program:
         stretch = self.stretch
         return [(STORED, 1.0), (TAKEN, -stretch.efficiency_in), (GIVEN, 1 / stretch.efficiency_out)]
 
-    def _sold(self) -> list[Terms]:
-        """For each product, what a unit sells besides its site's surplus."""
-        trade: Terms = [(TAKEN, -1.0), (GIVEN, 1.0), (OUTSIDE, -np.sign(self.stretch.surplus))]
-        offers: list[Terms] = [[(kind, 1.0)] for kind in range(OFFERS, len(self.places))]
-        return [trade, *offers]
+    def _equations(
+        self, balances: Integers, sums: Integers
+    ) -> tuple[list[tuple[Integers, Terms]], Floats]:
+        """What each unit's step adds to which equations, and their targets.
 
-    def _surpluses(self) -> Floats:
-        """[steps, groups]."""
-        surplus = self.stretch.surplus
-        sums = _sums_by(self.groups, surplus.T).T if self.groups.any() else surplus[:, :1].copy()
-        sums[:, 0] = surplus.sum(axis=1)
-        return sums
+        The caller numbers them: the batteries' `balances` [steps + 1, units], and the `sums` in
+        which each total, less what its units sell, is their sites' surplus.
+        """
+        stretch, surplus = self.stretch, self.stretch.surplus
+        sold: list[Terms] = [[(TAKEN, -1.0), (GIVEN, 1.0), (OUTSIDE, -np.sign(surplus))]]
+        sold += [[(kind, 1.0)] for kind in range(OFFERS, len(self.places))]
+        linked, carried = [(balances[:-1], self._before())], np.zeros(surplus.shape)
+        targets = np.zeros(surplus.size + sums.size)
+        targets[balances[0]], carried[:-1] = stretch.kept[0] * stretch.charges, -stretch.kept[1:]
+        memberships: list[tuple[Integers, np.ndarray]] = [(0 * self.groups, self.groups >= 0)]
+        if self.groups.any():  # An only unit's link to an owner's total is empty.
+            memberships += [(np.maximum(self.groups, 1), self.groups > 0)]
+            targets[sums[..., 0]] = _sums_by(self.groups, surplus.T).T
+        targets[sums[:, 0, 0]] = surplus.sum(axis=1)
+        for groups, members in memberships:
+            for rows, terms in zip(sums[:, groups].transpose(2, 0, 1), sold, strict=True):
+                linked.append((rows, [(kind, -each * members) for kind, each in terms]))
+        return [*linked, (balances[1:], [(STORED, carried)])], targets
 
     def _equalities(self, coupled: np.ndarray) -> Rows:
-        """Each battery's balance in each step, and then the definition of the totals."""
-        stretch, places = self.stretch, self.places
-        balance, sums = places[0], self.totals - places.size + places[0].size
-        first, surpluses = np.zeros(balance.shape), np.zeros(sums.shape)
-        first[0], surpluses[..., 0] = stretch.kept[0] * stretch.charges, self._surpluses()
-        blocks = [
-            *((balance, places[kind], each) for kind, each in self._before()),
-            (balance[1:], places[STORED, :-1], -stretch.kept[1:]),
-            (sums, self.totals, 1.0 * coupled),
-        ]
-        memberships = [(0 * self.groups, self.groups >= 0), (self.groups, self.groups > 0)]
-        for groups, members in memberships[: 1 + self.groups.any()]:
-            for product, terms in enumerate(self._sold()):
-                rows, on = sums[:, groups, product], coupled[:, groups, product] * members
-                blocks += [(rows, places[kind], -each * on) for kind, each in terms]
-        return entries_of(*blocks), np.append(first, surpluses)
+        """Each battery's balance in each step, and then the definition of the `coupled` totals."""
+        places = self.places
+        sums, on = self.totals - places.size + places[0].size, np.append(places[0] >= 0, coupled)
+        linked, targets = self._equations(np.vstack([places[0], places[0, -1]]), sums)
+        blocks = [(rows, places[k], each * on[rows]) for rows, terms in linked for k, each in terms]
+        return entries_of(*blocks, (sums, self.totals, 1.0 * coupled)), targets
 
     def _rows(self, limit: Limit) -> Rows:
         rows = self.places[0]
         blocks = [(rows, self.places[kind], each) for kind, each in limit[0]]
         return entries_of(*blocks or [(rows, rows, 0.0)]), (np.zeros(rows.shape) + limit[1]).ravel()
-
-    def _backing(self) -> list[Rows]:
-        return [self._rows(limit) for limit in self._offer_limits()]
 
     def _offer_limits(self) -> list[Limit]:
         """What limits the offers, in the order of the duals' rows."""

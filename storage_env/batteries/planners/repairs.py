@@ -3,8 +3,8 @@
 import numpy as np
 
 from storage_env.batteries.planners.program import Optimum, Program, Weights, objective
-from storage_env.batteries.planners.solver import Report
 from storage_env.batteries.planners.stretch import NEAR, Schedule, Stretch, possible
+from storage_env.batteries.progress import Report
 
 MOST_REPAIRS = 8
 # A repair moves the schedule within this many times the steps that filling a battery takes.
@@ -23,10 +23,8 @@ def improve(
     stretch: Stretch, weights: Weights, known: Optimum, suggested: Schedule, report: Report = None
 ) -> Optimum | None:
     """The optimum whose ruled steps are of the kinds `suggested`, if that beats the one `known`."""
-    everywhere = np.ones(len(stretch.prices), bool)
-    found = _repair(
-        Program(stretch, weights, report), known._replace(schedule=suggested), everywhere
-    )
+    program, everywhere = Program(stretch, weights, report), np.ones(len(stretch.prices), bool)
+    found = _repair(program, known._replace(schedule=suggested), everywhere)
     before, after = (objective(stretch, weights, each.schedule) for each in (known, found))
     return found if after > before + 1e-9 * abs(before) else None
 

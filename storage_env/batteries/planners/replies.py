@@ -9,9 +9,9 @@ import numpy as np
 from storage_env.batteries.planners.bounds import cell_bound, free_bound
 from storage_env.batteries.planners.program import ALONE, Optimum, Program, objective
 from storage_env.batteries.planners.repairs import improve, optimise
-from storage_env.batteries.planners.solver import Report
 from storage_env.batteries.planners.stretch import NEAR, Schedule, Stretch, possible, stretch_of
 from storage_env.batteries.prices import line_price
+from storage_env.batteries.progress import Report
 from storage_env.batteries.span import Record
 from storage_env.support.compiled import Floats, Integers
 

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from storage_env.batteries.progress import Report
 from storage_env.support.compiled import Floats
 
 SUCCESSES = ("Solved", "AlmostSolved")
 MOST_ITERATIONS = 200
-Report = Callable[[str], None] | None
-"""Is told how a long solve is going."""
 Entries = tuple[np.ndarray, np.ndarray, Floats]
 """A sparse matrix's rows, columns and values."""
 Rows = tuple[Entries, Floats]
@@ -73,14 +72,8 @@ def minimise(
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.direct_solve_method = False, "qdldl"
     settings.iterative_refinement_enable, settings.max_iter = False, MOST_ITERATIONS
-    solver = clarabel.DefaultSolver(
-        hessian,
-        slopes[free] * (energy / money),
-        matrix,
-        limits[used] / energy,
-        cones,
-        settings,
-    )
+    slopes, limits = slopes[free] * (energy / money), limits[used] / energy
+    solver = clarabel.DefaultSolver(hessian, slopes, matrix, limits, cones, settings)
     solution = _watched(solver, report) if report else solver.solve()
     known[free] = np.nan_to_num(solution.x, posinf=0.0, neginf=0.0) * energy
     duals[used] = np.nan_to_num(solution.z, posinf=0.0, neginf=0.0) * (money / energy)

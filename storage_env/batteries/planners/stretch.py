@@ -69,6 +69,11 @@ class Stretch(NamedTuple):
         return float((line_price(self.prices, self.slopes, sold) * sold).sum())
 
     @property
+    def tariffs(self) -> Floats:
+        """The price of what each site exports, or buys at retail, [steps, units]."""
+        return np.where(self.surplus > 0.0, self.export[:, None], self.retail[:, None])
+
+    @property
     def most_in(self) -> Floats:
         most = np.minimum(self.power_in, self.usable / self.efficiency_in)
         return most if self.ways is None else most * self.ways[0]
@@ -123,20 +128,15 @@ class Schedule(NamedTuple):
         exported = self.outside * (stretch.surplus > 0.0)
         retail, export = stretch.retail[:, None], stretch.export[:, None]
         bill = site_bill(self.outside - exported, retail, exported, export)
-        return (
-            wear_cost(stretch.wear, self.given) + ageing_cost(stretch.cycle_cost, self.given) + bill
-        )
+        ageing = ageing_cost(stretch.cycle_cost, self.given)
+        return wear_cost(stretch.wear, self.given) + ageing + bill
 
 
 def stretch_of(span: Span) -> Stretch:
     """Its energy has the line of the first place, which is the market's if there is only one."""
     exchange, rows = span.exchange, span.rows
-    world, model, services, owners = (
-        exchange.world,
-        exchange.model,
-        exchange.services,
-        exchange.owners,
-    )
+    world, model = exchange.world, exchange.model
+    services, owners = exchange.services, exchange.owners
     units, hours = world.units.T, world.step_hours
     held = owners.positions[rows] if len(owners.positions) else np.zeros((len(rows), 1))
 

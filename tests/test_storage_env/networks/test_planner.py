@@ -22,20 +22,18 @@ def town(folder, loads, **changes):
 
 
 @pytest.mark.parametrize(
-    ("options", "sold", "welfare", "prices"),
+    ("options", "sold", "welfare"),
     [
-        ({}, 20, 400, [30, 30]),  # It fills the line, and then stored energy is as dear as any.
-        ({"efficiency": 0.9}, 16.2, 286, [24.3, 30]),
-        ({"wear": 1.0, "cycle_cost": 4.0}, 8, 64, [10, 30]),
+        ({}, 20, 400),  # It fills the line.
+        ({"efficiency": 0.9}, 16.2, 286),
+        ({"wear": 1.0, "cycle_cost": 4.0}, 8, 64),
     ],
 )
-def test_by_hand(tmp_path, options, sold, welfare, prices):
+def test_by_hand(tmp_path, options, sold, welfare):
     stretch = batteries(2, 1, 50, 50, **options)
     found = plan(town(tmp_path, [40, 100]), TWO, stretch)
     assert [found.welfare, found.bound] == pytest.approx([welfare, welfare], abs=1e-3)
     assert not options or found.schedule.given[1, 0] == pytest.approx(sold, abs=0.01)
-    assert found.prices[:, 0] == pytest.approx(prices)
-    assert found.duals[0, 0, 0] == pytest.approx(prices[0] / stretch.efficiency_in[0], abs=0.02)
 
 
 def test_quadratic_costs_level_the_load(tmp_path):
@@ -56,17 +54,6 @@ def test_a_site_exports_what_its_battery_cannot_hold(tmp_path):
     site = {"surplus": np.array([[30.0], [0.0]]), "export": np.full(2, 15.0)}
     found = plan(town(tmp_path, [40, 100]), TWO, batteries(2, 1, 50, 10)._replace(**site))
     assert found.welfare == pytest.approx(20 * 15 + 10 * 30)
-
-
-@pytest.mark.parametrize(("impact", "welfare"), [(0.0, 1000 - 100), (10.0, 125 + 80 + 240 - 100)])
-def test_a_service_is_backed_by_stored_energy(tmp_path, impact, welfare):
-    """Filled at 10, it is paid 50 for two hours. With impact it offers 5, then 2 and sells 8."""
-    service = {"up": np.ones(1), "down": np.zeros(1), "backing": np.ones(1)}
-    lines = {"prices": np.tile([99.0, 50.0], (3, 1)), "slopes": np.tile([9.0, impact], (3, 1))}
-    stretch = batteries(3, 1, 10, 10)._replace(**service, **lines)
-    found = plan(town(tmp_path, [20, 20, 100]), np.arange(3), stretch)
-    assert [found.welfare, found.bound] == pytest.approx([welfare, welfare], abs=1e-3)
-    assert found.duals.shape == (7, 3, 1)
 
 
 def test_no_schedule_on_a_grid_beats_it():
