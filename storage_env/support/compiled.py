@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -135,8 +137,25 @@ def _read(file: Path, root: Path, package: str) -> tuple[bytes, list[Path]]:
     return hashlib.sha256(source).digest(), imported
 
 
-@inlined
-def copy_into(source: Floats | Singles, target: Floats | Singles) -> None:
-    """Copy a contiguous array onto another as large. Assigning to a slice might allocate."""
-    for index in range(target.size):
-        target.flat[index] = source.flat[index]
+def _copy(source: Floats | Singles, target: Floats | Singles) -> None:
+    target.flat[:] = source.flat[: target.size]
+
+
+def _typed_copy(_: object, source: Any, target: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arrays: Any) -> None:
+        old, new = (
+            context.make_array(kind)(context, builder, array)
+            for kind, array in zip(signature.args, arrays, strict=True)
+        )
+        cgutils.raw_memmove(builder, new.data, old.data, new.nitems, new.itemsize)
+
+    if source.dtype == target.dtype and source.layout == target.layout == "C":
+        return numba.void(source, target), emit
+    return None
+
+
+# In a kernel, copy a contiguous array onto another as large and of the same type. Assigning to a
+# slice might allocate, and a loop takes twice as long for a few dozen values.
+copy_into: Callable[[Floats | Singles, Floats | Singles], None] = (
+    _copy if vars(numba.config)["DISABLE_JIT"] else intrinsic(_typed_copy)
+)

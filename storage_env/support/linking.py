@@ -12,15 +12,26 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.codegen import JITCodeLibrary, ll
+from numba.core.compiler import Compiler, Flags
 from numba.core.registry import CPUDispatcher
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 
 class _Code(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """The passes over the whole module repeat these."""
         module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """Most loops pass over a few traders. Unrolled, they are slower to compile and to run."""
+        if not hasattr(self._codegen, "_pass_builder"):  # An older Numba has older passes.
+            return super()._optimize_final_module()
+        tuning = ll.create_pipeline_tuning_options(3)
+        tuning.loop_unrolling = tuning.loop_interleaving = tuning.slp_vectorization = False
+        builder = ll.create_pass_builder(self._codegen._tm, tuning)
+        return builder.getModulePassManager().run(self._final_module, builder)
 
 
 class _UnfinishedCode(_Code):
@@ -31,7 +42,30 @@ class _UnfinishedCode(_Code):
         self._finalized = True
 
 
-class _PartCompiler(Compiler):
+class _Flags(Flags):
+    """Numba finds its compiled operators by these, and its way of comparing them is slow."""
+
+    _defaults = Flags().values()
+
+    def values(self) -> dict[str, object]:
+        """Without what differs between kernels, so that they share their operators."""
+        return self._defaults | self._values | {"forceinline": False, "no_cpython_wrapper": False}
+
+
+class _Compiler(Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.flags = _Flags(self.state.flags)
+
+    def define_pipelines(self) -> list[object]:
+        """Kernels have no inner functions, and no expressions on whole arrays."""
+        (pipeline,) = super().define_pipelines()
+        idle = InlineClosureLikes, NopythonRewrites
+        pipeline.passes = [each for each in pipeline.passes if each[0] not in idle]
+        return [pipeline]
+
+
+class _PartCompiler(_Compiler):
     def compile_extra(self, function: Callable[..., object]) -> object:
         state = self.state
         state.library = _UnfinishedCode(state.targetctx.codegen(), function.__qualname__)
@@ -40,20 +74,23 @@ class _PartCompiler(Compiler):
         return super().compile_extra(function)
 
 
-class _WholeCompiler(Compiler):
+class _WholeCompiler(_Compiler):
     def compile_extra(self, function: Callable[..., object]) -> object:
         self.state.library = _Code(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _Kernel(CPUDispatcher):
+    def compile(self, signature: object) -> object:
         collecting = gc.isenabled()
         gc.disable()  # Searching the compiler's many objects would take a tenth of the time.
         try:
-            return super().compile_extra(function)
+            return super().compile(signature)
         finally:
             if collecting:
                 gc.enable()
 
-
-class _Kernel(CPUDispatcher):
     @cached_property
     def _part(self) -> CPUDispatcher:
         options = self.targetoptions | {"no_cpython_wrapper": True}

@@ -163,7 +163,10 @@ def test_plain_python_gives_the_same_rewards():
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_copy_of_any_length_fills_its_target_and_nothing_else(dtype):
+    copy = numba.njit(lambda source, target: copy_into(source, target))
+    with pytest.raises(numba.TypingError):
+        copy(np.zeros(4, dtype)[::2], np.zeros(2, dtype))
     for length in range(70):
         source, padded = np.arange(1, length + 1, dtype=dtype), np.zeros(length + 40, dtype)
-        copy_into(source, padded[20 : 20 + length])
+        copy(source, padded[20 : 20 + length])
         assert padded.tolist() == [0] * 20 + source.tolist() + [0] * 20
