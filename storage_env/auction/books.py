@@ -45,6 +45,12 @@ class Books(NamedTuple):
         _invert(self.seller_order, places)
         return places
 
+    def reach(self) -> Floats:
+        """The demand at each seller's ask, in the book's order."""
+        reach = np.empty(self.seller_order.shape)
+        _demand_at_asks(self.sellers, self.buyers, reach)
+        return reach
+
     def scratch(self) -> Floats:
         """Working space for the kernels that respond to one of these books."""
         return np.empty((5, self.sellers.shape[2] + self.buyers.shape[2] + 1))
@@ -156,3 +162,13 @@ def _invert(order: Integers, places: Integers) -> None:
     for m in range(len(order)):
         for place in range(order.shape[1]):
             places[m, order[m, place]] = place
+
+
+@kernel
+def _demand_at_asks(sellers: Floats, buyers: Floats, reach: Floats) -> None:
+    for m in range(len(reach)):
+        count = buyers.shape[2]
+        for place in range(reach.shape[1]):
+            while count > 0 and buyers[m, BID, count - 1] < sellers[m, ASK, place]:
+                count -= 1
+            reach[m, place] = buyers[m, CUMULATIVE, count - 1] if count > 0 else 0.0

@@ -14,11 +14,6 @@ ORDER_PRICINGS = (*QUANTITY_PRICINGS, "pay_as_bid")
 MIDPOINT, TWO_PRICE, UNIFORM, PAY_AS_CLEAR, PAY_AS_BID = range(5)
 # One market's asks, offers, bids and demands.
 Book = tuple[Floats, Floats, Floats, Floats]
-# How far matching has come: the last seller and buyer matched, the next two, and the supply and
-# demand before those.
-Progress = tuple[int, int, int, int, float, float]
-# Written out in a kernel, its numbers would get a compilation of `_match_next` to themselves.
-UNMATCHED: Progress = (-1, -1, 0, 0, 0.0, 0.0)
 
 
 class Terms(NamedTuple):
@@ -70,27 +65,6 @@ def rounding(n_traders: int) -> float:
     return 1e-12 + 2.3e-16 * n_traders
 
 
-@inlined
-def _match_next(book: Book, progress: Progress) -> tuple[Progress, bool]:
-    """Match until a seller or a buyer runs out. Also says whether anything was left to do."""
-    asks, offers, bids, demands = book
-    matched_seller, matched_buyer, seller, buyer, supplied, demanded = progress
-    i, k = unsigned(seller), unsigned(buyer)
-    if not (seller < len(asks) and buyer < len(bids) and asks[i] <= bids[k]):
-        return progress, False
-    offer, wanted = offers[i], demands[k]
-    if offer <= 0.0:
-        return (matched_seller, matched_buyer, seller + 1, buyer, supplied, demanded), True
-    if wanted <= 0.0:
-        return (matched_seller, matched_buyer, seller, buyer + 1, supplied, demanded), True
-    slack = 1.0 + rounding(len(asks) + len(bids))
-    supply, demand = supplied + offer, demanded + wanted
-    # Negated, so that one side moves on even at a NaN.
-    sold_out, served = not supply > demand * slack, not demand > supply * slack
-    supplied, demanded = supply if sold_out else supplied, demand if served else demanded
-    return (seller, buyer, seller + sold_out, buyer + served, supplied, demanded), True
-
-
 @kernel
 def find_margin(
     asks: Floats, offers: Floats, bids: Floats, demands: Floats, shift: float
@@ -99,24 +73,46 @@ def find_margin(
 
     `shift` moves the supply curve to the right, to ask how near the margin is to moving.
     """
-    progress, going = UNMATCHED[:4] + (shift, 0.0), True  # noqa: RUF005
-    while going:
-        progress, going = _match_next((asks, offers, bids, demands), progress)
-    return progress[0], progress[1]
+    return match_from((asks, offers, bids, demands), 0, 0, shift)
 
 
 @inlined
-def find_four_margins(a: Book, b: Book, c: Book, d: Book) -> tuple[tuple[int, int], ...]:
-    """`find_margin` four times. In one book each match waits for the last; four books overlap."""
-    in_a = in_b = in_c = in_d = UNMATCHED
-    going = True
-    while going:
-        in_a, a_going = _match_next(a, in_a)
-        in_b, b_going = _match_next(b, in_b)
-        in_c, c_going = _match_next(c, in_c)
-        in_d, d_going = _match_next(d, in_d)
-        going = a_going | b_going | c_going | d_going
-    return in_a[:2], in_b[:2], in_c[:2], in_d[:2]
+def match_from(book: Book, seller: int, buyer: int, shift: float) -> tuple[int, int]:
+    """`find_margin`, from a `seller` and a `buyer` on, who are known to be matched."""
+    asks, offers, bids, demands = book
+    supplied, demanded = shift + total(offers, seller), total(demands, buyer)
+    margin, slack = (-1, -1), 1.0 + rounding(len(asks) + len(bids))
+    while seller < len(asks) and buyer < len(bids):
+        i, k = unsigned(seller), unsigned(buyer)
+        if not asks[i] <= bids[k]:
+            break
+        sold_out, served = offers[i] <= 0.0, demands[k] <= 0.0
+        if not (sold_out or served):
+            margin, supply, demand = (seller, buyer), supplied + offers[i], demanded + demands[k]
+            # Negated, so that one side moves on even at a NaN.
+            sold_out, served = not supply > demand * slack, not demand > supply * slack
+            supplied, demanded = supply if sold_out else supplied, demand if served else demanded
+        seller, buyer = seller + sold_out, buyer + served
+    return margin
+
+
+@inlined
+def last_sure_match(offers: Floats, reach: Floats, cumulative: Floats) -> tuple[int, int]:
+    """A place for `match_from` to start, which is the margin unless rounding comes into it.
+
+    `reach` is the demand at each seller's ask, and `cumulative` that at each buyer's place. A pair
+    is surely matched if their stretches of the two curves overlap by more than rounding.
+    """
+    error = rounding(len(offers) + len(cumulative))
+    seller, buyer, supplied, volume = 0, 0, 0.0, 0.0
+    for place in range(len(offers)):
+        end = min(supplied + offers[place], reach[place])
+        if supplied * (1.0 + 3.0 * error) < end:
+            seller, volume = place, end
+        supplied += offers[place]
+    for place in range(len(cumulative)):
+        buyer += cumulative[place] * (1.0 + error) < volume
+    return seller, buyer
 
 
 @inlined
@@ -154,7 +150,7 @@ def equal_cut(quantities: Floats, count: int, target: float) -> float:
             quantity = quantities[trader]
             if quantity > cut:
                 kept, bearers, smallest = kept + quantity, bearers + 1, min(smallest, quantity)
-        if kept <= target or bearers == 0:
+        if bearers == 0:
             return cut
         cut = max(cut, (kept - target) / bearers)
         if cut <= smallest:
@@ -214,8 +210,7 @@ def _settle_by_merit(
 @kernel
 def settle(book: Book, pricing: int, sold: Floats | None, bought: Floats | None) -> Terms:
     """Clear a book, and fill `sold` and `bought`. A side that is None costs no work."""
-    margin = find_margin(book[0], book[1], book[2], book[3], 0.0)
-    return settle_at(book, margin, pricing, sold, bought)
+    return settle_at(book, match_from(book, 0, 0, 0.0), pricing, sold, bought)
 
 
 @inlined
@@ -223,9 +218,21 @@ def settle_at(
     book: Book, margin: tuple[int, int], pricing: int, sold: Floats | None, bought: Floats | None
 ) -> Terms:
     """`settle`, once the margin is known."""
+    terms = terms_at(book, margin, pricing)
+    if in_merit_order(pricing) and terms.volume > 0.0:
+        return _settle_by_merit(book, terms, pricing, sold, bought)
+    if sold is not None:
+        ration(book[1], terms.n_selling, terms.volume, sold)
+    if bought is not None:
+        ration(book[3], terms.n_buying, terms.volume, bought)
+    return terms
+
+
+@inlined
+def terms_at(book: Book, margin: tuple[int, int], pricing: int) -> Terms:
+    """Who trades and how much in all, with the prices that hold unless orders fill by merit."""
     asks, offers, bids, demands = book
     seller, buyer = margin
-    terms = Terms(0.0, 0.0, 0.0, 0.0, 0.0, 0, 0)
     if seller >= 0:
         ask, bid = asks[seller], bids[buyer]
         n_selling = count_trading(asks, seller, pricing)
@@ -233,11 +240,5 @@ def settle_at(
         volume = min(total(offers, n_selling), total(demands, n_buying))
         if volume > 0.0:
             sell_price, buy_price = prices(ask, bid, pricing)
-            terms = Terms(ask, bid, sell_price, buy_price, volume, n_selling, n_buying)
-            if in_merit_order(pricing):
-                return _settle_by_merit(book, terms, pricing, sold, bought)
-    if sold is not None:
-        ration(offers, terms.n_selling, terms.volume, sold)
-    if bought is not None:
-        ration(demands, terms.n_buying, terms.volume, bought)
-    return terms
+            return Terms(ask, bid, sell_price, buy_price, volume, n_selling, n_buying)
+    return Terms(0.0, 0.0, 0.0, 0.0, 0.0, 0, 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from storage_env.auction.rules import settle
+from storage_env.auction.rules import match_from, ration, terms_at
 from storage_env.battery_v0.floor import DEMAND, SUPPLY, Floor
 from storage_env.support.compiled import Floats, inlined, kernel, unsigned
 
@@ -94,9 +94,10 @@ def hold_auction(
         book[BUYERS, LEVEL, :n_buyers],
         book[BUYERS, QUANTITY, :n_buyers],
     )
-    terms = settle(sides, floor.pricing, book[SELLERS, FILLED], book[BUYERS, FILLED])
+    terms = terms_at(sides, match_from(sides, 0, 0, 0.0), floor.pricing)
     for side in range(2):
         count = terms.n_selling if side == SELLERS else terms.n_buying
+        ration(book[side, QUANTITY, :count], count, terms.volume, book[side, FILLED])
         for seat in range(len(traded)):
             book[side, BY_SEAT, seat] = 0.0
         for place in range(count):

@@ -109,7 +109,7 @@ class VectorMarketEnv(Slots, VectorEnv):
         if self.game.done:
             return self._reset_slots(None, None), np.zeros(slots), never.copy(), never, {}
         observations, rewards, values = self._step_slots(actions)
-        ended = np.full(slots, self.game.done)
+        ended = ~never if self.game.done else never.copy()
         terminated, truncated = (never, ended) if self.game.truncates else (ended, never)
         infos = self._masked(dict(zip(self.game.info_names, values, strict=True)))
         if self.game.done and self._same_step:
@@ -127,4 +127,5 @@ class VectorMarketEnv(Slots, VectorEnv):
         VectorEnv.close(self, **options)
 
     def _masked(self, infos: dict[str, Any]) -> dict[str, Any]:
-        return infos | {f"_{name}": np.ones(self.num_envs, bool) for name in infos}
+        masks = np.ones((len(infos), self.num_envs), bool)
+        return infos | {f"_{name}": masks[row] for row, name in enumerate(infos)}

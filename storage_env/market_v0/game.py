@@ -82,10 +82,11 @@ class MarketV0(Auctions):
     def begin(self, options: Mapping[str, Any]) -> None:
         self._books, self._scales, self._given = self._source.next(self.rng, options)
         self._scaled = fields.scaled_books(self._books, self._scales)
-        self._places = self._books.places()
+        self._places, self._reach = self._books.places(), self._books.reach()
         self._offers = self._books.sellers[:, CAPACITY].copy()
         self._sold = np.zeros(self._offers.shape)
         self._last = np.zeros((self.n_markets, 2))
+        self._notes = np.empty((self.n_markets, 4), np.int64)
 
     def step(self, actions: Floats) -> tuple[Singles, Floats, Floats]:
         shape = (*self._offers.shape, len(self.observation_names))
@@ -170,7 +171,7 @@ class MarketV0(Auctions):
     def _run(
         self, places: Integers, observations: Singles, actions: Floats, mode: int, results: Floats
     ) -> None:
-        market = *self._books[:3], places, self._scales, self._scaled
+        market = *self._books[:3], self._reach, places, self._scales, self._scaled
         now = self._offers, self._sold, self._last, 1.0 - self.time / self.length
-        play = observations, actions, mode, self._levels, self.code, results
+        play = observations, actions, mode, self._levels, self.code, self._notes, results
         in_threads(self._threads, self.n_markets, play_round, *market, *now, *play)

@@ -122,11 +122,14 @@ def fill_observations(
     for m in block:
         book, per_quantity = scaled[m], scales[m, 1]
         price, traded = np.float32(last[m, 0] * scales[m, 0]), np.float32(last[m, 1] > 0.0)
-        for seat in range(places.shape[1]):
+        for seat in range(unsigned(places.shape[1])):
             place, row = unsigned(places[m, seat]), rows[m, seat]
             row[0], row[1], row[2] = book[asks + place], book[capacities + place], book[place]
             row[3], row[4] = book[standing + place], sold[m, place] * per_quantity
             row[5], row[6], row[7] = price, traded, time_left
             if len(row) > N_OWN:
                 row[N_OWN] = places[m, seat] * per_place
-                copy_into(book[asks:], row[N_OWN + 1 :])
+        if rows.shape[2] > N_OWN:
+            shown = book[asks:]
+            for seat in range(places.shape[1]):
+                copy_into(shown, rows[m, seat, N_OWN + 1 :])

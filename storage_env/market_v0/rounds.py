@@ -1,17 +1,17 @@
 """One round for a batch of markets."""
 
-from storage_env.auction.books import ASK, BID, CAPACITY, DEMAND
+from storage_env.auction.books import CAPACITY, CUMULATIVE, book_at
 from storage_env.auction.costs import utility
-from storage_env.auction.rules import Book, find_four_margins, settle_at
+from storage_env.auction.rules import last_sure_match, match_from, settle_at
 from storage_env.market_v0.actions import offer_for
 from storage_env.market_v0.observations import fill_observations
-from storage_env.support.compiled import Floats, Integers, Singles, inlined, kernel, unsigned
+from storage_env.support.compiled import Floats, Integers, Singles, kernel, unsigned
 
 INFO_NAMES = ("offer", "sold", "price", "volume")
 # This many markets go through each stage together, and stay in the processor's cache meanwhile.
 BLOCK = 512
-# The sellers, the buyers and the offers of every market.
-Batch = tuple[Floats, Floats, Floats]
+# Columns of `notes`: where a market's matching starts, and the links of the chains of markets.
+SELLER, BUYER, FIRST, NEXT = range(4)
 
 
 @kernel
@@ -21,6 +21,7 @@ def play_round(
     sellers: Floats,
     buyers: Floats,
     curves: Floats,
+    reach: Floats,
     places: Integers,
     scales: Floats,
     scaled: Singles,
@@ -33,17 +34,20 @@ def play_round(
     mode: int,
     levels: int,
     pricing: int,
+    notes: Integers,
     results: Floats,
 ) -> None:
     """Clear markets `start` to `stop` if there are `actions`, then observe if there is room to.
 
-    `results` gets the rewards and then the infos. `last` keeps each market's price and volume.
+    `results` gets the rewards and then the infos. `last` keeps each market's price and volume, and
+    `notes` is working space.
     """
     for first in range(start, stop, BLOCK):
         block = range(unsigned(first), unsigned(min(first + BLOCK, stop)))
         if len(actions):
             _offer(block, sellers, places, actions, mode, levels, offers)
-            _clear(block, (sellers, buyers, offers), pricing, sold, last)
+            _group(block, buyers, reach, offers, notes)
+            _clear(block, sellers, buyers, offers, pricing, notes, sold, last)
             _report(block, sellers, curves, places, offers, sold, last, results)
         if len(observations):
             seen = scaled, places, scales, offers, sold, last, time_left
@@ -68,27 +72,38 @@ def _offer(
 
 
 @kernel
-def _clear(block: range, batch: Batch, pricing: int, sold: Floats, last: Floats) -> None:
+def _group(block: range, buyers: Floats, reach: Floats, offers: Floats, notes: Integers) -> None:
+    """Find where each market's matching can start, and chain together those that start alike."""
     end = block.stop - unsigned(1)
-    for a in range(block.start, block.stop, unsigned(4)):
-        # The block's last market stands in for any past its end.
-        b, c, d = min(a + unsigned(1), end), min(a + unsigned(2), end), min(a + unsigned(3), end)
-        margins = find_four_margins(
-            _book(batch, a), _book(batch, b), _book(batch, c), _book(batch, d)
-        )
-        for lane in range(4):  # The margins wait in `last`: two short loops beat one long one.
-            m = (a, b, c, d)[lane]
-            last[m, 0], last[m, 1] = margins[lane]
     for m in block:
-        margin = int(last[m, 0]), int(last[m, 1])
-        terms = settle_at(_book(batch, m), margin, pricing, sold[m], None)
-        last[m, 0], last[m, 1] = terms.sell_price, terms.volume
+        notes[m, FIRST] = -1
+    for m in block:
+        seller, buyer = last_sure_match(offers[m], reach[m], buyers[m, CUMULATIVE])
+        notes[m, SELLER], notes[m, BUYER] = seller, buyer
+        chain = min(block.start + unsigned(seller * buyers.shape[2] + buyer), end)
+        notes[m, NEXT], notes[chain, FIRST] = notes[chain, FIRST], m
 
 
-@inlined
-def _book(batch: Batch, m: int) -> Book:
-    sellers, buyers, offers = batch
-    return sellers[m, ASK], offers[m], buyers[m, BID], buyers[m, DEMAND]
+@kernel
+def _clear(
+    block: range,
+    sellers: Floats,
+    buyers: Floats,
+    offers: Floats,
+    pricing: int,
+    notes: Integers,
+    sold: Floats,
+    last: Floats,
+) -> None:
+    """Like markets follow each other along a chain, so the processor foresees their branches."""
+    for chain in block:
+        link = notes[chain, FIRST]
+        while link >= 0:
+            m = unsigned(link)
+            book, link = book_at(sellers[m], buyers[m], offers[m]), notes[m, NEXT]
+            margin = match_from(book, notes[m, SELLER], notes[m, BUYER], 0.0)
+            terms = settle_at(book, margin, pricing, sold[m], None)
+            last[m, 0], last[m, 1] = terms.sell_price, terms.volume
 
 
 @kernel

@@ -4,9 +4,15 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 
 from storage_env import Market, MarketDistribution, clear
+from storage_env.auction.books import ASK, BID, CUMULATIVE, DEMAND
 from storage_env.auction.clearing import clear_books
 from storage_env.auction.market import books_of
-from storage_env.auction.rules import QUANTITY_PRICINGS, pricing_code
+from storage_env.auction.rules import (
+    QUANTITY_PRICINGS,
+    last_sure_match,
+    match_from,
+    pricing_code,
+)
 from tests import oracle
 from tests.strategies import (
     books,
@@ -183,3 +189,17 @@ def test_bad_market_or_pricing():
     for wrong in ("market.csv", [market, market], None):
         with pytest.raises(ValueError, match="Expected a Market"):
             clear(wrong, market.capacities)
+
+
+@settings(max_examples=300)
+@given(books, seeds)
+def test_matching_from_the_last_sure_match_ends_at_the_same_margin(book, seed):
+    """Offers are nudged by about the auction's rounding, around steps that meet."""
+    batch, rng = books_of(book[0]), np.random.default_rng(seed)
+    sellers, buyers, reach = batch.sellers[0], batch.buyers[0], batch.reach()[0]
+    assert_allclose(reach, (buyers[BID] >= sellers[ASK, :, None]) @ buyers[DEMAND])
+    for nudges in rng.choice([0, 0, 1e-14, 1e-12, -1e-12, 4e-12, -4e-12], (20, len(reach))):
+        offers = np.maximum(batch.by_ask(book[1][None])[0] + nudges * rng.uniform(0, 5), 0.0)
+        start = last_sure_match(offers, reach, buyers[CUMULATIVE])
+        whole = sellers[ASK], offers, buyers[BID], buyers[DEMAND]
+        assert match_from(whole, *start, 0.0) == match_from(whole, 0, 0, 0.0)
