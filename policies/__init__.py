@@ -29,7 +29,6 @@ from policies.reference import (
     Nash,
     PriceTaker,
     Random,
-    Reactive,
     Threshold,
 )
 from policies.tuning import tune_threshold
@@ -55,7 +54,6 @@ __all__ = [
     "Policy",
     "PriceTaker",
     "Random",
-    "Reactive",
     "Run",
     "Scores",
     "Threshold",

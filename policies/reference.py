@@ -51,13 +51,6 @@ class Random(_Reference):
         super().__init__("random")
 
 
-class Reactive(_Reference):
-    """In `market_v0`, a random family of sellers who answer the others' offers, to train among."""
-
-    def __init__(self) -> None:
-        super().__init__("reactive")
-
-
 class Idle(_Reference):
     """A battery that trades nothing."""
 

@@ -1,5 +1,6 @@
 """Tune the threshold baseline on a scenario's training days, so that it is worth beating."""
 
+import warnings
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -75,6 +76,8 @@ def tune_threshold(
     if search is None or not issubclass(make, Batteries):
         raise ValueError(f"{make.name} has no threshold to tune. Use {' or '.join(SEARCHES)}.")
     ranges = search.ranges[checks.one_of("baseline", baseline, search.ranges)]
+    for name in (n for n, fixed in search.options.items() if options.get(n, fixed) != fixed):
+        warnings.warn(f"{name} has no effect: tuning scores as evaluate does.", stacklevel=2)
     threshold, stride, options = make.baselines[baseline], 1, options | search.options
     if search.days:
         stride = min(search.days, STRETCH_STEPS // scenario.clock.steps_a_day)

@@ -11,6 +11,8 @@ from collections.abc import Sequence
 
 from storage_env import __version__
 from storage_env.support.extras import MissingExtra
+from train.reports.terminal import printable
+from train.sweeps import SweepError
 
 COMMANDS = {
     "demo": "train an agent, and compare it with Nash, inertia and greedy play",
@@ -24,7 +26,7 @@ COMMANDS = {
     "pricings": "train bidders under each pricing, and compare the markets that result",
     "owners": "compare profit, welfare and prices under ever fewer owners of a fleet",
 }
-BAD_INPUT, INTERRUPTED = 2, 130
+SOME_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -48,9 +50,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            status = command.run(arguments) or 0
+            command.run(arguments)
         sys.stdout.flush()
-        return status
+        return 0
+    except SweepError as error:
+        print(*map(printable, f"error: {error}".split("\n")), sep="\n", file=sys.stderr)
+        return SOME_FAILED
     except (ValueError, OSError, MissingExtra) as error:
         if _is_dead_pipe(error):  # The reader, such as `head`, has all it wants.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

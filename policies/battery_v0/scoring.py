@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from policies.scoring.backdrop import Backdrop, backdrop_of
 from policies.scoring.played import (
     MAX_RECORDED,
     Markets,
-    Played,
+    PlayedScenario,
     held_out,
     play,
     require_solved,
@@ -29,14 +28,14 @@ from storage_env.support.limits import require_at_most
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BatteryEvaluation(Played):
+class BatteryEvaluation(PlayedScenario):
     """One episode from each day.
 
     Attributes:
         scenario: What was played.
         days: The day on which each episode starts.
         starts: The scenario's step at which each does.
-        steps: "reward", "limit_price" and each step info, as [days, steps, units].
+        steps: "reward", "limit_price", "reference_price" and each step info: [days, steps, units].
         initial_charges: What each unit held at first, [days, units].
         uncertified: In how many steps a myopic policy had no certified equilibrium to play.
     """
@@ -93,9 +92,6 @@ class BatteryEvaluation(Played):
         planned = float(self.foresight.mean())
         return {"reward": self.reward, "foresight": planned, "regret": self.regret}
 
-    def backdrop(self, episode: int) -> Backdrop:
-        return backdrop_of(self.scenario, self.starts[episode], self.steps["reward"].shape[1])
-
     def __repr__(self) -> str:
         return f"BatteryEvaluation({len(self.days)} days, reward={self.reward:.6g})"
 
@@ -118,6 +114,8 @@ def score_days(
     require_at_most(size_of(game), MAX_RECORDED, "Days × steps × units", fix)
     lineup, charges = start(game, policy, seed, {"days": chosen}), game.stored
     steps = play(game, lineup, sequential)
+    prices = game.scenario.prices[game.world.starts[:, None] + np.arange(game.length)]
+    steps["reference_price"] = np.broadcast_to(prices[..., None], steps["reward"].shape)
     played = Plans(steps["offer"], steps["limit_price"])
     return BatteryEvaluation(
         game.scenario,

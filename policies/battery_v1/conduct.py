@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.batteries.span import Record
+from storage_env.batteries.span import Record, Span
 from storage_env.support.compiled import Floats
 
 VALUES = {"cartel": 1.0, "nash": 0.0, "competitive": -1.0}
@@ -28,10 +28,9 @@ class Verdict(NamedTuple):
     reason: str = ""
 
 
-def pushes_of(record: Record) -> Floats:
+def pushes_of(span: Span, sales: Floats) -> Floats:
     """The sales in each step and market, scaled so that their squares are money lost to impact."""
-    exchange, rows = record.span.exchange, record.span.rows
-    model, sales = exchange.model, record.sales
+    exchange, rows, model = span.exchange, span.rows, span.exchange.model
     by_place = sales[..., 0] @ np.eye(model.slopes.shape[1])[model.places]
     services = exchange.services.slopes[rows] * exchange.world.step_hours
     slopes = np.hstack([model.slopes[rows], services])
@@ -46,13 +45,18 @@ def likeness(pushes: Floats, others: Floats) -> float:
 
 
 def judged(
-    own: Floats, controller: Callable[[str, bool], Floats]
+    record: Record, sales: Callable[[str, bool], Floats]
 ) -> tuple[Verdict, dict[str, Floats]]:
-    """The verdict on the pushes `own`, and the pushes of the controllers that it rests on.
+    """The verdict on a play, and the pushes of the controllers that it rests on.
 
-    `controller(conduct, corrected)` gives those. The play is held against the controllers that
-    treat the forecasts as it seems to: correcting them, or taking them at their word.
+    `sales(conduct, corrected)` gives theirs. The play is held against the controllers that treat
+    the forecasts as it seems to: correcting them, or taking them at their word.
     """
+
+    def controller(conduct: str, corrected: bool) -> Floats:
+        return pushes_of(record.span, sales(conduct, corrected))
+
+    own = pushes_of(record.span, record.sales)
     if not own.any():
         return Verdict(math.nan, "its sales move no price"), {}
     corrected = max((True, False), key=lambda each: likeness(own, controller("nash", each)))

@@ -1,22 +1,22 @@
 """Score a policy in `battery_v1` in cash, and measure how far it is from equilibrium."""
 
 import math
+import pickle
 import warnings
 import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from policies.battery_v1.conduct import Verdict, judged, pushes_of
+from policies.battery_v1.conduct import Verdict, judged
 from policies.battery_v1.shortfall import Shortfalls
-from policies.scoring.backdrop import Backdrop, backdrop_of
 from policies.scoring.played import (
     MAX_RECORDED,
     Markets,
-    Played,
+    PlayedScenario,
     Steps,
     held_out,
     play,
@@ -44,18 +44,18 @@ from storage_env.support.limits import require_at_most
 if TYPE_CHECKING:
     import pandas as pd
 
-# The controllers' play of each scenario, which all policies there are held against.
+# What `mpc` sold in each scenario, which all policies there are held against.
 _CONTROLLED: weakref.WeakKeyDictionary[Scenario, dict[object, Floats]] = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BatteryV1Evaluation(Played, Shortfalls):
+class BatteryV1Evaluation(PlayedScenario, Shortfalls):
     """One episode. Equilibria and regrets are solved when they are first asked for.
 
     Attributes:
         scenario: What was played.
         starts, initial_charges: The scenario's step at which it began, and what units held then.
-        steps: "reward" and each step info, as [1, steps, units].
+        steps: "reward", "reference_price" and each step info, as [1, steps, units].
         uncertified: How many of the policies played an equilibrium that has no certificate.
     """
 
@@ -66,8 +66,7 @@ class BatteryV1Evaluation(Played, Shortfalls):
     steps: Steps
     uncertified: int
     _span: Span
-    _seed: int
-    _opening: dict[str, Any]
+    _controlled: Callable[[str, bool], Floats]
     game: type[BatteryV1] = BatteryV1
     _equilibria: dict[str, BatteryEquilibrium] = field(default_factory=dict)
 
@@ -79,10 +78,10 @@ class BatteryV1Evaluation(Played, Shortfalls):
     @property
     def profits(self) -> Floats:
         """Each unit's own cash, less wear and ageing."""
-        return self.step_profits.sum(axis=0)
+        return self._step_profits.sum(axis=0)
 
     @property
-    def step_profits(self) -> Floats:
+    def _step_profits(self) -> Floats:
         """The same for each step, [steps, units]. A reward is the owner's money instead."""
         if not self.scenario.has_owners:
             return self.steps["reward"][0]
@@ -92,11 +91,11 @@ class BatteryV1Evaluation(Played, Shortfalls):
     def record(self) -> Record:
         require_solved(self.game, "The accounts")
         infos = (self.steps[name][0] for name in self._span.exchange.info_names)
-        return Record(self._span, np.stack([self.step_profits, *infos], axis=2))
+        return Record(self._span, np.stack([self._step_profits, *infos], axis=2))
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each unit in each step: `steps`, and its "time", "owner" and own "profit"."""
-        frame = Played.to_frame(self)
+        frame = PlayedScenario.to_frame(self)
         if self.game.variant_of():
             return frame.assign(time=self._span.times.repeat(len(self.agents)))
         dated = Accounts.to_frame(self)
@@ -149,33 +148,18 @@ class BatteryV1Evaluation(Played, Shortfalls):
         It is held against `mpc` under those three conducts, on the same forecasts, so their errors
         do not count. Where it is NaN, `conduct_reason` says why.
         """
-        return self.judgement[0].value
+        return self._verdict.value
 
     @property
     def conduct_reason(self) -> str:
         """Why `conduct` is NaN. Empty if it is not."""
-        return self.judgement[0].reason
+        return self._verdict.reason
 
     @cached_property
-    def judgement(self) -> tuple[Verdict, dict[str, Floats]]:
+    def _verdict(self) -> Verdict:
         if not self.scenario.is_line:
-            return Verdict(math.nan, "it is measured only where prices are a line"), {}
-        return judged(pushes_of(self.record), self._controlled)
-
-    def _controlled(self, conduct: str, corrected: bool) -> Floats:
-        controller, rows = ModelPredictive(corrected, conduct), self._span.rows
-        known, key = (
-            _CONTROLLED.setdefault(self.scenario, {}),
-            (controller, self._seed, rows[0], len(rows)),
-        )
-        if key not in known:
-            options: dict[str, Any] = self._opening | {
-                "scenario": self.scenario,
-                "max_cycles": len(rows),
-            }
-            played = score_span(BatteryV1, controller, None, self._seed, False, **options)
-            known[key] = pushes_of(played.record)
-        return known[key]
+            return Verdict(math.nan, "it is measured only where prices are a line")
+        return judged(self.record, self._controlled)[0]
 
     @property
     def conduct_index(self) -> float:
@@ -267,12 +251,6 @@ class BatteryV1Evaluation(Played, Shortfalls):
             **({} if self.scenario.is_line else {"share_of_planner": self.share_of_planner}),
         }
 
-    def backdrop(self, episode: int) -> Backdrop:
-        found = backdrop_of(self.scenario, self.starts[episode], self.steps["reward"].shape[1])
-        if self.scenario.price_rule is None:
-            return found
-        return found._replace(reference=self._span.exchange.model.references[self._span.rows, 0])
-
     def __repr__(self) -> str:
         return (
             f"BatteryV1Evaluation({len(self._span.rows):,} steps, total profit="
@@ -286,27 +264,32 @@ def score_span(
     markets: Markets,
     seed: int,
     sequential: bool,
-    *,
-    day: date | str | None = None,
-    hours: float | str | None = None,
     **options: Any,
 ) -> BatteryV1Evaluation:
-    """`evaluate` for `battery_v1`."""
+    """`evaluate` for `battery_v1`. Beside the game's options it takes `day`, where to start."""
     options = held_out(markets, options)
+    controlled = partial(controlled_sales, seed=seed, **options)
+    day, hours = options.pop("day", None), options.pop("hours", None)
     game, opening = scored_game(day, hours, kind, **options)
     require_at_most(size_of(game), MAX_RECORDED, "Steps × units", "Give fewer hours.")
     lineup, charges, span = start(game, policy, seed, opening), game.stored, game.span()
     steps, starts = play(game, lineup, sequential), game.world.starts.copy()
-    opening |= {"split": options["split"]}
+    model = span.exchange.model
+    steps["reference_price"] = model.references[span.rows][None, :, model.places]
     return BatteryV1Evaluation(
-        game.scenario,
-        game.agents,
-        starts,
-        charges,
-        steps,
-        game.uncertified,
-        span,
-        seed,
-        opening,
-        kind,
+        game.scenario, game.agents, starts, charges, steps, game.uncertified, span, controlled, kind
     )
+
+
+def controlled_sales(
+    conduct: str, corrected: bool, *, scenario: Scenario, seed: int = 0, **options: Any
+) -> Floats:
+    """What `mpc` sells in self-play, for the arguments of `evaluate`. It is played only once."""
+    # Who owns what changes only how Nash plays, so variants share the other conducts.
+    shared = {n: v for n, v in options.items() if n != "owners" or conduct == "nash"}
+    known = _CONTROLLED.setdefault(scenario, {})
+    if (key := (conduct, corrected, seed, pickle.dumps(shared))) not in known:
+        mpc = ModelPredictive(corrected, conduct)
+        played = score_span(BatteryV1, mpc, None, seed, False, scenario=scenario, **options)
+        known[key] = played.record.sales
+    return known[key]

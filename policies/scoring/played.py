@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from policies.loading import resolve
-from policies.scoring.backdrop import Backdrop
-from storage_env import Market, load_scenario
+from storage_env import Market, Scenario, load_scenario
 from storage_env.envs.game import Game
 from storage_env.envs.players import Lineup, Players
 from storage_env.support import checks
-from storage_env.support.compiled import Floats
+from storage_env.support.compiled import Floats, Integers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,11 +62,8 @@ class Played:
         last = len(self._recorded()["reward"]) - 1
         episode = checks.whole_number("episode", episode, least=0, limit=last)
         steps = {name: values[episode] for name, values in self.steps.items()}
-        return steps_figure(steps, self.agents, episode, self.backdrop(episode))
-
-    def backdrop(self, episode: int) -> Backdrop:
-        """An episode's times, its prices without batteries and its units, if it has any."""
-        return Backdrop()
+        units = units_of(self.scenario) if isinstance(self, PlayedScenario) else {}
+        return steps_figure(steps, self.agents, episode, times_of(self, episode), units)
 
     def _recorded(self) -> Steps:
         if not self.steps:
@@ -80,6 +77,28 @@ class Episodes(Played):
 
     agents: list[str]
     steps: Steps
+
+
+class PlayedScenario(Played):
+    """An evaluation of batteries. Its `steps` have "reference_price", the price without them."""
+
+    scenario: Scenario
+    starts: Integers
+    initial_charges: Floats
+    uncertified: int
+    game: type[Game]
+
+
+def times_of(played: Played, episode: int = 0, most: int = MAX_RECORDED) -> list[datetime]:
+    """When each of the first steps starts, and the last one ends. Only a scenario has times."""
+    if not isinstance(played, PlayedScenario):
+        return []
+    first, count = int(played.starts[episode]), min(played.steps["reward"].shape[1], most)
+    return [played.scenario.clock.time_of(step) for step in range(first, first + count + 1)]
+
+
+def units_of(scenario: Scenario) -> dict[str, str]:
+    return {"money": scenario.currency, "energy": scenario.energy_unit}
 
 
 def require_solved(game: type[Game], what: str) -> None:

@@ -1,6 +1,6 @@
 """One episode of an evaluation, drawn over its steps."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -11,19 +11,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from policies.scoring import PANELS
-from policies.scoring.backdrop import Backdrop
 from storage_env.rendering.style import COLOURS, house_style
 from storage_env.support.compiled import Floats
 
 MOST_NAMED, MOST_MARKED = 16, 48
-REFERENCE = "without batteries"
+REFERENCE, REWARD = "without batteries", "Reward ({money})"
 # Lines that are nowhere further apart than this share of their plot's height look like one.
 ALIKE = 0.005
 Line = tuple[str, Floats]
 
 
 def steps_figure(
-    steps: dict[str, Floats], agents: list[str], episode: int, backdrop: Backdrop
+    steps: dict[str, Floats],
+    agents: list[str],
+    episode: int,
+    times: Sequence[datetime],
+    units: Mapping[str, str],
 ) -> Figure:
     """`steps` are [steps, agents]."""
     names = panels_of(steps)
@@ -31,20 +34,16 @@ def steps_figure(
         figure = Figure(figsize=(6.5, 0.7 + 1.5 * len(names)))
         panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
         for axes, name in zip(panels, names, strict=True):
-            reference = backdrop.reference if name == "price" else None
-            lines = zip(agents, shown(steps, name).T, strict=True)
-            if name == "stored":  # What is held at the end of the step.
-                draw_lines(axes, list(lines), backdrop.times[1:], held=False)
-            else:
-                draw_lines(axes, list(lines), backdrop.times, reference)
-            axes.set_ylabel(label_of(PANELS.get(name, "Reward ({money})"), backdrop.units))
+            lines = list(zip(agents, shown(steps, name).T, strict=True))
+            draw_panel(axes, name, lines, times, reference_in(steps, name))
+            axes.set_ylabel(label_of(PANELS.get(name, REWARD), units))
             axes.label_outer()
         panels[0].set_title(f"Episode {episode}")
     return figure
 
 
-def panels_of(steps: Iterable[str], panels: Iterable[str] = PANELS) -> list[str]:
-    names = [n for n in panels if n in steps and not (n == "traded" and "offer" in steps)]
+def panels_of(steps: Collection[str]) -> list[str]:
+    names = [n for n in PANELS if n in steps and not (n == "traded" and "offer" in steps)]
     return names or [name for name in steps if name == "reward"]
 
 
@@ -60,19 +59,24 @@ def shown(steps: dict[str, Floats], name: str) -> Floats:
     return np.where(traded, steps[name], np.nan)
 
 
-def draw_lines(
+def reference_in(steps: dict[str, Floats], name: str) -> Floats | None:
+    """What a panel is drawn against: for prices, the agents' mean without batteries."""
+    known = name == "price" and "reference_price" in steps
+    return steps["reference_price"].mean(axis=1) if known else None
+
+
+def draw_panel(
     axes: Axes,
+    name: str,
     lines: Sequence[Line],
     times: Sequence[datetime] = (),
     reference: Floats | None = None,
     *,
-    held: bool = True,
     below: bool = False,
 ) -> None:
     """Draw and name them so that none hides another: equal ones as one, and the later thinner.
 
-    With `times`, a value is `held` through its step, or else belongs to one instant. The legend is
-    on the right, unless it is `below`.
+    The legend is on the right, unless it is `below`.
     """
     groups, at = _alike(lines), dates.date2num(times)
     for place, (names, values) in enumerate(groups):
@@ -84,10 +88,10 @@ def draw_lines(
         if not times:
             style = ("." if len(values) <= MOST_MARKED else "") + dashes
             axes.plot(values, style, lw=width, markersize=2 + 1.5 * width, **look)
-        elif held:
-            axes.stairs(values, at[: len(values) + 1], baseline=None, lw=width, ls=dashes, **look)
+        elif name == "stored":  # A charge belongs to the end of its step, and not to all of it.
+            axes.plot(at[-len(values) :], values, dashes, lw=width, **look)
         else:
-            axes.plot(at[: len(values)], values, dashes, lw=width, **look)
+            axes.stairs(values, at, baseline=None, lw=width, ls=dashes, **look)
     if reference is not None:
         axes.stairs(reference, at, baseline=None, color="k", lw=0.7, ls=":", label=f" {REFERENCE}")
     if all(np.isnan(values).all() for _, values in groups) and reference is None:

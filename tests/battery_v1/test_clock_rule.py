@@ -38,7 +38,7 @@ def test_where_weeks_repeat_it_earns_what_a_cartel_with_foresight_does(minutes):
     played = evaluate(tuned(scenario), scenario)
     middle = slice(len(week), 2 * len(week))
     cartel = played.equilibrium("cartel").record.profits[middle].sum()
-    assert played.step_profits[middle].sum() == pytest.approx(cartel, rel=1e-4)
+    assert played.record.profits[middle].sum() == pytest.approx(cartel, rel=1e-4)
 
 
 def test_it_takes_an_unseen_autumn_to_be_like_the_spring():

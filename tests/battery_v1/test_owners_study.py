@@ -34,7 +34,7 @@ def test_the_study_gives_the_closed_forms_and_plays_nothing_twice(monkeypatch, c
     monkeypatch.setattr(baselines, "planned_sales", lambda *a: plans.append(a[1:]) or plan(*a))
     Path("mine.py").write_text("def act1(seen): return 0.0\nact2 = act1\n")
     words = [*STUDY, "--seeds", "0", "--steps", "500", "--workers", "1"]
-    assert main([*words, "--policies", "mine=mine.py:act{owners}"]) == 0
+    assert main([*words, "--policies", "mine=mine.py:act{owners}", "idle"]) == 0
     results = read_results("study")
     for owners in (1, 2):
         sold = 30 * owners / (owners + 1)
@@ -57,6 +57,7 @@ def test_the_study_gives_the_closed_forms_and_plays_nothing_twice(monkeypatch, c
     assert plans.count((True, "cartel")) == 48
     shown = " ".join(capsys.readouterr().out.split())
     assert "nash and cartel play hardly differ" in shown and "impact is stated" in shown
+    assert " idle 2 0" in shown and shown.count("impact is stated") == 1
     assert Path("study/owners.pdf").exists()
     trained = {path: path.stat().st_mtime_ns for path in Path("study").rglob("run.json")}
     assert len(trained) == 2 and main([*words, "--owners", "1", "--days", "1"]) == 0

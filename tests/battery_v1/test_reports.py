@@ -14,6 +14,7 @@ from storage_env.scenarios.impact import ImpactEstimate
 from train.arena.base import Request
 from train.benchmark import benchmark, print_results, read_results, write_results
 from train.benchmark.choosing import arenas_for
+from train.benchmark.output.summary import summary_of
 from train.cli import main
 from train.games.battery_v1.arena import BatteryV1Arena
 from train.games.battery_v1.conditions import FLATTERED
@@ -101,6 +102,55 @@ def test_a_price_rule_is_scored_against_the_planner_and_never_against_nash():
     assert value("price_taker", "welfare_to_competitive") < value("mpc", "welfare_to_competitive")
 
 
+def test_no_interval_holds_a_negative_regret_or_more_welfare_than_there_can_be():
+    """A play that keeps its charge overnight beats the best one on the next day alone."""
+    prices = np.repeat([20.0, 80, 70, 90, 30, 85, 60, 75, 20, 95, 80, 90], 12)
+    results, _ = scored(Scenario([Unit(100)], prices, impact=1, test_from="2001-01-02"))
+    found = results.to_frame().set_index("metric")
+    assert found.loc[["regret", "regret_bound", "least_regret", "most_regret"], "low"].min() == 0
+    assert found.loc["welfare_to_competitive", "high"].max() == pytest.approx(1, abs=1e-6)
+
+
+def test_a_price_taker_with_foresight_is_labelled_so_and_is_no_yardstick():
+    results, _ = scored(TURNS, {"seer": policies.PriceTaker(foresight=True)}, days=1)
+    assert results.suites[0].references["seer"] == "knows the future"
+    ((_, ((_, text),)),) = (each for each in summary_of(results) if each[0] == "idle")
+    assert " of nash" not in text and "0.0% of what Nash earns" in text
+
+
+def test_a_scenario_is_played_in_the_game_that_it_or_an_option_needs():
+    plain = dataclasses.replace(TURNS, impact=None)
+    owned = dataclasses.replace(plain, units=[Unit(100, owner="a")] * 2)
+    for scenario, env, game in (
+        (plain, {}, "battery_v0"),
+        (plain, {"cycle_cost": 1}, "battery_v1"),
+        (owned, {}, "battery_v1"),
+    ):
+        (arena,) = arenas_for(scenario, ["market_v0", "battery_v0"], Request(1, None, env), None)
+        assert arena.game == game
+    with pytest.raises(ValueError, match="owners"):
+        benchmark([], owned, game="battery_v0")
+
+
+def test_series_as_options_are_told_apart_by_all_their_values():
+    """Printed, long arrays differ only at their ends."""
+    scenario = Scenario([Unit(100)], np.tile([20.0, 80.0], 12 * 50), test_from="2001-02-18")
+    steep = np.ones(1200)
+    steep[10:-10] = 2
+    results, value = scored(scenario, vary={"impact": [np.ones(1200), steep]}, days=1)
+    earned = [value("mpc", "utility", suite=suite.name) for suite in results.suites]
+    assert earned == pytest.approx([12 * 450, 12 * 225], rel=0.02)
+
+
+def test_under_a_price_rule_the_price_without_batteries_is_the_rule_s():
+    Path("cap.toml").write_text(
+        "format_version = 1\nenergy_unit = 'MWh'\nprices = [20, 80]\nunits = [{ capacity = 10 }]\n"
+        "price_rule = { sales = [-10, 10], changes = [10, -10], cap = 60 }\n"
+    )
+    assert main(["simulate", "cap.toml", "--policy", "idle"]) == 0
+    assert pd.read_csv("simulation/steps.csv")["reference_price"].tolist() == [20, 60]
+
+
 def test_the_report_draws_the_network_from_its_results_alone(monkeypatch):
     monkeypatch.setattr(BatteryV1Arena, "tuned", lambda *_: policies.load("clock"))
     results = benchmark([], "network-v1", days=1, env={"n_units": 2})
@@ -115,6 +165,7 @@ def test_the_report_draws_the_network_from_its_results_alone(monkeypatch):
     )
     drawn = pd.read_csv(Path("out/report-figures", idle.iloc[0]))["price"]
     np.testing.assert_allclose(drawn, list(expected.prices.values()), atol=1e-5)
+    assert "Price ($/MWh)" in next(Path("out/report-figures").glob("*-network.svg")).read_text()
     stored = json.loads(Path("out/results.json").read_text("utf-8"))
     next(iter(stored["suites"][0]["examples"][0]["maps"].values()))["lines"][0][0] = 99
     Path("bad.json").write_text(json.dumps(stored))

@@ -83,8 +83,7 @@ def folder(tmp_path_factory):
 def outcome(folder, monkeypatch, capsys):
     monkeypatch.chdir(folder)
     monkeypatch.setattr("policies.tuning.GENERATIONS", 1)
-    monkeypatch.setattr("train.commands.simulate.save_figure", lambda *_: None)
-    monkeypatch.setattr("train.commands.simulate.simulation_figure", lambda *_: None)
+    monkeypatch.setattr("train.commands.simulate.save_simulation", lambda *_: None)
     monkeypatch.setattr("train.commands.benchmark.write_results", lambda *_, **__: None)
 
     def run(*words):

@@ -40,8 +40,7 @@ class Request:
         markets, days: Play at most so many.
         env: Options of the game, in place of the suite's own.
         scenario: What to play in place of a fixed suite's.
-        game: The id of the game to play, if that is not the arena's own.
-        shared: Where the variants of a suite keep what they need to compute only once.
+        game: The id of the game to play, if one is named.
     """
 
     markets: int
@@ -49,7 +48,6 @@ class Request:
     env: Options = field(default_factory=dict)
     scenario: Scenario | None = None
     game: str | None = None
-    shared: dict[object, Any] = field(default_factory=dict)
 
 
 class Arena(ABC):
@@ -96,6 +94,11 @@ class Arena(ABC):
         kind = game_named(request.game or self.game)
         self.name, self.game = name, kind.name
         self.make: Callable[..., Game] = kind
+
+    @staticmethod
+    def needed_for(scenario: Scenario, options: Options) -> bool:
+        """Whether its game must play the scenario, since the usual ones would refuse it."""
+        return False
 
     @abstractmethod
     def played(self, players: Players, cases: Integers) -> Played:

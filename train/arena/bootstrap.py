@@ -6,7 +6,7 @@ share one resampling of the markets, which is what makes their ratios and differ
 
 import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,6 +35,12 @@ class Mean:
 
     def __truediv__(self, other: "Mean") -> "Mean":
         return self._combine(other, _share)
+
+    def within(self, low: float = -np.inf, high: float = np.inf) -> "Mean":
+        """With an interval that keeps to what the figure can be, though a resample need not."""
+        return replace(
+            self, resampled=np.clip(self.resampled, min(low, self.value), max(high, self.value))
+        )
 
     def interval(self) -> tuple[float, float]:
         """The percentile interval. There is none if the undefined resamples would fill a tail."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 from train.arena.results import CHANGE, Study, Window
@@ -51,53 +52,41 @@ def _first_digit(number: float) -> int:
     return -math.floor(math.log10(abs(number))) if 0.0 < abs(number) < math.inf else 99
 
 
-MONEY = "{money}"
+MONEY, PRICE = "{money}", "{money}/{energy}"
+amount, share = partial(Metric, digits=2, unit=MONEY), partial(Metric, percent=True)
 COMMON_METRICS = {
-    "utility": Metric(
-        "Utility",
-        "The mean for one seller in a round, or one battery in a day, in money.",
-        digits=2,
-        unit=MONEY,
+    "utility": amount(
+        "Utility", "The mean for one seller in a round, or one battery in a day, in money."
     ),
-    "difference": Metric(
+    "difference": amount(
         "Lead over",
         "Utility less the named policy's, paired: on the same markets or days, in the same seats, "
         "among the same opponents.",
-        digits=2,
         signed=True,
-        unit=MONEY,
     ),
-    "utility_to_nash": Metric(
+    "utility_to_nash": share(
         "Utility / Nash",
         "Mean utility over that of nash in the same place.",
-        percent=True,
         otherwise="gain_to_nash",
     ),
-    "regret": Metric(
-        "Regret",
-        "What one agent could gain by changing only its own move.",
-        digits=2,
-        unit=MONEY,
-    ),
-    "regret_to_nash": Metric(
+    "regret": amount("Regret", "What one agent could gain by changing only its own move."),
+    "regret_to_nash": share(
         "Regret / Nash",
         "Regret is what one seller could gain by changing only its own offer, found exactly. This "
         "is its mean, over the mean utility when all sellers play nash.",
-        percent=True,
         otherwise="regret",
     ),
-    "nash_conv": Metric("NashConv", "The sum of the sellers' regrets.", digits=2, unit=MONEY),
-    "trade_share": Metric(
+    "nash_conv": amount("NashConv", "The sum of the sellers' regrets."),
+    "trade_share": share(
         "With trade",
         "The share of auctions in which anything is sold. Read it beside regret: nobody offering "
         "anything is an equilibrium too.",
-        percent=True,
     ),
     "price": Metric(
         "Price",
         "What sellers get for a unit of energy, where there is trade.",
         digits=2,
-        unit="{money}/{energy}",
+        unit=PRICE,
     ),
     "volume": Metric(
         "Volume",
@@ -105,37 +94,27 @@ COMMON_METRICS = {
         digits=2,
         unit="{energy}",
     ),
-    "buyer_surplus": Metric(
-        "Buyers' surplus", "Buyers' bids less what they pay, in total.", unit=MONEY
+    "buyer_surplus": amount(
+        "Buyers' surplus", "Buyers' bids less what they pay, in total.", digits=1
     ),
-    "welfare": Metric("Welfare", "All sellers' utility plus buyers' surplus.", unit=MONEY),
-    "mean_utility": Metric(
-        "Among strangers",
-        "Utility in one seat, as a mean over the held-out opponents.",
-        digits=2,
-        unit=MONEY,
+    "welfare": amount("Welfare", "All sellers' utility plus buyers' surplus.", digits=1),
+    "mean_utility": amount(
+        "Among strangers", "Utility in one seat, as a mean over the held-out opponents."
     ),
-    "worst_utility": Metric(
+    "worst_utility": amount(
         "Among the worst",
         "Utility among the kind of held-out opponent that leaves the policy least.",
-        digits=2,
-        unit=MONEY,
     ),
     "rank": Metric("Rank", "Its place by mean utility among strangers: 1 is the best.", digits=0),
-    "mean_regret": Metric(
-        "Mean among strangers",
-        "Regret / Nash in one seat, as a mean over the held-out opponents.",
-        percent=True,
+    "mean_regret": share(
+        "Mean among strangers", "Regret / Nash in one seat, as a mean over the held-out opponents."
     ),
-    "worst_regret": Metric(
-        "Worst of all",
-        "The highest Regret / Nash among any kind of held-out opponent.",
-        percent=True,
+    "worst_regret": share(
+        "Worst of all", "The highest Regret / Nash among any kind of held-out opponent."
     ),
-    "worst_settled_regret": Metric(
+    "worst_settled_regret": share(
         "Worst of the settling",
         "The highest Regret / Nash among the held-out opponents that stop changing their offers.",
-        percent=True,
     ),
 }
 
@@ -168,7 +147,6 @@ class Layout:
         compared: The self-play metrics that changed suites are compared on. Default: the first
             table's.
         probes: The title and the columns of each study in `PROBES`.
-        panels: More of an example's steps to draw, each with its label. That may name a unit.
         sentences: What a figure adds to the report's summary, by its study and its metric.
     """
 
@@ -182,7 +160,6 @@ class Layout:
     references: dict[str, str] = field(default_factory=dict)
     compared: tuple[str, ...] = ()
     probes: dict[Study, tuple[str, list[Column]]] = field(default_factory=dict)
-    panels: dict[str, str] = field(default_factory=dict)
     sentences: dict[tuple[Study, str], str] = field(default_factory=dict)
     headlines: int = 1
 

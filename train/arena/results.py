@@ -94,9 +94,6 @@ class Example:
 
     Attributes:
         times: In a scenario, when each step starts and the last one ends, in ISO form.
-        reference: There, each step's price without batteries. Where agents have prices of their
-            own, the step "reference_price" has each one's.
-        panels: The label of each of `steps` that only this scenario has.
         maps: Its network in one step, by title.
     """
 
@@ -104,8 +101,6 @@ class Example:
     agents: list[str]
     steps: dict[str, list[list[float | None]]]
     times: list[str] = field(default_factory=list)
-    reference: list[float] = field(default_factory=list)
-    panels: dict[str, str] = field(default_factory=dict)
     maps: dict[str, NetworkMap] = field(default_factory=dict)
 
 
@@ -192,18 +187,24 @@ class Results:
     def to_frame(self) -> "pd.DataFrame":
         """A row for each score, with a column for each option that was set or varied.
 
+        A setting in which the runs differ, as a sweep's do, has one too, such as "run.gamma".
         Shares are fractions, `money` is the suite's currency, and what is undefined is NaN.
         """
         import pandas as pd
 
-        seeds, rows = {policy.name: policy.seeds for policy in self.policies}, []
+        configs = {p.name: p.config for p in self.policies if p.config}
+        trained = pd.json_normalize(list(configs.values())).set_axis(list(configs))
+        swept = trained.loc[:, trained.astype(str).nunique(dropna=False) > 1].add_prefix("run.")
+        settings, rows = swept.to_dict("index"), []
+        policies = {policy.name: policy for policy in self.policies}
         suites = {suite.name: suite for suite in self.suites}
         for score in self.scores:
-            suite = suites[score.suite]
+            suite, policy = suites[score.suite], policies[score.policy]
             row = {name: getattr(score, name) for name in (*KEY, *FIGURES)}
             row |= {"game": suite.game, "money": suite.units.get("money"), "cases": suite.cases}
-            row |= {"seeds": seeds[score.policy], "reference": score.policy in suite.references}
-            rows.append(row | {"env." * (n in row) + n: v for n, v in suite.changes.items()})
+            row |= {"seeds": policy.seeds, "reference": policy.name in suite.references}
+            row |= {"env." * (n in row) + n: v for n, v in suite.changes.items()}
+            rows.append(row | settings.get(policy.untrained_of or policy.name, {}))
         return pd.DataFrame(rows).astype(dict.fromkeys(FIGURES if rows else (), float))
 
     def reason(self, suite: str, policy: str, study: str = "", opponents: str = "") -> str:

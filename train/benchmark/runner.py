@@ -15,6 +15,7 @@ from rich.progress import Progress
 
 from policies.learned.runs import Run
 from policies.scoring import PANELS
+from policies.scoring.played import times_of
 from storage_env import __version__
 from storage_env.envs.registry import GameName, game_named, stored_name
 from storage_env.support import checks
@@ -32,14 +33,7 @@ from train.arena.results import (
     SuiteRecord,
 )
 from train.benchmark.cautions import cautions_of, explained, spelled, stated, with_trade_checked
-from train.benchmark.choosing import (
-    Suite,
-    arenas_for,
-    first_suite,
-    games_for,
-    scenarios_of,
-    warn_unused,
-)
+from train.benchmark.choosing import Suite, groups_for, warn_unused
 from train.benchmark.entries import Entry, entries_of, settings_of, unused
 from train.benchmark.output.tables import strongest
 from train.benchmark.studies import (
@@ -53,8 +47,6 @@ from train.benchmark.studies import (
 )
 from train.benchmark.untrained import with_untrained
 from train.benchmark.variants import variants_of
-from train.games.arenas import ARENAS
-from train.games.simulations import game_for
 from train.reports.terminal import progress_bar
 
 CURVE_POINTS = 200
@@ -89,7 +81,7 @@ def benchmark(
         suites: One or a list of suites' names, battery scenarios or their files. Default: the
             built-in suites of `game`; with `env`, `vary`, "exploit" or "collusion", the first.
         game: The game whose suites are the default, and that scenarios are played in. Default:
-            market_v0 and battery_v0, unless the policies are known to be of a later game.
+            market_v0 and battery_v0, unless the policies, a scenario or `env` need a later one.
         studies: Some of "self-play", "seats", "cross-play", "exploit" and "collusion". Default:
             each suite's own; with `vary`, self-play.
         markets: Play only the first so many of each suite.
@@ -106,24 +98,14 @@ def benchmark(
     markets = None if markets is None else checks.whole_number("markets", markets, limit=N_MARKETS)
     days = None if days is None else checks.whole_number("days", days)
     entered, variants = entries_of(policies), variants_of(env, vary)
-    games = games_for(entered) if game is None else [game_named(game).name]
-    scenarios = scenarios_of(variants, suites, data_folder)
-    if scenarios and game is None:
-        games = [game_for(scenarios, (entry.games for entry in entered))]
-    if suites is None and (any(variants) or set(PROBES).intersection(asked or ())):
-        suites = first_suite(games, entered)
+    request = Request(
+        markets or N_MARKETS, days, game=None if game is None else game_named(game).name
+    )
     # Made before anything is played, so that a bad option costs no time.
-    each, usual = [], Request(markets or N_MARKETS, days)
-    for variant, scenario in itertools.zip_longest(variants, scenarios):
-        options = {name: value for name, value in variant.items() if name != "scenario"}
-        request = dataclasses.replace(usual, env=options)
-        each.append(arenas_for(scenario or suites, games, request, data_folder))
-    groups = list(zip(*each, strict=True))
-    for group in groups:
-        require_able(group[0], asked or [], entered)
-    given = {"markets": markets, "days": days, "data_folder": None if scenarios else data_folder}
-    arenas = [arena for group in groups for arena in group]
-    warn_unused(arenas, games[0] if game else None, given)
+    groups = groups_for(suites, variants, entered, asked or [], request, data_folder)
+    warn_unused(
+        groups, request.game, {"markets": markets, "days": days, "data_folder": data_folder}
+    )
     if not untrained and not any(entry.runs for entry in entered):
         warnings.warn("untrained has no effect: none of the policies is a run.", stacklevel=2)
     entered = list(with_untrained(entered)) if untrained else entered
@@ -192,6 +174,8 @@ def _play_suite(
         record = dataclasses.replace(record, compared_with=first[0].name)
         if first[0].cases == record.cases:  # Only then can they be resampled alike.
             found.scores.extend(scores_of(name, changes(figures, first[1], first[0].name)))
+    elif first:
+        record.notes.append(f"It is not set beside {first[0].name}, which has other units.")
     found.absences.extend(dataclasses.replace(absence, suite=name) for absence in refused + failed)
     found.suites.append(record)
     return record, figures
@@ -202,16 +186,6 @@ def _studies(studies: str | Iterable[str]) -> list[Study]:
     for study in listed or [""]:
         checks.one_of("study", study, STUDIES + PROBES)
     return [study for study in STUDIES + PROBES if study in listed]
-
-
-def require_able(arena: Arena, studies: list[Study], entries: list[Entry]) -> None:
-    for study in studies:
-        if study in PROBES and study not in arena.layout.probes:
-            able = " or ".join(game for game, a in ARENAS.items() if study in a.layout.probes)
-            raise ValueError(f"{arena.name} has no study {study!r}. Use a suite of {able}.")
-    for entry in entries:
-        if entry.name in arena.references and not entry.built_in:
-            raise ValueError(f"{entry.name!r} is a reference of {arena.name}. Rename yours.")
 
 
 def _suite_record(
@@ -273,20 +247,15 @@ def _examples(
     own = {score.policy for score in earned} - arena.references.keys()
     wanted = {entries[0].name, strongest(suite.references, earned), *own} if entries else set()
     for entry in [e for e in entries if e.name in wanted and not e.untrained_of][:EXAMPLE_POLICIES]:
-        found, drawn = arena.example(entry.policies[0]), (*PANELS, *arena.layout.panels, "volume")
+        found = arena.example(entry.policies[0])
+        drawn = (*PANELS, "volume", "reference_price")
         names = [name for name in drawn if name in found.steps and name != "regret"]
         steps = {
             name: [defined(row) for row in found.steps[name][0, :EXAMPLE_STEPS, :EXAMPLE_AGENTS]]
             for name in names or ["reward"]
         }
-        times, reference, _ = found.backdrop(0)
-        example = Example(
-            entry.name,
-            list(found.agents[:EXAMPLE_AGENTS]),
-            steps,
-            [time.isoformat() for time in times[: EXAMPLE_STEPS + 1]],
-            [] if reference is None else reference[:EXAMPLE_STEPS].tolist(),
-        )
+        times = [time.isoformat() for time in times_of(found, most=EXAMPLE_STEPS)]
+        example = Example(entry.name, list(found.agents[:EXAMPLE_AGENTS]), steps, times)
         yield arena.pictured(example, found)
 
 

@@ -109,8 +109,7 @@ def _consistent(results: Results) -> Results:
         if widths != {len(example.agents)} or len(set(map(len, example.steps.values()))) > 1:
             raise ValueError(f"the example of {example.policy!r} has rows of different lengths")
         count = len(next(iter(example.steps.values())))
-        times = [datetime.fromisoformat(time) for time in example.times]
-        if (len(times), len(example.reference)) not in ((0, 0), (count + 1, count)):
+        if len([datetime.fromisoformat(time) for time in example.times]) not in (0, count + 1):
             raise ValueError(f"the example of {example.policy!r} has times for other steps")
         for shown in example.maps.values():
             counts = {len(shown.spots), len(shown.prices), len(shown.names), len(shown.batteries)}

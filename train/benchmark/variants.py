@@ -5,12 +5,11 @@ import math
 from collections.abc import Iterable, Mapping
 
 from storage_env.support.limits import require_at_most
-from train.arena.base import Options
 
 MAX_VARIANTS = 32
 
 
-def variants_of(env: object, vary: object) -> list[Options]:
+def variants_of(env: object, vary: object) -> list[dict[str, object]]:
     """`env` with each combination of the values in `vary`. An empty one is the suite as it is."""
     fixed = _options("env", env)
     # A sweep needs "env." before such a name, so it is allowed here.

@@ -7,14 +7,15 @@ import warnings
 from pathlib import Path
 
 from storage_env.envs.registry import GAMES
-from train.arena.base import N_MARKETS, Options
+from train.arena.base import N_MARKETS
 from train.arena.results import PROBES, STUDIES
 from train.benchmark import Results, benchmark, print_results, read_results, write_results
 from train.benchmark.output.writing import FIGURE_FORMATS, FILES
+from train.commands.flags import varied
 from train.games.arenas import built_in_suites
 from train.reports.folders import require_room
 from train.reports.terminal import printable
-from train.training.flags import options_of, value_of
+from train.training.flags import options_of
 
 PLAY_OPTIONS = ("suites", "game", "studies", "markets", "days", "data_folder", "env", "vary")
 
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--game",
         metavar="GAME",
         help=f"one of {', '.join(GAMES)}, or file.py:Class: whose suites are the default, and what "
-        "plays scenario files (default: market_v0 and battery_v0, or else the policies' own)",
+        "plays scenario files (default: market_v0 and battery_v0, or else what is needed)",
     )
     add(
         "--studies",
@@ -93,7 +94,8 @@ def run(arguments: argparse.Namespace) -> None:
     options = {name: value for name, value in options.items() if value is not None}
     options |= {"untrained": False} if arguments.no_untrained else {}
     if arguments.source is None:
-        options |= _changes(arguments)
+        options["env"] = options_of("env", arguments.env or ())
+        options["vary"] = varied(arguments.vary or (), "pricing midpoint uniform")
         players = [player_of(word) for word in arguments.policies]
         results = benchmark(players, progress=sys.stderr.isatty(), **options)
     elif arguments.policies or options:
@@ -113,16 +115,6 @@ def run(arguments: argparse.Namespace) -> None:
         print(printable(f"Wrote {', '.join(FILES)} to {arguments.out}"), file=sys.stderr)
     if arguments.source is None:
         require_all_played(results)
-
-
-def _changes(arguments: argparse.Namespace) -> dict[str, Options]:
-    """`env` and `vary`, read as `train` and `sweep` read them."""
-    vary = {}
-    for name, *values in arguments.vary or ():
-        if name in vary:
-            raise ValueError(f"--vary {name} is given twice. List all its values after one.")
-        vary[name] = [value_of(value) for value in values]
-    return {"env": options_of("env", arguments.env or ()), "vary": vary}
 
 
 def player_of(word: str) -> str | dict[str, str]:

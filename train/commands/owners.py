@@ -7,27 +7,25 @@ import sys
 from pathlib import Path
 
 from storage_env import Scenario
-from storage_env.files.toml import read_toml
 from storage_env.scenarios.builtin import BUILT_IN
 from storage_env.support import checks
 from train import TrainConfig
 from train.arena.base import N_MARKETS, Options, Request
-from train.arena.results import Results
 from train.benchmark import write_results
+from train.benchmark.choosing import require_able
 from train.benchmark.entries import Entry, entries_of
-from train.benchmark.output.tables import method_of, notes_of, size_of
-from train.benchmark.output.writing import FILES
-from train.benchmark.runner import play_suites, require_able
+from train.benchmark.output.tables import method_of, size_of
+from train.benchmark.output.writing import FILES, print_notes, shared_notes
+from train.benchmark.runner import play_suites
 from train.benchmark.untrained import with_untrained
 from train.commands.benchmark import player_of, require_all_played
-from train.commands.sweep import report_failures
+from train.commands.flags import add_sweep_flags, study_config
 from train.games.battery_v1 import owners
 from train.games.battery_v1.arena import BatteryV1Arena
 from train.games.simulations import scenario_named
 from train.reports.folders import require_room
 from train.reports.terminal import print_text, printable
-from train.sweeps import SweepError, sweep
-from train.training.flags import add_config_flags, config_from
+from train.sweeps import sweep
 
 GAME, SEEDS, LEARNER = BatteryV1Arena.game, (0, 1, 2), "learner"
 RUNS = "owners-runs"
@@ -40,7 +38,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", help=f"a TOML file, or one of {', '.join(BUILT_IN)}")
     add("--data-folder", type=Path, metavar="FOLDER", help="default: beside the scenario's file")
-    add("--out", type=Path, default="runs/owners", metavar="FOLDER", help="default: runs/owners")
     add("--owners", type=int, nargs="+", metavar="N", help="default: one a unit, and ... 4 2 1")
     add(
         "--seeds",
@@ -58,13 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="more rows, as for benchmark. In NAME=POLICY, {owners} stands for their number",
     )
     add("--days", type=int, metavar="N", help="score only the first N of the test days")
-    add("--workers", type=int, metavar="N", help="runs at once (default: one for each core)")
-    add("--quiet", action="store_true", help="show no progress bar")
-    add_config_flags(parser)
+    add_sweep_flags(parser, "runs/owners")
     parser.set_defaults(game=GAME)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> None:
     config, out = _config(arguments), arguments.out
     # Only this command's own results are replaced.
     require_room(out, FILES, overwrite=(out / RUNS).is_dir())
@@ -84,37 +79,27 @@ def run(arguments: argparse.Namespace) -> int:
     require_able(arenas[0], [], entered[0])
     (out / RUNS).mkdir(parents=True, exist_ok=True)
     if arguments.seeds:
-        try:
-            runs = sweep(
-                dataclasses.replace(config, env={**config.env, "scenario": scenario}),
-                out / RUNS,
-                seeds=arguments.seeds,
-                vary={"env.owners": [variant["owners"] for variant in variants]},
-                workers=arguments.workers,
-                progress=not arguments.quiet,
-            )
-        except SweepError as error:
-            return report_failures(error)
+        runs = sweep(
+            dataclasses.replace(config, env={**config.env, "scenario": scenario}),
+            out / RUNS,
+            seeds=arguments.seeds,
+            vary={"env.owners": [variant["owners"] for variant in variants]},
+            workers=arguments.workers,
+            progress=not arguments.quiet,
+        )
         for variant, entries in zip(variants, entered, strict=True):
             own = (run for run in runs if run.config["env"]["owners"] == variant["owners"])
             entries.insert(0, Entry(LEARNER, [run.policy() for run in own]))
     entered = [list(with_untrained(entries)) for entries in entered]
     shown = sys.stderr.isatty() and not arguments.quiet
-    _show(results := play_suites([arenas], variants, entered, ["self-play"], shown), arenas[0], out)
+    results = play_suites([arenas], variants, entered, ["self-play"], shown)
+    _show(owners.Ownership(results, (entry.name for entry in entered[0])), arenas[0], out)
     require_all_played(results)
-    return 0
 
 
 def _config(arguments: argparse.Namespace) -> TrainConfig:
-    config = config_from(arguments, TrainConfig(game=GAME))
-    in_file = read_toml(arguments.config).get("game", GAME) if arguments.config else GAME
-    if other := {config.game, in_file} - {GAME}:
-        raise ValueError(f"The game is {other.pop()}, but only {GAME} has owners. Leave it out.")
-    own = [name for name in OWN_OPTIONS if name in {*config.env, *config.draw}]
-    for name in own + ["seed"] * (arguments.seed is not None):
-        raise ValueError(
-            f"This command sets {name} itself. Use SCENARIO, --data-folder, --owners and --seeds."
-        )
+    fix = "SCENARIO, --data-folder, --owners and --seeds"
+    config = study_config(arguments, GAME, "owners", OWN_OPTIONS, fix)
     untrained = dataclasses.replace(TrainConfig(game=GAME), env=config.env)
     trains = vars(config) != vars(untrained) or config.env.keys() & IN_TRAINING or arguments.workers
     if trains and not arguments.seeds:
@@ -139,23 +124,17 @@ def _further(words: list[str], count: int) -> list[Entry]:
     return entries
 
 
-def _show(results: Results, arena: BatteryV1Arena, out: Path) -> None:
-    first, study = results.suites[0], owners.Ownership(results)
+def _show(study: owners.Ownership, arena: BatteryV1Arena, out: Path) -> None:
+    results, shared = study.results, shared_notes(study.suites)
     about = f"{printable(arena.scenario.name)}: {arena.description}."
     # Neither a full disk nor a closed pipe may cost the other copy of the results.
     try:
         write_results(results, out, overwrite=True)
         study.draw(out, [about, *arena.conditions()])
     finally:
-        print_text(f"{about} {size_of(first).capitalize()}.", "")
+        print_text(f"{about} {size_of(study.suites[0]).capitalize()}.", "")
         study.print()
         for suite in study.suites:
-            absent = [a for a in results.absences if a.suite == suite.name]
-            said = [f"{a.policy} cannot play: {a.reason}" for a in absent]
-            said += [note for note in notes_of(suite) if note not in arena.conditions()]
-            said = [note for note in said if not note.startswith(("This is a changed", "Rules:"))]
-            everywhere = [n for n in said if all(n in notes_of(other) for other in study.suites)]
-            own = [note for note in said if note not in everywhere]
-            print_text(*[f"Owners {suite.changes['owners']}: {' '.join(own)}"] * bool(own))
-        print_text(*everywhere, *arena.conditions(), method_of(results))
+            print_notes(results, suite, shared)
+        print_text(*shared, method_of(results))
     print(printable(f"Wrote {', '.join((*owners.FILES, *FILES))} to {out}"), file=sys.stderr)

@@ -9,20 +9,19 @@ from typing import cast
 
 from policies import evaluate
 from policies.loading import resolve
+from policies.scoring.played import PlayedScenario
 from storage_env import __version__
 from storage_env.auction.rules import PRICINGS
 from storage_env.batteries.episodes import Episodes
 from storage_env.battery_v0.actions import ACTIONS
 from storage_env.envs.registry import game_named, inherited
 from storage_env.files.atomic import write_atomically
-from storage_env.rendering.style import house_style, save_figure
 from storage_env.scenarios.builtin import BUILT_IN
-from storage_env.scenarios.scenario import SPLITS
 from storage_env.support.limits import require_at_most
 from train.arena.base import Options
 from train.benchmark.entries import Entry
-from train.games.batteries.plot import simulation_figure
-from train.games.batteries.simulation import Simulated
+from train.commands.flags import add_span_flags
+from train.games.batteries.plot import save_simulation
 from train.games.simulations import SIMULATIONS, game_for, scenario_named
 from train.reports.folders import require_room
 from train.reports.terminal import printable
@@ -50,7 +49,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="one for all units, or one each: a built-in name (default: threshold), a run's "
         "folder, or module:object",
     )
-    add("--data-folder", type=Path, metavar="FOLDER", help="default: beside the scenario's file")
     add(
         "--out",
         type=Path,
@@ -59,9 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where to write (default: %(default)s)",
     )
     add("--overwrite", action="store_true", help="replace an earlier simulation in --out")
-    add("--split", choices=SPLITS, default="all", help="the period to play (default: all)")
-    add("--day", metavar="DATE", help="start at this day's midnight, such as 2024-09-01")
-    add("--hours", type=float, help="the length (default: the whole split; with --day, 24)")
+    add_span_flags(parser)
     add("--pricing", choices=PRICINGS, default="midpoint", help="in battery_v0")
     add(
         "--action",
@@ -96,7 +92,7 @@ def run(arguments: argparse.Namespace) -> None:
     settings = {name: getattr(arguments, name) for name in ("split", *kind.takes, "seed")}
     episode: Options = {"scenario": scenario, "hours": hours, **kind.starting(arguments.day)}
     seated = lineup if len(lineup) > 1 else lineup[0]
-    shown = kind(played := cast(Simulated, evaluate(seated, game=game, **episode, **settings)))
+    shown = kind(played := cast(PlayedScenario, evaluate(seated, game=game, **episode, **settings)))
     # First: if regret is refused, nothing is written.
     amounts, notes = shown.amounts(arguments.regret), shown.notes(arguments.regret)
     about = {"format_version": FORMAT_VERSION, "storage_env": __version__, **shown.about()}
@@ -105,7 +101,6 @@ def run(arguments: argparse.Namespace) -> None:
     table, description, plot = (arguments.out / name for name in FILES)
     write_atomically(table, shown.table().to_csv(index=False, lineterminator="\n"))
     write_atomically(description, json.dumps(about, indent=2) + "\n")
-    with house_style():
-        save_figure(simulation_figure(played, ", ".join(dict.fromkeys(names))), plot)
+    save_simulation(played, ", ".join(dict.fromkeys(names)), plot)
     shown.print_totals(amounts, notes)
     print(printable(f"Wrote {', '.join(FILES)} to {arguments.out}"), file=sys.stderr)

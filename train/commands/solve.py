@@ -14,9 +14,9 @@ from storage_env import Market, NoTradeWarning, read_market
 from storage_env.auction.rules import ORDER_PRICINGS, margin_trades, pricing_code
 from storage_env.batteries.planners.program import CONDUCTS
 from storage_env.scenarios.builtin import BUILT_IN
-from storage_env.scenarios.scenario import SPLITS
 from storage_env.support import checks
 from train.commands.examples import EXAMPLES
+from train.commands.flags import add_span_flags
 from train.games.battery_v1.schedules import Schedules, solve_scenario
 from train.games.market_v0.solution import Solution, solve
 from train.games.simulations import scenario_named
@@ -53,12 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also save a plot as PNG, PDF or SVG (default: FILE's name, as .png, here)",
     )
     add("--overwrite", action="store_true", help="replace IMAGE if it exists")
-    add = parser.add_argument_group("a scenario, in battery_v1").add_argument
-    add("--conduct", choices=CONDUCTS, default="nash", help="default: nash")
-    add("--split", choices=SPLITS, default="all", help="the period to solve (default: all)")
-    add("--day", metavar="DATE", help="start at this day's midnight, such as 2024-09-01")
-    add("--hours", type=float, help="the length (default: the whole split; with --day, 24)")
-    add("--data-folder", type=Path, metavar="FOLDER", help="default: beside the scenario's file")
+    group = parser.add_argument_group("a scenario, in battery_v1")
+    group.add_argument("--conduct", choices=CONDUCTS, default="nash", help="default: nash")
+    add_span_flags(group)
     add = parser.add_argument_group("reading a market's file").add_argument
     add("--format", choices=("table", "omie"), default="table", help="omie: an OMIE curve file")
     add("--wear", type=float, help="τ of sellers for whom the file gives none (default: 0.5)")

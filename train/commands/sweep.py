@@ -3,21 +3,18 @@
 import argparse
 import shlex
 import sys
-from pathlib import Path
-from typing import Any
 
 from policies.learned.runs import Run
+from train.commands.flags import add_sweep_flags, varied
 from train.reports.terminal import print_table, printable
 from train.sweeps import SweepError, sweep
-from train.training.flags import add_config_flags, config_from, value_of
+from train.training.flags import config_from
 
-SOME_FAILED = 1
 SCORES = ("utility", "regret")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--out", type=Path, default="runs/sweep", metavar="FOLDER", help="default: runs/sweep")
     add("--seeds", type=int, action="extend", nargs="+", metavar="N", help="default: the one seed")
     add(
         "--vary",
@@ -28,13 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a setting and its values, such as: algorithm ppo sac, or env.n_sellers 4 6. Repeat "
         "it for more settings",
     )
-    add("--workers", type=int, metavar="N", help="runs at once (default: cores / --threads)")
     add("--ray", action="store_true", help="train on Ray: at RAY_ADDRESS, or else on loopback")
-    add("--quiet", action="store_true", help="show no progress bar")
-    add_config_flags(parser)
+    add_sweep_flags(parser, "runs/sweep")
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> None:
     if arguments.seeds and arguments.seed is not None:
         raise ValueError("Give either --seed or --seeds.")
     try:
@@ -42,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
             config_from(arguments),
             arguments.out,
             seeds=arguments.seeds,
-            vary=_settings(arguments.vary),
+            vary=varied(arguments.vary, "algorithm ppo sac"),
             workers=arguments.workers,
             ray=arguments.ray,
             progress=not arguments.quiet,
@@ -52,27 +47,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise
     except SweepError as error:
         _print_runs(error.runs)
-        return report_failures(error)
+        raise
     _print_runs(runs)
     print(printable(f"To score them: storage-env benchmark {shlex.quote(str(arguments.out))}"))
-    return 0
-
-
-def report_failures(error: SweepError) -> int:
-    print(*map(printable, f"error: {error}".split("\n")), sep="\n", file=sys.stderr)
-    return SOME_FAILED
-
-
-def _settings(groups: list[list[str]]) -> dict[str, list[Any]]:
-    settings = {}
-    for word, *values in groups:
-        name = word.replace("-", "_")
-        if not values:
-            raise ValueError(f"--vary {word} has no values. Write it as: --vary algorithm ppo sac")
-        if name in settings:
-            raise ValueError(f"--vary {word} is given twice. List all its values after one.")
-        settings[name] = [value_of(value) for value in values]
-    return settings
 
 
 def _print_runs(runs: list[Run]) -> None:

@@ -26,6 +26,12 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def short(text: str, longest: int) -> str:
+    """Printable, and if need be without its middle: names often differ only at the end."""
+    text, start = printable(text), longest // 3
+    return text if len(text) <= longest else f"{text[:start]}…{text[start + 1 - longest :]}"
+
+
 def print_text(*paragraphs: str) -> None:
     """Print each on lines of its own, wrapped between words."""
     for paragraph in paragraphs:

@@ -16,7 +16,7 @@ from pathlib import Path
 
 Ending = tuple[int, str]  # A process's exit status, and what it printed.
 SECONDS_TO_APPEAR = 3.0
-SHARE = "Give a folder on storage that all nodes share, at the same path."
+SHARE = "Nodes write their runs there, so give --out a folder that all share, at the same path."
 
 
 class Process:

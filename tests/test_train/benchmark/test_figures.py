@@ -13,6 +13,7 @@ from policies.scoring.plot import label_times
 from storage_env import Scenario, Unit
 from train.arena.metrics import Metric
 from train.benchmark import benchmark, read_results, write_results
+from train.benchmark.output.plots import varied_plots
 from train.benchmark.output.tables import comparisons_of, tables_of
 from train.cli import main
 
@@ -55,6 +56,29 @@ def test_the_command_sets_files_of_other_lengths_side_by_side(tmp_path, monkeypa
     assert main([*words, "--out", "out"]) == 0 and main([*words, "--suites", "paper-v1"]) == 2
     ((_, (table, *_)),) = comparisons_of(read_results("out"))
     assert table.header == ["scenario=a.toml", "scenario=b.toml"] and not table.notes
+
+
+def test_scenarios_of_one_name_are_told_apart_and_each_change_names_its_own(monkeypatch):
+    monkeypatch.setattr("policies.tuning.GENERATIONS", 1)
+    alike = [ONE, *(dataclasses.replace(ONE, impact=impact) for impact in (2, 3))]
+    other = dataclasses.replace(ONE, currency="£", name="pounds")
+    results = benchmark([], vary={"scenario": [*alike, other]}, days=1)
+    assert list(results.to_frame()["scenario"].unique()) == ["one", "one #2", "one #3", "pounds"]
+    assert "which has other units" in results.suites[-1].notes[-1]
+    ((suites, (table, *_)),) = comparisons_of(results)
+    assert table.header[-2:] == ["scenario=one #3", "Change at scenario=one #3"]
+    (plot,) = varied_plots(suites, table)
+    assert plot.axes.get_xlabel() == "scenario" == plot.numbers[0][1]
+    assert plot.numbers[3][:3] == ["nash", "one #3", pytest.approx(12 * 450 / 3)]
+
+
+def test_the_settings_that_a_sweep_varied_are_columns(make_run):
+    for rounds in (4, 8):
+        make_run(f"runs/{rounds}", 0, env={"rounds": rounds})
+    frame = benchmark("runs", "paper-v1", studies="self-play", markets=2).to_frame()
+    assert [name for name in frame if name.startswith("run.")] == ["run.env.rounds"]
+    rounds = frame.groupby("policy")["run.env.rounds"].first().dropna().to_dict()
+    assert rounds == {f"runs/{n}{end}": n for n in (4, 8) for end in ("", " untrained")}
 
 
 def test_the_lead_is_over_the_strongest_reference_without_foresight(varied):

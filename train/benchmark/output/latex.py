@@ -40,13 +40,10 @@ def to_latex(results: Results) -> str:
         for suite in results.suites
         for table in tables_of(results, suite)
     ]
-    for first, tables in comparisons_of(results):
-        others = [suite for suite in results.suites if suite.compared_with == first.name]
-        names = ", ".join(suite.name for suite in (first, *others))
-        notes = list(
-            {note: None for suite in (first, *others) for note in explained(suite.cautions)}
-        )
-        floats += [_float(results, t, f"Suites {names}, {size_of(first)}.", notes) for t in tables]
+    for suites, tables in comparisons_of(results):
+        played = f"Suites {', '.join(suite.name for suite in suites)}, {size_of(suites[0])}."
+        notes = [note for suite in suites for note in explained(suite.cautions)]
+        floats += [_float(results, table, played, notes) for table in tables]
     return "\n".join([PREAMBLE, *floats])
 
 

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
@@ -12,17 +11,25 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from policies.scoring import PANELS
-from policies.scoring.plot import REFERENCE, Line, draw_lines, label_of, panels_of, shown
-from storage_env.rendering.style import COLOURS, MARKERS
+from policies.scoring.plot import (
+    REFERENCE,
+    REWARD,
+    Line,
+    draw_panel,
+    label_of,
+    panels_of,
+    reference_in,
+    shown,
+)
+from storage_env.rendering.style import COLOURS
 from storage_env.support.compiled import Floats
+from train.arena.metrics import Column
 from train.arena.results import PolicyRecord, Score, SuiteRecord
-from train.benchmark.output.tables import Listing, Row, metric_of, size_of
-from train.games.arenas import layout_of
-from train.reports.intervals import draw_interval, label_intervals
-from train.reports.terminal import printable
+from train.benchmark.output.tables import Listing, Row, heading_of, metric_of, size_of, varied_in
+from train.reports.plots import draw_interval, draw_network, draw_series, label_intervals
+from train.reports.terminal import printable, short
 
 WIDTH, LABEL_WIDTH, MOST_PLOTTED = 3.5, 26, 3
-OWN_REFERENCE = "reference_price"
 CURVES = {"utility": "Utility ({})", "regret": "Regret ({})", "trade_share": "Share with trade"}
 Numbers = list[list[object]]
 """A header, and its rows."""
@@ -39,11 +46,6 @@ class Plot(NamedTuple):
 
 def _panel(height: float) -> Axes:
     return Figure(figsize=(WIDTH, height)).subplots()
-
-
-def _short(name: str) -> str:
-    name = printable(name)
-    return name if len(name) <= LABEL_WIDTH else f"{name[:8]}…{name[9 - LABEL_WIDTH :]}"
 
 
 def _figures(suite: SuiteRecord, score: Score) -> Floats:
@@ -73,7 +75,8 @@ def interval_plots(suite: SuiteRecord, table: Listing, first: bool) -> Iterator[
         if metric == "difference":
             axes.axvline(0, color="#bbbbbb", linewidth=0.8, zorder=1)
         labels = [
-            "\n".join([_short(row.policy), *tag]) for (row, _), tag in zip(found, tags, strict=True)
+            "\n".join([short(row.policy, LABEL_WIDTH), *tag])
+            for (row, _), tag in zip(found, tags, strict=True)
         ]
         axes.set_yticks(range(len(found)), labels)
         axes.set_ylim(len(found) - 0.5, -0.5)
@@ -85,86 +88,87 @@ def interval_plots(suite: SuiteRecord, table: Listing, first: bool) -> Iterator[
         yield Plot(metric, caption, axes, numbers)
 
 
-def varied_plots(suite: SuiteRecord, table: Listing) -> Iterator[Plot]:
+def varied_plots(suites: list[SuiteRecord], table: Listing) -> Iterator[Plot]:
     """A side-by-side table: each policy's figure under each set of options."""
-    rows = [row for row in table.rows if row.cells]
-    columns = [at for at, heading in enumerate(table.header) if heading != "Change"]
-    axes, (label, _, _) = _panel(2.3 + 0.07 * len(rows)), table.title.partition(" in ")
-    numbers: Numbers = [["policy", "options", label, "low", "high"]]
-    name = ""
-    for index, row in enumerate(rows):
-        points = np.full((len(columns), 3), np.nan)
-        for place, column in enumerate(columns):
-            if score := row.cells[column].score:
-                points[place], name = _figures(suite, score)[:3], score.metric
-                numbers.append([row.policy, table.header[column], *points[place]])
-        at = np.arange(len(columns)) + 0.3 * ((index + 0.5) / len(rows) - 0.5)
-        colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
-        style, own = marker + (":" if _is_reference(row) else "-"), f" {_short(row.policy)}"
-        axes.plot(at, points[:, 0], style, color=colour, lw=0.8, markersize=3.5, label=own)
-        axes.vlines(at, points[:, 1], points[:, 2], color=colour, lw=0.8)
-    labels, slant = [_short(table.header[at]) for at in columns], len(columns) > 3
+    varied, places = varied_in(suites), {suite.name: at for at, suite in enumerate(suites)}
+    values = [[suite.changes.get(name) for name in varied] for suite in suites]
+    rows = [(row, [c.score for c in row.cells if c.score]) for row in table.rows if row.cells]
+    if not (metric := next((score.metric for _, scores in rows for score in scores), "")):
+        return
+    axes = _panel(2.2 + 0.07 * len(rows) + 0.12 * len(varied))
+    label = heading_of(suites[0], Column(metric))
+    numbers: Numbers = [["policy", *varied, label, "low", "high"]]
+    for index, (row, scores) in enumerate(rows):
+        points = np.full((len(suites), 3), np.nan)
+        for score in (score for score in scores if not score.baseline):
+            points[at := places[score.suite]] = _figures(suites[0], score)[:3]
+            numbers.append([row.policy, *values[at], *points[at]])
+        # Combinations of several options lie on no one axis, so no line joins them.
+        line = "" if len(varied) > 1 else ":" if _is_reference(row) else "-"
+        drawn = draw_series(axes, points, index, len(rows), line)
+        drawn.set_label(f" {short(row.policy, LABEL_WIDTH)}")
+    ticks = [[short(str(value), LABEL_WIDTH) for value in each] for each in values]
+    slant = max(len(text) for each in ticks for text in ["", *each]) * len(suites) > 40
+    texts = [(", " if slant else "\n").join(each) for each in ticks]
     axes.set_xticks(
-        range(len(columns)), labels, rotation=30 * slant, ha="right" if slant else "center"
+        range(len(suites)), texts, rotation=30 * slant, ha="right" if slant else "center"
     )
-    axes.set(xlim=(-0.5, len(columns) - 0.5), ylabel=printable(label))
-    if name:
-        axes.figure.legend(loc="outside lower left", ncols=2)
-        caption = f"{table.title}. Any bars are 95% intervals. References are dotted."
-        yield Plot(name, caption, axes, numbers)
+    axes.set(xlabel=printable(", ".join(varied)), ylabel=printable(label))
+    axes.figure.legend(loc="outside lower left", ncols=2)
+    caption = f"{table.title}. Any bars are 95% intervals."
+    yield Plot(metric, caption + " References are dotted." * (len(varied) <= 1), axes, numbers)
 
 
 def example_plots(suite: SuiteRecord) -> Iterator[Plot]:
     """The policies beside each other in each quantity, and then each one's agents in the last."""
-    if not suite.examples:
-        return
-    first, labels = suite.examples[0], PANELS | layout_of(suite).panels
+    first = suite.examples[0]
     played = {e.policy: {n: np.array(v, float) for n, v in e.steps.items()} for e in suite.examples}
-    times, names = list(map(datetime.fromisoformat, first.times)), panels_of(first.steps, labels)
+    times, names = list(map(datetime.fromisoformat, first.times)), panels_of(first.steps)
 
-    def plot(name: str, lines: Sequence[Line], caption: str, seat: int | None = None) -> Plot:
-        axes, label = _panel(2.1 + 0.07 * len(lines)), labels.get(name, "Reward ({money})")
-        label = printable(first.panels.get(name) or label_of(label, suite.units))
-        reference = np.array(first.reference) if name == "price" and first.reference else None
-        reference = reference if seat is None else played[first.policy][OWN_REFERENCE][:, seat]
-        short = [(_short(who), values) for who, values in lines]
-        # A charge is what is held at the end of its step.
-        when, held = (times[1:], False) if name == "stored" else (times, True)
-        draw_lines(axes, short, when, reference, held=held, below=True)
-        axes.set_ylabel(textwrap.shorten(label, 2 * LABEL_WIDTH))
-        lines = [*lines, *([] if reference is None else [(REFERENCE, reference)])]
-        steps = [time.isoformat() for time in when] or range(len(lines[0][1]))
-        numbers: Numbers = [["time" if times else "step", "line", label]]
-        numbers += [
-            [at, who, v] for who, values in lines for at, v in zip(steps, values, strict=False)
-        ]
-        return Plot(
-            name, f"{label} in self-play, as {suite.name} starts: {caption}.", axes, numbers
+    def plot(
+        name: str,
+        lines: Sequence[Line],
+        caption: str,
+        title: str = "",
+        reference: Floats | None = None,
+    ) -> Plot:
+        axes, label = (
+            _panel(2.1 + 0.07 * len(lines)),
+            label_of(PANELS.get(name, REWARD), suite.units),
         )
+        label = printable(label if name in names else heading_of(suite, Column(name)))
+        named = [(short(who, LABEL_WIDTH), values) for who, values in lines]
+        draw_panel(axes, name, named, times, reference, below=True)
+        axes.set(ylabel=short(label, 2 * LABEL_WIDTH), title=short(title, 2 * LABEL_WIDTH))
+        lines = [*lines, *([] if reference is None else [(REFERENCE, reference)])]
+        when = [time.isoformat() for time in times[name == "stored" :]] or range(len(lines[0][1]))
+        numbers: Numbers = [["time" if times else "step", "line", label]]
+        numbers += [[at, who, v] for who, line in lines for at, v in zip(when, line, strict=False)]
+        caption = f"{label} in self-play, as {suite.name} starts: {caption}."
+        return Plot(name, caption, axes, numbers)
 
-    for name in (*names, *first.panels):
+    for name in (*names, *(name for name in first.steps if name.endswith("]"))):
         means = [(who, shown(s, name).mean(axis=1)) for who, s in played.items() if name in s]
-        yield plot(name, means, f"each policy's mean over {len(first.agents)} agents")
+        caption = f"each policy's mean over {len(first.agents)} agents"
+        yield plot(name, means, caption, reference=reference_in(played[first.policy], name))
     for name in [name for name in names if name != "price"][-1:]:
-        for example in (e for e in suite.examples if name in e.steps):
-            lines = zip(example.agents, played[example.policy][name].T, strict=True)
-            yield plot(name, list(lines), f"how {example.policy} plays, for each agent")
-    for seat, agent in enumerate(first.agents if OWN_REFERENCE in first.steps else ()):
+        for who, steps in ((who, steps) for who, steps in played.items() if name in steps):
+            lines = list(zip(first.agents, steps[name].T, strict=True))
+            yield plot(name, lines, f"how {who} plays, for each agent", who)
+    references = played[first.policy].get("reference_price", np.zeros((1, 1)))
+    apart = np.ptp(references, axis=1).any() or (first.maps and references.size > 1)
+    for seat, agent in enumerate(first.agents if apart else ()):  # Each has its bus's price.
         prices = [(who, steps["price"][:, seat]) for who, steps in played.items()]
-        drawn = plot("price", prices, f"that of {agent}, under each policy", seat)
-        drawn.axes.set_title(_short(agent))
-        yield drawn
+        yield plot(
+            "price", prices, f"that of {agent}, under each policy", agent, references[:, seat]
+        )
 
 
 def network_plots(suite: SuiteRecord) -> Iterator[Plot]:
     """The same step under each policy, in the same colours."""
     maps = {title: each for example in suite.examples for title, each in example.maps.items()}
-    every = [price for each in maps.values() for price in each.prices]
     for title, each in maps.items():
-        from storage_env.networks.picture import draw_map  # It loads the solver.
-
-        draw_map(axes := _panel(3.2), replace(each, names=list(map(printable, each.names))), every)
-        axes.set_title(textwrap.shorten(printable(title), 2 * LABEL_WIDTH))
+        draw_network(axes := _panel(3.2), maps, title, suite.units)
         numbers: Numbers = [["bus", "price"], *map(list, zip(each.names, each.prices, strict=True))]
         caption = f"The prices and the full lines of {suite.name} at {title}."
         yield Plot("network", caption, axes, numbers)

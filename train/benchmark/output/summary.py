@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from storage_env.envs.registry import GAMES, stored_name
 from train.arena.results import Results, Score, SuiteRecord
-from train.benchmark.output.tables import metric_of, texts_of, unit_of
+from train.benchmark.output.tables import metric_of, strongest, texts_of, unit_of
 from train.games.arenas import layout_of
 
 
@@ -66,14 +66,15 @@ class _Reader:
         yield from self.suite.cautions.get(self.policy, {}).values()
 
     def _earned(self, study: str, among: str, per: str = "") -> str:
-        """Its utility, beside that of the reference which earns most in the same place."""
+        """Its utility, beside that of the strongest other reference in the same place."""
         if not (own := self._score(study, among, "utility")):
             return ""
         text = f"{self._amount(own)} {per}".strip()
         others = [name for name in self.suite.references if name != self.policy]
-        found = filter(None, (self._score(study, among, "utility", name) for name in others))
-        best = max(found, key=lambda score: round(score.value or 0.0, 2), default=None)
-        lead = best and self._score(study, among, "difference", baseline=best.policy)
+        found = (self._score(study, among, "utility", name) for name in others)
+        rival = strongest(self.suite.references, found)
+        best = self._score(study, among, "utility", rival)
+        lead = self._score(study, among, "difference", baseline=rival)
         if not (best and lead):
             return text
         if lead.low is None or lead.high is None:

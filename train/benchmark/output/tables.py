@@ -1,6 +1,6 @@
 """Results laid out as tables of plain text, which the terminal, LaTeX and HTML all show."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -83,7 +83,7 @@ def tags_of(results: Results, suite: SuiteRecord | None, name: str) -> list[str]
 def strongest(references: Mapping[str, str], utilities: Iterable[Score | None]) -> str:
     """The reference that earns most, of those that do not know the future."""
     rivals = [s for s in utilities if s and references.get(s.policy, FORESIGHT) != FORESIGHT]
-    best = max(rivals, key=lambda score: score.value or 0.0, default=None)
+    best = max(rivals, key=lambda score: round(score.value or 0.0, 9), default=None)
     return best.policy if best else ""
 
 
@@ -105,7 +105,8 @@ def notes_of(suite: SuiteRecord) -> list[str]:
     layout, notes = layout_of(suite), []
     if suite.changes:
         notes.append(f"This is a changed suite: {spelled(suite.changes)}.")
-    if shown := {n: v for n, v in suite.rules.items() if n not in NOT_COMPARED[2:]}:
+    shown = {n: v for n, v in suite.rules.items() if n not in NOT_COMPARED[2:]}
+    if shown.keys() - suite.changes.keys():
         notes.append(f"Rules: {spelled(shown)}.")
     if layout.equilibrium:
         reference, solved = layout.equilibrium
@@ -167,11 +168,16 @@ def _all(results: Results, columns: Iterable[Column]) -> Iterator[Column]:
             yield column
 
 
-def comparisons_of(results: Results) -> Iterator[tuple[SuiteRecord, list[Listing]]]:
-    """For each suite that others were compared with, tables that set them side by side."""
+def comparisons_of(results: Results) -> Iterator[tuple[list[SuiteRecord], list[Listing]]]:
+    """Each group of suites that were compared with its first, and tables of them side by side."""
     for first in results.suites:
         if others := [suite for suite in results.suites if suite.compared_with == first.name]:
-            yield first, list(_side_by_side(results, first, others))
+            yield [first, *others], list(_side_by_side(results, first, others))
+
+
+def varied_in(suites: Sequence[SuiteRecord]) -> list[str]:
+    """The options in which they differ."""
+    return [n for n, v in suites[0].changes.items() if any(s.changes.get(n) != v for s in suites)]
 
 
 def _side_by_side(
@@ -185,7 +191,7 @@ def _side_by_side(
     among = {s.opponents: None for s in results.scores if s.suite == first.name}
     wanted += [("seats", "", "mean_utility", "in one seat")]
     wanted += [("seats", name, "utility", f"in one seat among {name}") for name in among if name]
-    varied = [n for n, v in first.changes.items() if any(o.changes.get(n) != v for o in others)]
+    varied = varied_in([first, *others])
     for study, opponents, metric, where in wanted:
         grid, places = _Grid(results, window), []
         shown = (grid.shown(Place(s, study, opponents, Column(metric))) for s in (first, *others))
@@ -195,8 +201,10 @@ def _side_by_side(
             places.append(Place(suite, study, opponents, Column(metric), label))
             if suite is not first:
                 change = Column(metric + CHANGE, first.name)
-                places.append(Place(suite, study, opponents, change, "Change"))
-        title = f"{_heading(first, Column(metric))} {where}, {when}"
+                # A terminal may part a change from its figure, so among several it is named.
+                heading = f"Change at {label}" if len(others) > 1 else "Change"
+                places.append(Place(suite, study, opponents, change, heading))
+        title = f"{heading_of(first, Column(metric))} {where}, {when}"
         paired = any(place.column.baseline for place in grid.present(places))
         yield from grid.table(title, places, True, PAIRED * paired)
 
@@ -225,7 +233,7 @@ def _stranger_tables(grid: "_Grid", suite: SuiteRecord, when: str, top: bool) ->
             Place(suite, "seats", name, column, f"{name} ({'settles' if settles else 'restless'})")
             for name, settles in suite.strangers.items()
         ]
-        title = f"{_heading(suite, column)} in one seat among each kind of stranger, {when}"
+        title = f"{heading_of(suite, column)} in one seat among each kind of stranger, {when}"
         yield from grid.table(title, places, False)
 
 
@@ -238,10 +246,10 @@ class _Grid:
         """The table, less the columns and rows that were not played. With none, there is none."""
         if not (places := self.present(places)):
             return
-        header = [place.heading or _heading(place.suite, place.column) for place in places]
+        header = [place.heading or heading_of(place.suite, place.column) for place in places]
         rows, suites = [], {place.suite.name: place.suite for place in places}.values()
         said = [*notes, *(metric_of(place.suite, place.column.metric).note for place in places)]
-        for name in places[0].suite.policies:
+        for name in dict.fromkeys(name for suite in suites for name in suite.policies):
             tags = list({t: None for suite in suites for t in tags_of(self.results, suite, name)})
             why = [self.results.reason(p.suite.name, name, p.study, p.opponents) for p in places]
             if all(why):
@@ -295,7 +303,7 @@ def _among(opponents: str) -> str:
     return f" among {opponents}" if opponents else ""
 
 
-def _heading(suite: SuiteRecord, column: Column) -> str:
+def heading_of(suite: SuiteRecord, column: Column) -> str:
     unit = unit_of(suite, metric := metric_of(suite, column.metric))
     return f"{metric.label} {column.baseline}".strip() + (f" ({unit})" if unit else "")
 

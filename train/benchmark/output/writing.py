@@ -5,11 +5,12 @@ import io
 import os
 import re
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
 from storage_env.files.atomic import write_atomically
 from storage_env.support import checks
-from train.arena.results import KEY, Results
+from train.arena.results import KEY, Results, SuiteRecord
 from train.benchmark.cautions import spelled
 from train.benchmark.output.latex import to_latex
 from train.benchmark.output.tables import (
@@ -42,22 +43,33 @@ FILES = ("results.json", "results.csv", "results.tex", REPORT, FIGURES)
 
 def print_results(results: Results, *, full: bool = False) -> None:
     """Print the headline tables, or with `full`, all of them."""
-    compared = {n for s in results.suites if s.compared_with for n in (s.name, s.compared_with)}
+    comparisons = list(comparisons_of(results))
+    shared = {suite.name: shared_notes(group) for group, _ in comparisons for suite in group}
     for suite in results.suites:
         print_text(f"== {suite.name}: {suite.description} ({size_of(suite)})", "")
         for table in tables_of(results, suite):
-            shown_later = table.study == "self-play" and suite.name in compared
+            shown_later = table.study == "self-play" and suite.name in shared
             if full or (table.headline and not shown_later):
                 _print(table)
-        for absence in (absence for absence in results.absences if absence.suite == suite.name):
-            among = f" among {absence.opponents}" if absence.opponents else ""
-            print_text(f"{absence.policy} {ABSENT}{among}: {absence.reason}")
-        print_text(*notes_of(suite), "")
-    for first, tables in comparisons_of(results):
-        print_text(f"== Side by side with {first.name}", "")
+        print_notes(results, suite, shared.get(suite.name, ()))
+    for group, tables in comparisons:
+        print_text(f"== Side by side with {group[0].name}", "")
         for table in tables:
             _print(table)
+        print_text(*shared[group[0].name])
     print_text(method_of(results))
+
+
+def shared_notes(suites: Sequence[SuiteRecord]) -> list[str]:
+    return [note for note in notes_of(suites[0]) if all(note in notes_of(s) for s in suites)]
+
+
+def print_notes(results: Results, suite: SuiteRecord, shared: Sequence[str]) -> None:
+    """Who could not play it, and its notes, less the `shared` ones, which are printed once."""
+    for absence in (absence for absence in results.absences if absence.suite == suite.name):
+        among = f" among {absence.opponents}" if absence.opponents else ""
+        print_text(f"{absence.policy} {ABSENT}{among}: {absence.reason}")
+    print_text(*(note for note in notes_of(suite) if note not in shared), "")
 
 
 def _print(table: Listing) -> None:

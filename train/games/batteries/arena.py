@@ -1,7 +1,7 @@
 """The test days of a scenario, in any battery game."""
 
 import functools
-import json
+import pickle
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import ClassVar
@@ -10,11 +10,13 @@ import numpy as np
 
 from policies import Policy, Run, tune_threshold
 from policies.learned.provenance import data_of
+from policies.scoring.played import units_of
 from storage_env import Scenario, load_scenario
 from storage_env.envs.players import is_baseline
 from storage_env.envs.registry import game_named
 from storage_env.support.compiled import Integers
 from train.arena.base import Arena, Options, Request, digest_of
+from train.arena.results import FORESIGHT
 
 TUNED = "tuned_threshold"
 # Spelled out, so that a new option with a neutral default changes no suite's digest.
@@ -36,8 +38,6 @@ class BatteryArena(Arena):
     usual: ClassVar[Options] = {}
     knows: ClassVar[Mapping[str, str]]
     """The `knowledge` of the baselines that have any."""
-    baselines: ClassVar[Mapping[str, Policy | None]]
-    """The `references`, with None for the tuned rule."""
     takes = ("days", "scenario")
     # Weather and prices persist from day to day, so days are resampled a week at a time.
     block = 7
@@ -56,21 +56,16 @@ class BatteryArena(Arena):
                 "scenario files in --suites, with their data in --data-folder."
             )
         self.options, self.credit = {**self.usual, **request.env}, scenario.credit or ""
-        self.units = {"money": scenario.currency, "energy": scenario.energy_unit}
-
-    @functools.cached_property
-    def references(self) -> Mapping[str, Policy]:  # type: ignore[override]
-        return {name: policy or self.tuned("threshold") for name, policy in self.baselines.items()}
+        self.units = units_of(scenario)
 
     def tuned(self, baseline: str) -> Policy:
         """It seeks the whole fleet's profit, so who owns what makes no difference to it."""
         options = {name: value for name, value in self.options.items() if name != "owners"}
-        stated = json.dumps(options, default=np.generic.item)
-        return _tuned(self.scenario, self.game, baseline, stated)
+        return _tuned(self.scenario, self.game, baseline, pickle.dumps(options))
 
     def knowledge(self, policy: Policy) -> str | None:
         if is_baseline(policy):
-            return self.knows.get(policy.name, "")
+            return FORESIGHT if policy.options.get("foresight") else self.knows.get(policy.name, "")
         return "" if type(policy) in game_named(self.game).baselines.values() else None
 
     def same_money(self, run: Run) -> bool:
@@ -122,5 +117,6 @@ def scenario_digest(scenario: Scenario, starts: Integers) -> str:
 
 
 @functools.lru_cache(maxsize=8)
-def _tuned(scenario: Scenario, game: str, baseline: str, options: str) -> Policy:
-    return tune_threshold(scenario, game=game, baseline=baseline, **json.loads(options))
+def _tuned(scenario: Scenario, game: str, baseline: str, options: bytes) -> Policy:
+    """`options` are pickled, since a series is no key."""
+    return tune_threshold(scenario, game=game, baseline=baseline, **pickle.loads(options))

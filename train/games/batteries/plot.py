@@ -2,6 +2,8 @@
 
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
+from typing import cast
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -11,17 +13,17 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from policies import BatteryEvaluation
-from policies.scoring.backdrop import backdrop_of
-from policies.scoring.plot import REFERENCE, draw_lines, label_times
+from policies import BatteryV1Evaluation
+from policies.scoring.played import PlayedScenario, times_of, units_of
+from policies.scoring.plot import REFERENCE, draw_panel, label_times
 from storage_env import Scenario
-from storage_env.networks.map import NetworkMap
-from storage_env.rendering.style import COLOURS
+from storage_env.rendering.style import COLOURS, house_style, save_figure
 from storage_env.support.compiled import Floats
-from train.games.batteries.simulation import Simulated, charges_of, span_of
+from train.games.batteries.simulation import charges_of
 from train.games.battery_v1.conditions import caveat_on, impact_note
-from train.games.battery_v1.pictures import maps_of, references_in
-from train.reports.terminal import printable
+from train.games.battery_v1.pictures import maps_of
+from train.reports.plots import draw_network
+from train.reports.terminal import printable, short
 
 # More than this cannot be told apart.
 MOST_HOURS, MOST_UNITS, LONGEST_NAME = 168, 16, 28
@@ -37,24 +39,27 @@ ROLES = {
 SPIKE = 30.0
 
 
-def simulation_figure(played: Simulated, policy: str) -> Figure:
+def save_simulation(played: PlayedScenario, policy: str, path: Path) -> None:
+    with house_style():
+        save_figure(simulation_figure(played, policy), path)
+
+
+def simulation_figure(played: PlayedScenario, policy: str) -> Figure:
     """Draw inside `house_style`. The title says what a long or large run leaves out."""
-    scenario, span = played.scenario, span_of(played)
-    clock = scenario.clock
-    n_steps = min(len(span), MOST_HOURS * 60 // clock.minutes)
-    names = [_short(name) for name in scenario.unit_names[:MOST_UNITS]]
+    scenario, clock, length = played.scenario, played.scenario.clock, len(played.steps["price"][0])
+    times = times_of(played, most=MOST_HOURS * 60 // clock.minutes)
+    n_steps, edges = len(times) - 1, date2num(times)
+    names = [short(name, LONGEST_NAME) for name in scenario.unit_names[:MOST_UNITS]]
     steps = {name: values[0, :n_steps, : len(names)] for name, values in played.steps.items()}
-    times = backdrop_of(scenario, span.start, n_steps).times
-    edges = date2num(times)
-    record = (
-        None if isinstance(played, BatteryEvaluation) or played.game.variant_of() else played.record
-    )
-    listed = [unit.bus for unit in scenario.units[: MOST_BUSES if record else 1]]
+    solved = isinstance(played, BatteryV1Evaluation) and not played.game.variant_of()
+    listed = [unit.bus for unit in scenario.units[:MOST_BUSES]]
     buses = {bus: listed.index(bus) for bus in listed}
     services = list(scenario.services or ())[:MOST_SERVICES]
     heights = [2.0 if len(buses) == 1 else 1.1] * len(buses) + [1.4] * len(services)
     heights += [max(2.0, 0.15 * len(names)), 0.4 + 0.16 * len(names)]
-    time, maps = maps_of(record, n_steps) if record and scenario.network else ("", [])
+    maps = {}
+    if solved and scenario.network:
+        maps = maps_of(cast(BatteryV1Evaluation, played), n_steps, "batteries")
     figure = Figure(figsize=(9.0, sum(heights) + 1.0 + MAP_HEIGHT * bool(maps)))
     grid = figure.add_gridspec(
         len(heights) + bool(maps), height_ratios=heights + [MAP_HEIGHT] * bool(maps)
@@ -62,29 +67,29 @@ def simulation_figure(played: Simulated, policy: str) -> Figure:
     first = figure.add_subplot(grid[0])
     panels = [first, *(figure.add_subplot(grid[at], sharex=first) for at in range(1, len(heights)))]
     charges, roles = panels[-2:]
-    references = references_in(record) if record else scenario.prices[span.start :, None]
     for axes, (bus, seat) in zip(panels, buses.items(), strict=False):
-        _draw_prices(axes, scenario, steps, edges, references[:n_steps, seat], seat)
+        _draw_prices(axes, scenario, steps, edges, seat)
         if bus is not None:
             axes.set_ylabel(f"Bus {bus}\n{axes.get_ylabel().removeprefix('Price ')}")
     for axes, name in zip(panels[len(buses) :], services, strict=False):
         held = played.steps[f"{name}.offer"][0, :n_steps].sum(axis=1)
         axes.stairs(held, edges, fill=True, color=COLOURS[0])
-        axes.set_ylabel(f"Fleet holds for\n{_short(name, 16)} ({scenario.energy_unit[:-1]})")
+        axes.set_ylabel(f"Fleet holds for\n{short(name, 16)} ({scenario.energy_unit[:-1]})")
     if maps:
         sides = grid[-1].subgridspec(1, 2)
-        _draw_maps([figure.add_subplot(sides[at]) for at in range(2)], time, maps)
+        for at, title in enumerate(maps):
+            draw_network(figure.add_subplot(sides[at]), maps, title, units_of(scenario))
     capacities = np.array([unit.capacity for unit in scenario.units[: len(names)]])
     filled = 100.0 * charges_of(played)[: n_steps + 1, : len(names)] / capacities
-    draw_lines(charges, list(zip(names, filled.T, strict=True)), times, held=False)
+    draw_panel(charges, "stored", list(zip(names, filled.T, strict=True)), times)
     charges.set(xlabel="", ylabel="Charge (% of capacity)", ylim=(-3, 103))
     _draw_roles(roles, steps, edges, names)
     label_times(roles, times)
     for axes in panels[:-1]:
         axes.tick_params(labelbottom=False)
-    title = f"{_short(scenario.name, 60)}, played by {_short(policy, 50)}"
-    if n_steps < len(span):
-        title += f"\nThe first {n_steps * clock.hours:g} of {len(span) * clock.hours:,g} hours"
+    title = f"{short(scenario.name, 60)}, played by {short(policy, 50)}"
+    if n_steps < length:
+        title += f"\nThe first {n_steps * clock.hours:g} of {length * clock.hours:,g} hours"
     if len(names) < len(scenario.units):
         title += f"\nThe first {len(names)} of {len(scenario.units):,} units"
     if len({unit.bus for unit in scenario.units}) > len(buses):
@@ -92,28 +97,16 @@ def simulation_figure(played: Simulated, policy: str) -> Figure:
     if len(scenario.services or ()) > len(services):
         title += f"\nThe first {MOST_SERVICES} services"
     first.set_title(title)
-    said = [impact_note(scenario), caveat_on(scenario)] if record else []
-    if caption := " ".join(filter(None, [*said, _short(scenario.credit, 500)])):
+    said = [impact_note(scenario), caveat_on(scenario)] if solved else []
+    if caption := " ".join(filter(None, [*said, scenario.credit[:500]])):
         figure.supxlabel(textwrap.fill(printable(caption), 170), fontsize=6)
     return figure
 
 
-def _draw_maps(panels: list[Axes], time: str, maps: list[NetworkMap]) -> None:
-    from storage_env.networks.picture import draw_map  # It loads the solver.
-
-    for axes, shown, label in zip(panels, maps, (REFERENCE, "with batteries"), strict=True):
-        draw_map(axes, shown, [price for each in maps for price in each.prices])
-        axes.set_title(f"{time}, {label}")
-
-
 def _draw_prices(
-    axes: Axes,
-    scenario: Scenario,
-    steps: dict[str, Floats],
-    edges: Floats,
-    reference: Floats,
-    seat: int,
+    axes: Axes, scenario: Scenario, steps: dict[str, Floats], edges: Floats, seat: int
 ) -> None:
+    reference = steps["reference_price"][:, seat]
     handles: list[Artist] = [axes.stairs(reference, edges, baseline=None, color="black", lw=0.8)]
     if "offer" in steps:
         paid = np.where(steps["traded"] != 0.0, steps["price"], np.nan)
@@ -123,7 +116,7 @@ def _draw_prices(
     else:
         handles.append(axes.stairs(steps["price"][:, seat], edges, baseline=None, color=COLOURS[2]))
         _legend(axes, handles, [REFERENCE, "with batteries"])
-    label = f"Price ({_short(scenario.currency)}/{scenario.energy_unit})"
+    label = f"Price ({short(scenario.currency, LONGEST_NAME)}/{scenario.energy_unit})"
     if np.ptp(reference) > SPIKE * scenario.price_scale:
         linear = 10.0 ** np.ceil(np.log10(scenario.price_scale))
         axes.set_yscale("symlog", linthresh=linear)
@@ -148,8 +141,3 @@ def _legend(axes: Axes, handles: Sequence[Artist], labels: list[str]) -> None:
     # A label that starts with an underscore would be left out.
     labels = [f" {label}" for label in labels]
     axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.0, 1.0), labelspacing=0.3)
-
-
-def _short(text: str, longest: int = LONGEST_NAME) -> str:
-    text = printable(text)
-    return text if len(text) <= longest else f"{text[: longest - 1]}…"

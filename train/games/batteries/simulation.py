@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from policies import BatteryEvaluation, Policy
-from policies.battery_v1.scoring import BatteryV1Evaluation
+from policies import Policy
 from policies.learned.runs import run_of
+from policies.scoring.played import PlayedScenario
 from storage_env import Scenario
 from storage_env.envs.players import is_baseline
 from storage_env.support.compiled import Floats
@@ -20,17 +20,11 @@ if TYPE_CHECKING:
 
 ROLES = np.array(["buyer", "idle", "seller"], object)
 DESCRIBED = ("name", "credit", "energy_unit", "currency", "step_minutes")
-Simulated = BatteryEvaluation | BatteryV1Evaluation
-Record = TypeVar("Record", bound=Simulated)
+MOST_ROWS = 30
+Record = TypeVar("Record", bound=PlayedScenario)
 
 
-def span_of(played: Simulated) -> range:
-    """The scenario's steps that the episode covers."""
-    first = int(played.starts[0])
-    return range(first, first + played.steps["reward"].shape[1])
-
-
-def charges_of(played: Simulated) -> Floats:
+def charges_of(played: PlayedScenario) -> Floats:
     """What each unit holds at first and after each step, [steps + 1, units]."""
     return np.vstack([played.initial_charges[0], played.steps["stored"][0]])
 
@@ -42,9 +36,10 @@ class Simulation(ABC, Generic[Record]):
     """The flags of `simulate` that are options of the game."""
 
     def __init__(self, played: Record) -> None:
-        self.played, self.scenario, self.span = played, played.scenario, span_of(played)
+        self.played, self.scenario, first = played, played.scenario, int(played.starts[0])
         self.steps = {name: values[0] for name, values in played.steps.items()}
-        self.start = self.scenario.clock.time_of(self.span.start)
+        self.span = range(first, first + len(self.steps["reward"]))
+        self.start = self.scenario.clock.time_of(first)
         self.title = (
             f"{self.scenario.name}: {len(self.span):,} steps of {self.scenario.step_minutes} "
             f"minutes from {self.start:%Y-%m-%d %H:%M}"
@@ -95,7 +90,7 @@ class Simulation(ABC, Generic[Record]):
             "unit": np.arange(len(units)),
             "name": np.array([inert(name) for name in scenario.unit_names], object),
             "role": ROLES[np.sign(steps.get("offer", steps["traded"])).astype(int) + 1],
-            "reference_price": scenario.prices[rows, None],
+            "reference_price": steps["reference_price"],
             "load": np.stack([unit.load[rows] for unit in units], axis=1) * clock.hours,
             "solar": np.stack([unit.solar[rows] for unit in units], axis=1) * clock.hours,
             "stored_before": charges_of(self.played)[:-1],
@@ -103,17 +98,22 @@ class Simulation(ABC, Generic[Record]):
         shape = steps["reward"].shape
         return pd.DataFrame({n: np.broadcast_to(c, shape).ravel() for n, c in columns.items()})
 
+    def print_units(self, title: str, columns: dict[str, Floats], most: int = MOST_ROWS) -> None:
+        rows = [
+            [name, *(f"{column[seat]:z,.2f}" for column in columns.values())]
+            for seat, name in enumerate(self.scenario.unit_names[:most])
+        ]
+        print_table(["Unit", *columns], rows, title=title)
+        if (count := len(self.scenario.units)) > most:
+            print(f"These are {most} of {count:,} units; the JSON lists all.")
+
     def print_totals(self, amounts: dict[str, Floats], notes: list[str]) -> None:
         scenario, traded = self.scenario, self.steps["traded"]
         totals = {
             f"Sold ({scenario.energy_unit})": np.maximum(traded, 0.0).sum(axis=0),
             f"Bought ({scenario.energy_unit})": np.maximum(-traded, 0.0).sum(axis=0),
         } | {f"{name} ({scenario.currency})": sums for name, sums in amounts.items()}
-        rows = [
-            [name, *(f"{column[seat]:z,.2f}" for column in totals.values())]
-            for seat, name in enumerate(scenario.unit_names)
-        ]
-        print_table(["Unit", *totals], rows, title=self.title)
+        self.print_units(self.title, totals, len(scenario.units))
         self.print_parts()
         if parent := (game := self.played.game).variant_of():
             notes = [f"Played under the rules of {game.name}, and not those of {parent}."]

@@ -1,17 +1,18 @@
 """The test days of a battery scenario, ready to play."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import ClassVar, cast
 
 import numpy as np
 
-from policies import BatteryEvaluation
+from policies import BatteryEvaluation, Policy
 from policies.evaluation import evaluate
 from storage_env.battery_v0.game import BatteryV0
 from storage_env.envs.players import Baseline
 from storage_env.support.compiled import Integers
 from train.arena.base import Columns, Means, Options, Players, Request
-from train.arena.metrics import MONEY, Layout, Metric, columns
+from train.arena.metrics import Layout, amount, columns, share
 from train.arena.results import FORESIGHT, Study
 from train.games.batteries.arena import TUNED, BatteryArena, scenario_digest
 
@@ -22,27 +23,21 @@ PLAN_LIMITS = (
     "and rewards include a valuation of charge as well as cash."
 )
 PLAN_METRICS = {
-    "utility_to_plan": Metric(
+    "utility_to_plan": share(
         "Share of plan",
         "A battery's mean reward over that of its perfect-foresight plan, made against the offers "
         "that the others really made. Undefined unless the plan earns something.",
-        percent=True,
         otherwise="plan_regret",
         note=PLAN_LIMITS,
     ),
-    "gain_to_plan": Metric(
+    "gain_to_plan": share(
         "Share of plan's gain",
         "The same share, with idle's reward taken from both. It leaves out what a site's own load "
         "and solar would cost or earn anyway.",
-        percent=True,
         note=PLAN_LIMITS,
     ),
-    "plan_regret": Metric(
-        "Regret to plan",
-        "The plan's reward less the battery's.",
-        digits=2,
-        unit=MONEY,
-        note=PLAN_LIMITS,
+    "plan_regret": amount(
+        "Regret to plan", "The plan's reward less the battery's.", note=PLAN_LIMITS
     ),
 }
 
@@ -51,7 +46,6 @@ class BatteryV0Arena(BatteryArena):
     game, scenarios, suites, by_default = "battery_v0", SUITES, tuple(SUITES), True
     usual: ClassVar = {"hours": 24, "pricing": "midpoint", "action": "share"}
     knows: ClassVar = {"myopic": "knows the whole book", "foresight": FORESIGHT}
-    baselines: ClassVar = {"myopic": MYOPIC, TUNED: None, "idle": Baseline("idle")}
     layout = Layout(
         cases="days",
         windows={"episode": "whole day"},
@@ -99,6 +93,10 @@ class BatteryV0Arena(BatteryArena):
         self._days = [days[place] for place in places]
         self._uncertified = self._solved = 0
         self.digest = scenario_digest(scenario, game.episodes.starts[places])
+
+    @cached_property
+    def references(self) -> Mapping[str, Policy]:  # type: ignore[override]
+        return {"myopic": MYOPIC, TUNED: self.tuned("threshold"), "idle": Baseline("idle")}
 
     def played(self, players: Players, cases: Integers) -> BatteryEvaluation:
         days, seed = [self._days[case] for case in cases], int(cases[0])

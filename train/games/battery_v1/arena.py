@@ -1,19 +1,18 @@
 """The test span of a scenario in `battery_v1`, played as one episode and counted by the day."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar, TypeVar, cast
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, cast
 
 import numpy as np
 
 from policies import Policy, Run, deviation_test, evaluate
 from policies.battery_v1.impulse import DAYS
-from policies.battery_v1.scoring import BatteryV1Evaluation
+from policies.battery_v1.scoring import BatteryV1Evaluation, controlled_sales
 from policies.learned.provenance import data_of
 from policies.scoring.played import Played
-from storage_env import BatteryEquilibrium
+from storage_env import BatteryEquilibrium, Scenario
 from storage_env.batteries.planners.program import CONDUCTS
-from storage_env.batteries.span import Record
 from storage_env.battery_v1.baselines import Following
 from storage_env.battery_v1.causal import causal_equilibrium, obstacle_in
 from storage_env.battery_v1.forecasts import describe_forecasts
@@ -43,7 +42,6 @@ OF_SCENARIO = ("impact", "forecasts", "forecast_noise", *FLEET_OPTIONS)
 PLANNERS = ("nash", "inertia", "mpc", "price_taker")
 TESTED = ("tried", "tempted", "deviation_gain", "deviation_later", "deviation_later_opposite")
 CHALLENGER_STEPS = 3_000_000
-Found = TypeVar("Found")
 
 
 class BatteryV1Arena(BatteryArena):
@@ -86,9 +84,13 @@ class BatteryV1Arena(BatteryArena):
             self.digest = digest_of(np.frombuffer(whole.encode(), "u1"))
         self.impact, self.caveat = impact_in(scenario), caveat_on(scenario)
         self._exchange, self._seats = game.exchange, game.exchange.owners.of_units
-        self._shared, self._reasons = request.shared, dict[int, dict[str, str]]()
+        self._reasons: dict[int, dict[str, str]] = {}
         self._line, self._causal = scenario.is_line, not obstacle_in(game.exchange)
         self.opponents = ("nash", TUNED) if self._line else ("price_taker", CLOCK)
+
+    @staticmethod
+    def needed_for(scenario: Scenario, options: Options) -> bool:
+        return bool(scenario.parts or options.keys() & {"impact", "forecasts", *FLEET_OPTIONS})
 
     @functools.cached_property
     def references(self) -> Mapping[str, Policy]:  # type: ignore[override]
@@ -115,8 +117,8 @@ class BatteryV1Arena(BatteryArena):
             return policy
 
         steps = int(self._edges[cases[-1] + 1])
-        if players is MPC and steps == self._edges[-1]:
-            return self._controlled("nash", True)
+        if players is MPC and self._line and self.make is BatteryV1:
+            players = Following(self._controlled("nash", True))
         if isinstance(players, list):
             by_owner = list(map(seated, players))
             return self._evaluated([by_owner[owner] for owner in self._seats], steps)
@@ -159,7 +161,7 @@ class BatteryV1Arena(BatteryArena):
         return self.played(policy, self._days[:7])
 
     def pictured(self, example: Example, played: Played) -> Example:
-        return with_parts(example, cast(BatteryV1Evaluation, played).record)
+        return with_parts(example, cast(BatteryV1Evaluation, played))
 
     def metrics(self, study: Study, own: Means, peers: Mapping[str, Means]) -> Means:
         if study == "collusion":
@@ -175,10 +177,13 @@ class BatteryV1Arena(BatteryArena):
             return found
         accounts, best = measures.accounts_of(own), measures.accounts_of(own, "competitive ")
         found |= accounts | {n: own[n] for n in own if n in LAYOUT.metrics or n.endswith("]")}
-        found["welfare_to_competitive"] = accounts["welfare"] / best["welfare"]
+        # Charge is carried over, so some days alone can beat the best play of them all.
+        found |= {name: own[name].within(low=0.0) for name in ("regret", "regret_bound")}
+        found["welfare_to_competitive"] = (accounts["welfare"] / best["welfare"]).within(high=1.0)
         if self._changed.has_owners:
             found |= {f"{name}_over_competitive": accounts[name] - best[name] for name in best}
-        return found | (measures.against_nash(own, peers) if self._line else {})
+            found["welfare_over_competitive"] = found["welfare_over_competitive"].within(high=0.0)
+        return found | (measures.against_nash(own | found, peers) if self._line else {})
 
     def uncertified(self) -> tuple[int, int]:
         return sum(not e.certified for e in self._equilibria.values()), len(self._equilibria)
@@ -191,9 +196,11 @@ class BatteryV1Arena(BatteryArena):
 
     def notes(self) -> list[str]:
         scenario, shared = self._changed, len(self._seats) > self.n_seats
-        profits = ", ".join(f"{name} {self._earned(name).mean():,.2f}" for name in self._equilibria)
+        earned = {name: float(f"{self._earned(name).mean():.4g}") for name in self._equilibria}
+        profits = ", ".join(f"{name} {value:z,.12g}" for name, value in earned.items())
+        money = scenario.currency
         said = {
-            f"Knowing every price, one battery earns this much a day: {profits}.": self._line,
+            f"Knowing every price, one battery earns in a day ({money}): {profits}.": self._line,
             NO_NASH: not self._line,
             "A seat is an owner with all its batteries. Utility and regret are the owners' total, "
             "over the number of batteries.": scenario.has_owners,
@@ -205,7 +212,7 @@ class BatteryV1Arena(BatteryArena):
         notes = [note for note, holds in said.items() if holds]
         if self._causal:
             error = causal_equilibrium(self._exchange).grid_error * len(self._seats)
-            notes.append(f"The grid of causal_nash adds an error of {error:.2g} to a shortfall.")
+            notes.append(f"The grid of causal_nash adds about {error:.2g} {money} to a shortfall.")
         elif scenario.chain:
             notes.append(f"There is no causal_nash here: {obstacle_in(self._exchange)}.")
         return notes + self.conditions()
@@ -226,25 +233,15 @@ class BatteryV1Arena(BatteryArena):
             options["scenario"] = self._changed
         return cast(BatteryV1Evaluation, evaluate(players, game=self.game, **options))
 
-    def _once(self, conduct: str, what: object, find: Callable[[], Found]) -> Found:
-        """Who owns what changes only how Nash plays, so variants share the other conducts."""
-        options = {n: v for n, v in self.options.items() if n != "owners" or conduct == "nash"}
-        key = (self.game, self.scenario, repr(options), conduct, what)
-        if key not in self._shared:
-            self._shared[key] = find()
-        return cast(Found, self._shared[key])
-
-    def _controlled(self, conduct: str, corrected: bool) -> BatteryV1Evaluation:
-        usual = (conduct, corrected) == ("nash", True)
-        mpc = MPC if usual else Baseline("mpc", {"conduct": conduct, "corrected": corrected})
-        return self._once(conduct, corrected, lambda: self._evaluated(mpc, int(self._edges[-1])))
+    def _controlled(self, conduct: str, corrected: bool) -> Floats:
+        options: Options = {**self.options, "max_cycles": int(self._edges[-1])}
+        return controlled_sales(conduct, corrected, scenario=self.scenario, **options)
 
     @functools.cached_property
     def _equilibria(self) -> dict[str, BatteryEquilibrium]:
         """Off the line, a search for Nash is slow and may find none, so only the planner's."""
         solve = self.played(IDLE, self._days).equilibrium
-        conducts = CONDUCTS if self._line else [COMPETITIVE]
-        return {c: self._once(c, "equilibrium", functools.partial(solve, c)) for c in conducts}
+        return {conduct: solve(conduct) for conduct in (CONDUCTS if self._line else [COMPETITIVE])}
 
     def _deviations(self, policy: Policy) -> dict[str, Floats]:
         """Each episode counts on its first day."""
@@ -280,16 +277,16 @@ class BatteryV1Arena(BatteryArena):
         self, policy: Policy, found: BatteryV1Evaluation, reasons: dict[str, str]
     ) -> dict[str, Floats]:
         """What needs the line's equilibria. It adds to `reasons` why any of it is NaN."""
-
         foresees = self.knowledge(policy) == FORESIGHT
 
-        def controller(conduct: str, corrected: bool) -> Record:
+        def sales(conduct: str, corrected: bool) -> Floats:
             """Whoever knows every price is held against those who do too."""
-            own = self._equilibria[conduct] if foresees else self._controlled(conduct, corrected)
-            return own.record
+            if foresees:
+                return self._equilibria[conduct].record.sales
+            return self._controlled(conduct, corrected)
 
         edges, unknown = self._edges, np.full(self._edges[-1], np.nan)
-        measured, reasons["conduct"] = measures.pushes_by_day(found.record, controller, edges)
+        measured, reasons["conduct"] = measures.pushes_by_day(found.record, sales, edges)
         steps = {"buyer_savings": found.buyer_savings if found.scenario.states_size else unknown}
         if self._causal:
             steps["shortfall"] = unknown if foresees else found.step_shortfalls

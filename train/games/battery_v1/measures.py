@@ -45,11 +45,10 @@ def accounts_of(own: Means, prefix: str = "") -> Means:
 
 
 def pushes_by_day(
-    record: Record, controller: Callable[[str, bool], Record], edges: Integers
+    record: Record, sales: Callable[[str, bool], Floats], edges: Integers
 ) -> tuple[dict[str, Floats], str]:
     """The squared pushes that `against_nash` reads. If they are NaN, the text says why."""
-    own = pushes_of(record)
-    verdict, others = judged(own, lambda *kind: pushes_of(controller(*kind)))
+    own, (verdict, others) = pushes_of(record.span, record.sales), judged(record, sales)
     pushes = {"own": own} | {name: others.get(name, own * np.nan) for name in VALUES}
     squares = {f"{name} push": daily((each**2).sum(axis=1), edges) for name, each in pushes.items()}
     return squares, verdict.reason

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -28,14 +28,11 @@ SCALES = {1: "", 1e3: "thousand ", 1e6: "million "}
 
 
 class Ownership:
-    """Each suite of `results` has another number of owners."""
+    """Each suite of `results` has another number of owners. `entered` are shown too."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Results, entered: Iterable[str]) -> None:
         self.results, self.suites = results, sorted(results.suites, key=_owners)
-        first = self.suites[0]
-        self.policies = [
-            n for n in first.policies if n in ("nash", "mpc") or n not in first.references
-        ]
+        self.policies = list(dict.fromkeys(["nash", "mpc", *entered]))
         size = abs(results.score(COMPETITIVE, "welfare").value or 0.0)
         self._scale = max(scale for scale in SCALES if scale == 1 or size >= 2 * scale)
 
@@ -55,7 +52,8 @@ class Ownership:
     def draw(self, folder: Path, notes: list[str]) -> None:
         from matplotlib.figure import Figure
 
-        from storage_env.rendering.style import COLOURS, MARKERS, house_style, save_figure
+        from storage_env.rendering.style import house_style, save_figure
+        from train.reports.plots import draw_series
 
         drawn, places = [name for name in DRAWN if self._has(name)], np.arange(len(self.suites))
         across = 4 if len(drawn) > 5 else 3
@@ -66,13 +64,10 @@ class Ownership:
                 level = self._figures(self.suites[0], COMPETITIVE, name)[0]
                 marks = [axes.axhline(-1 if name == "conduct" else level, c="grey", ls="--", lw=1)]
                 for index, policy in enumerate(self.policies):
-                    value, low, high = np.transpose(list(self._points(policy, name, level)))
-                    at = places + 0.3 * ((index + 0.5) / len(self.policies) - 0.5)
-                    colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
-                    marks += axes.plot(at, value, marker=marker, color=colour, lw=0.9, ms=3)
-                    axes.vlines(at, low, high, color=colour, lw=0.7)
+                    points = np.array([self._point(s, policy, name, level) for s in self.suites])
+                    marks.append(draw_series(axes, points, index, len(self.policies)))
                 axes.set_xticks(places, [str(_owners(suite)) for suite in self.suites])
-                axes.set(xlabel="Owners", xlim=(-0.4, len(places) - 0.6))
+                axes.set_xlabel("Owners")
                 axes.set_title(printable(self._heading(name)).replace(" (", "\n(", 1), size=8)
                 axes.ticklabel_format(axis="y", useOffset=False)
             for axes in (*panels[len(drawn) :], spare):
@@ -91,13 +86,11 @@ class Ownership:
             for file in FILES:
                 save_figure(figure, folder / file)
 
-    def _points(self, policy: str, name: str, level: float) -> Iterator[Floats]:
+    def _point(self, suite: SuiteRecord, policy: str, name: str, level: float) -> Floats:
         """Days differ far more than policies do, so only a paired interval shows anything."""
-        for suite in self.suites:
-            if name == "conduct":
-                yield self._figures(suite, policy, name)
-            else:
-                yield level + self._figures(suite, policy, f"{name}_over_competitive")
+        if name == "conduct":
+            return self._figures(suite, policy, name)
+        return level + self._figures(suite, policy, f"{name}_over_competitive")
 
     def _has(self, name: str) -> bool:
         return any(score.metric == name for score in self.results.scores)
@@ -116,12 +109,14 @@ class Ownership:
     def _cell(self, suite: SuiteRecord, policy: str, name: str) -> Cell:
         metric, figures = LAYOUT.metric(name), self._figures(suite, policy, name)
         metric = dataclasses.replace(metric, digits=3) if _is_money(name) else metric
-        if math.isnan(figures[0]):
+        if math.isnan(level := figures[0]):
             return "n/a"
-        level, paired = metric.format(figures[0])[0], name in ACCOUNTS and policy != COMPETITIVE
+        paired = name in ACCOUNTS and policy != COMPETITIVE
         figures = self._figures(suite, policy, f"{name}_over_competitive") if paired else figures
-        value, *ends = metric.format(*figures[np.isfinite(figures)], signed=paired)
-        return level, f"{value} " * paired + f"[{', '.join(ends)}]" * bool(ends)
+        figures = figures[np.isfinite(figures)]
+        value, *ends = metric.format(*figures, signed=paired)
+        rounded = metric.format(level, *figures[1:])[0]
+        return rounded, f"{value} " * paired + f"[{', '.join(ends)}]" * bool(ends)
 
 
 def _owners(suite: SuiteRecord) -> int:

@@ -10,8 +10,8 @@ from policies.battery_v1.scoring import BatteryV1Evaluation
 from storage_env import BatteryEquilibrium, Scenario, battery_equilibrium
 from storage_env.battery_v1.baselines import Following
 from storage_env.battery_v1.solving import verdict_on
-from train.games.batteries.simulation import Simulation
-from train.games.battery_v1.simulation import MOST_ROWS, BatteryV1Simulation
+from train.games.batteries.simulation import MOST_ROWS, Simulation
+from train.games.battery_v1.simulation import BatteryV1Simulation
 from train.reports.terminal import print_text
 
 FORMAT_VERSION = 1
@@ -73,12 +73,10 @@ class Schedules(BatteryV1Simulation):
         )
 
     def save_plot(self, path: Path) -> None:
-        from storage_env.rendering.style import house_style, save_figure
-        from train.games.batteries.plot import simulation_figure
+        from train.games.batteries.plot import save_simulation
 
         status = "certified" if self.found.certified else "UNCERTIFIED"
-        with house_style():
-            save_figure(simulation_figure(self.played, f"{self.found.conduct} ({status})"), path)
+        save_simulation(self.played, f"{self.found.conduct} ({status})", path)
 
 
 def solve_scenario(

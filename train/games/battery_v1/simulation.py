@@ -7,12 +7,9 @@ from storage_env.support.compiled import Floats
 from train.arena.base import Options
 from train.games.batteries.simulation import Simulation
 from train.games.battery_v1.conditions import caveat_on, impact_in, impact_note
-from train.games.battery_v1.pictures import references_in
 from train.reports.spreadsheets import inert
-from train.reports.terminal import print_table
 
 AMOUNTS = {"Cash": "cash", "Wear": "wear", "Ageing": "ageing"}
-MOST_ROWS = 30
 
 
 class BatteryV1Simulation(Simulation[BatteryV1Evaluation]):
@@ -40,10 +37,8 @@ class BatteryV1Simulation(Simulation[BatteryV1Evaluation]):
     def columns(self) -> dict[str, Floats]:
         scenario, columns = self.scenario, dict(self.steps)
         if scenario.has_owners:  # A reward is then the whole owner's.
-            owners = np.array([inert(name) for name in scenario.unit_owners], object)
-            columns |= {"owner": owners, "profit": self.played.step_profits}
-        if scenario.network and not self.played.game.variant_of():
-            columns["reference_price"] = references_in(self.played.record)
+            columns["owner"] = np.array([inert(name) for name in scenario.unit_owners], object)
+            columns["profit"] = columns["cash"] - columns["wear"] - columns["ageing"]
         return columns
 
     def print_parts(self) -> None:
@@ -54,8 +49,8 @@ class BatteryV1Simulation(Simulation[BatteryV1Evaluation]):
             tables["Income by market"] = {f"{n} ({money})": v for n, v in played.income.items()}
             held = f"Mean power held ready ({energy.removesuffix('h')})"
             tables[held] = {name: power.mean(axis=0) for name, power in played.offers.items()}
-        if scenario.network and not played.game.variant_of():
-            both = {"Without": references_in(played.record), "With": played.record.prices}
+        if scenario.network:
+            both = {"Without": self.steps["reference_price"], "With": self.steps["price"]}
             tables[f"Each battery's bus price ({money}/{energy})"] = {
                 f"{side} batteries: {name}": figure(prices, axis=0)
                 for name, figure in (("mean", np.mean), ("deviation", np.std))
@@ -64,15 +59,6 @@ class BatteryV1Simulation(Simulation[BatteryV1Evaluation]):
         for title, columns in tables.items():
             print()
             self.print_units(title, columns)
-
-    def print_units(self, title: str, columns: dict[str, Floats]) -> None:
-        rows = [
-            [name, *(f"{column[seat]:z,.2f}" for column in columns.values())]
-            for seat, name in enumerate(self.scenario.unit_names[:MOST_ROWS])
-        ]
-        print_table(["Unit", *columns], rows, title=title)
-        if (count := len(self.scenario.units)) > MOST_ROWS:
-            print(f"These are {MOST_ROWS} of {count:,} units; the JSON lists all.")
 
     def amounts(self, regret: bool) -> dict[str, Floats]:
         sums = {heading: self.steps[name].sum(axis=0) for heading, name in AMOUNTS.items()}

@@ -6,32 +6,29 @@ and here a `Metric` and a column. `plotted=True` also draws it. A suite shows on
 
 import dataclasses
 
-from train.arena.metrics import MONEY, Layout, Metric, columns
+from train.arena.metrics import PRICE, Layout, Metric, amount, columns, share
 from train.games.batteries.arena import TUNED
 
 # The same play has the first name on a line, and the second elsewhere.
 COMPETITIVE, PLANNER = "competitive", "planner"
-FIXED_SHARE, CLOCK, PRICE = "tuned_fixed_share", "tuned_clock", "{money}/{energy}"
+FIXED_SHARE, CLOCK = "tuned_fixed_share", "tuned_clock"
 HINDSIGHT = "Regret here is in hindsight: it counts what knowing every price would have added."
 ACCOUNTS = {
-    "profit": Metric("Profit", "What all owners earn in a day.", digits=0, unit=MONEY),
-    "welfare": Metric(
+    "profit": amount("Profit", "What all owners earn in a day.", digits=0),
+    "welfare": amount(
         "Welfare",
         "What the rest of the market saves in a day, less the batteries' costs.",
         digits=0,
-        unit=MONEY,
     ),
-    "buyers": Metric(
+    "buyers": amount(
         "Buyers gain",
         "In a day. With the generators' gain and the batteries' own, it adds up to welfare.",
         digits=0,
-        unit=MONEY,
     ),
-    "generators": Metric(
+    "generators": amount(
         "Generators gain",
         "In a day. Owners' positions count among buyers and generators.",
         digits=0,
-        unit=MONEY,
     ),
     "price": Metric("Load-weighted price", "The mean that buyers pay.", digits=2, unit=PRICE),
     "spread": Metric(
@@ -46,10 +43,9 @@ METRICS = {
         f"{name}_over_competitive": dataclasses.replace(metric, signed=True)
         for name, metric in ACCOUNTS.items()
     },
-    "welfare_to_competitive": Metric(
+    "welfare_to_competitive": share(
         "Welfare / planner's",
         "Welfare over the most there can be: that of competitive play, which knows every price.",
-        percent=True,
         plotted=True,
     ),
     "conduct": Metric(
@@ -60,75 +56,63 @@ METRICS = {
         formerly="conduct_index",
         plotted=True,
     ),
-    "income[]": Metric(
+    "income[]": amount(
         "Income from",
         "What one battery takes in there in a day, before wear and ageing. Purchases are deducted.",
-        digits=2,
-        unit=MONEY,
         plotted=True,
     ),
-    "held[]": Metric("Held for", "The mean power that one battery holds ready.", unit="{power}"),
-    "utility_to_causal_nash": Metric(
-        "Utility / causal Nash", "Over that of the equilibrium without foresight.", percent=True
+    "held[]": Metric(
+        "Held ready for", "The mean power that one battery holds ready.", unit="{power}"
     ),
-    "shortfall": Metric(
+    "utility_to_causal_nash": share(
+        "Utility / causal Nash", "Over that of the equilibrium without foresight."
+    ),
+    "shortfall": amount(
         "Shortfall",
         "The potential that the fleet's trades lose in a day, in expectation, against causal_nash. "
         "No owner could gain more without hindsight. Collusion raises it.",
-        digits=1,
-        unit=MONEY,
         plotted=True,
+        digits=1,
     ),
-    "shortfall_over_mpc": Metric(
+    "shortfall_over_mpc": amount(
         "Shortfall less mpc's",
         "Paired on the same days. Below zero is better than mpc.",
-        digits=1,
         signed=True,
-        unit=MONEY,
         plotted=True,
+        digits=1,
     ),
-    "shortfall_to_mpc": Metric("Shortfall / mpc's", "Paired on the same days.", percent=True),
-    "congestion_caused": Metric(
+    "shortfall_to_mpc": share("Shortfall / mpc's", "Paired on the same days."),
+    "congestion_caused": share(
         "Congests",
         "The share of steps in which a line is congested that would not be without the batteries.",
-        percent=True,
     ),
-    "congestion_gain": Metric(
+    "congestion_gain": amount(
         "Gain from that",
         "How much more one battery is paid in a day than if those lines had no limit.",
-        digits=2,
         signed=True,
-        unit=MONEY,
     ),
-    "gain_to_nash": Metric(
+    "gain_to_nash": share(
         "Gain / Nash's",
         "Utility over that of nash, with idle's taken from both. It leaves out what a site's own "
         "load and solar would cost or earn anyway.",
-        percent=True,
     ),
-    "least_regret": Metric(
+    "least_regret": share(
         "Regret at least",
         "What a battery gains by the best schedule found in hindsight, while the others repeat "
         "their trades, over the mean utility of nash.",
-        percent=True,
         note=HINDSIGHT,
         otherwise="regret",
     ),
-    "regret": Metric(
+    "regret": amount(
         "Regret at least",
         "What a battery gains in a day by the best schedule found in hindsight, while the others "
         "repeat their trades.",
-        digits=2,
-        unit=MONEY,
         note=HINDSIGHT,
     ),
-    "regret_bound": Metric(
-        "Regret at most", "A bound on the same, which no schedule can pass.", digits=2, unit=MONEY
-    ),
-    "most_regret": Metric(
+    "regret_bound": amount("Regret at most", "A bound on the same, which no schedule can pass."),
+    "most_regret": share(
         "Regret at most",
         "A bound on the same, which no schedule can pass.",
-        percent=True,
         otherwise="regret_bound",
     ),
     "conduct_index": Metric(
@@ -138,50 +122,40 @@ METRICS = {
         digits=2,
     ),
     "cycles": Metric("Cycles a day", "Energy delivered, in full discharges.", digits=2),
-    "buyer_savings": Metric(
+    "buyer_savings": amount(
         "Buyers save",
         "What all outside buyers gain in a day from the prices that the batteries make.",
         digits=0,
-        unit=MONEY,
     ),
-    "tempted_share": Metric("Tempted", "The share of deviations that pay.", percent=True),
-    "deviation_gain": Metric(
+    "tempted_share": share("Tempted", "The share of deviations that pay."),
+    "deviation_gain": amount(
         "Gain if unanswered",
         "What a tempted owner gains by a day of its best schedule in hindsight, if the others "
         "repeat their trades.",
-        digits=2,
         signed=True,
-        unit=MONEY,
     ),
-    "deviation_later": Metric(
+    "deviation_later": amount(
         "Rivals' answer",
         "What their reactions add to that, on that day and the next two.",
-        digits=2,
         signed=True,
-        unit=MONEY,
         note="Collusion shows as a loss from the rivals' answer that the other direction does not "
         "bring. The gain has hindsight, so it overstates the temptation. Policies that solve "
         "programs are not tested.",
     ),
-    "deviation_later_opposite": Metric(
+    "deviation_later_opposite": amount(
         "To the other direction",
         "The same, after a deviation as large in the other direction.",
-        digits=2,
         signed=True,
-        unit=MONEY,
     ),
-    "learner_gain": Metric(
+    "learner_gain": amount(
         "A learner gains",
         "What PPO, trained on the training days against the frozen policy, earns in one seat "
         "beyond what the policy does. It has no hindsight. Below zero, it found nothing better.",
-        digits=2,
         signed=True,
-        unit=MONEY,
     ),
-    "learner_gain_to_nash": Metric(
+    "learner_gain_to_nash": share(
         "Gain / Nash",
         "The same, over the mean utility of nash.",
-        percent=True,
         signed=True,
         otherwise="learner_gain",
     ),
@@ -240,13 +214,11 @@ LAYOUT = Layout(
         ),
     },
     sentences={
+        ("self-play", "utility_to_nash"): "That is {} of what Nash earns, knowing every price.",
         ("self-play", "least_regret"): "Its regret there is at least {} of Nash utility.",
         ("self-play", "regret"): "In money, its regret is at least {} a day.",
         ("self-play", "welfare_to_competitive"): "Welfare is {} of the most there can be.",
         ("self-play", "shortfall_to_mpc"): "Its shortfall is {} of that of mpc.",
-        (
-            "exploit",
-            "learner_gain_to_nash",
-        ): "Against it, a learner gains {} of Nash utility.",
+        ("exploit", "learner_gain_to_nash"): "Against it, a learner gains {} of Nash utility.",
     },
 )

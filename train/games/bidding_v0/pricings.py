@@ -79,7 +79,7 @@ class Comparison:
         from matplotlib.figure import Figure
 
         from storage_env.rendering.style import COLOURS, house_style, save_figure
-        from train.reports.intervals import draw_interval, label_intervals
+        from train.reports.plots import draw_interval, label_intervals
 
         with house_style():
             figure = Figure(figsize=(7.2, 1.5 + 0.4 * len(self.figures)))
