@@ -31,6 +31,8 @@ class LearnerEnv(SB3MarketEnv):
     action_space: spaces.Box | spaces.Discrete
     network: Network
     """The learner without its noise, which is the plan that counterfactual credit compares with."""
+    plan: Singles | None = None
+    """Its actions in this step, from a learner that has them already."""
 
     def __init__(
         self,
@@ -86,7 +88,8 @@ class LearnerEnv(SB3MarketEnv):
             raise ValueError("Training diverged: the actions are NaN. Lower learning_rate.")
         rewards = np.empty(self.num_envs, np.float32)
         for seating, slots in self._shares():
-            rewards[slots] = seating.play(actions[slots], self.network, self.action_space)
+            plan = self.network if self.plan is None else self.plan[slots]
+            rewards[slots] = seating.play(actions[slots], plan, self.action_space)
         # A turn is one episode, and starts with a reset. So an episode that is only cut short need
         # not end here, and the learner then values what follows as it does after any other step.
         ended = self.game.done and not (self.game.truncates or self._endless)

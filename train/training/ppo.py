@@ -77,7 +77,7 @@ class LeanPPO(PPO):
         for step in range(n_rollout_steps):
             buffer.observations[step], buffer.episode_starts[step] = inputs, dones
             means[step] = self._actor.forward(inputs)
-            buffer.values[step] = self._values(inputs)
+            buffer.values[step], env.plan = self._values(inputs), means[step].clip(low, high)
             actions = buffer.actions[step] = means[step] + noise.normal_().numpy() * deviation
             inputs, buffer.rewards[step], dones, _ = env.step(actions.clip(low, high))
         self._last_obs, self._last_episode_starts = inputs, dones

@@ -43,16 +43,17 @@ class Seating:
         return self._inputs.reshape(self.n_slots, -1)
 
     def play(
-        self, actions: Floats, network: Network, space: spaces.Box | spaces.Discrete
+        self, actions: Floats, plan: Network | Singles, space: spaces.Box | spaces.Discrete
     ) -> Floats:
-        """Play a step, and return what each slot learns from. `network` gives the plan."""
+        """Play a step, and return what each slot learns from. `plan` has no noise."""
         game, encoding = self.game, self._encoding
         view = game, self.seats, self._inputs
         outputs = actions.reshape(game.n_markets, len(self.seats), -1)
         tried, overshoot = encoding.moves(*view, outputs), encoding.overshoot(*view, outputs)
         credit = None
         if self._credit == "counterfactual":
-            planned = encoding.moves(*view, network.outputs(self._inputs, space))
+            meant = plan.outputs(self._inputs, space) if isinstance(plan, Network) else plan
+            planned = encoding.moves(*view, np.asarray(meant, np.float64).reshape(outputs.shape))
             credit = self._task.credit(game, self._among_others(planned), tried, self.seats)
         earned = game.play(self._among_others(tried))[0][:, self.seats]
         rewards = (earned if credit is None else credit) / self._money
