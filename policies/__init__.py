@@ -5,7 +5,7 @@ The names in `__all__` are the public interface. The modules behind them are not
 
 from policies.acting import act
 from policies.battery_v0.scoring import BatteryEvaluation
-from policies.battery_v1 import margins, worth
+from policies.battery_v1 import cournot, margins, worth
 from policies.battery_v1.scoring import BatteryV1Evaluation
 from policies.bidding_v0 import order_steps
 from policies.bidding_v0.scoring import BiddingV0Evaluation
@@ -67,4 +67,4 @@ __all__ = [
     "tune_threshold",
 ]
 # Importing an encoding makes its kind known to stored runs.
-_ENCODINGS = (held, landmarks, margins, order_steps, stepwise, worth)
+_ENCODINGS = (cournot, held, landmarks, margins, order_steps, stepwise, worth)

@@ -3,6 +3,7 @@
 from train import TrainConfig, train
 
 ENVS = {"market": {"rounds": 4, "n_sellers": 3, "n_buyers": 3}, "battery": {"hours": 4}}
+ENVS["battery_v1"] = {"scenario": "generated_v2", "max_cycles": 4}
 
 
 def tiny(game="market", env=None, **fields):

@@ -23,7 +23,8 @@ _FALLS: weakref.WeakKeyDictionary[Scenario, Singles] = weakref.WeakKeyDictionary
 
 def history_of(game: BatteryV1) -> Singles:
     """[rows, places, values], in price scales: the usual day and the last day's mean, both from the
-    usual day's mean; the size of the forecasts' errors; and 1 if they are yesterday's prices."""
+    usual day's mean; the size of the forecasts' errors; and 1 if they are yesterday's prices, or
+    −1 if they are a chain's expectations."""
     scenario = game.scenario
     if scenario not in _HISTORIES:
         prices, day = game.outlook.references / scenario.price_scale, scenario.clock.steps_a_day
@@ -35,8 +36,8 @@ def history_of(game: BatteryV1) -> Singles:
         if (given := game.forecaster.given) is not None:
             misses = np.abs(given[:, None] / scenario.price_scale - prices)
             error = 1.25 * _trailing(misses, 7 * day)  # A normal error's deviation.
-        elif scenario.forecast_noise is None and not scenario.chain:
-            yesterdays = 1.0
+        elif scenario.forecast_noise is None:
+            yesterdays = -1.0 if scenario.chain else 1.0
         more = np.broadcast_arrays(_trailing(prices, day) - level, error, yesterdays)
         values = np.concatenate([(ahead - level[:, None]).transpose(0, 2, 1), np.stack(more, 2)], 2)
         _HISTORIES[scenario] = values.astype(np.float32)

@@ -23,6 +23,8 @@ class Encoding(ABC):
     """Whether the network can tell when its episode will end, in a game that shows that."""
     holds: ClassVar[bool] = False
     """Whether its move is the same all through an episode, which is then one step of training."""
+    whole_game: ClassVar[bool] = False
+    """Whether a seat's move depends on the outputs for all seats, so that it needs them all."""
     if TYPE_CHECKING:  # A field of some encodings, and a property of others.
 
         @property

@@ -59,6 +59,8 @@ class Learned:
                 f"The policy has a network for each of {len(self.networks)} seats, but this game "
                 f"has {len(game.agents)}. Play it with {len(self.networks)}."
             )
+        if self.encoding.whole_game and not np.array_equal(seats, game.seats):
+            return self.decide(game, game.seats)[:, seats]
         inputs, space = self.encoding.inputs(game, seats), self.encoding.space(game)
         if len(self.networks) == 1:
             outputs = self.networks[0].outputs(inputs, space)

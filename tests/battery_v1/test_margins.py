@@ -98,6 +98,7 @@ def test_generated_scenarios_are_of_every_kind():
     assert len(kinds) == 3 and {part for each in drawn for part in each.parts} == {
         "owners",
         "positions",
+        "Markov prices",
     }
 
 
@@ -112,7 +113,7 @@ def test_generated_scenarios_are_of_every_kind():
     ],
 )
 def test_each_part_trains_and_its_policy_plays(tmp_path, monkeypatch, env, more, encoding):
-    monkeypatch.setattr("train.games.battery_v1.task.MOST_STEPS", 6)
+    monkeypatch.setattr("train.games.battery_v1.task.EPISODE", (6, 6))
     run = train(TrainConfig(env=env, **TINY | more), tmp_path / "run", progress=False)
     assert encoding is None or run.encoding == encoding
     played = policies.evaluate(run.policy(), game="battery_v1", scenario="services", hours=24)
@@ -120,7 +121,7 @@ def test_each_part_trains_and_its_policy_plays(tmp_path, monkeypatch, env, more,
 
 
 def test_a_raw_policy_made_without_parts_plays_with_them(tmp_path, monkeypatch):
-    monkeypatch.setattr("train.games.battery_v1.task.MOST_STEPS", 6)
+    monkeypatch.setattr("train.games.battery_v1.task.EPISODE", (6, 6))
     stacked = load_scenario("services")
     bare = dataclasses.replace(stacked, services=None)
     config = TrainConfig(env={"scenario": "deep"}, features="raw", **TINY)

@@ -19,10 +19,10 @@ from train.training.settings import EARLIER, MAX_ROLLOUT, SELF, Settings, warn_o
 
 FORMAT_VERSION = 1
 CHOICES: dict[str, Sequence[str]] = {
-    "algorithm": ("ppo", "sac", "td3"),
+    "algorithm": ("ppo", "sac", "td3", "fitted"),
     "mode": ("shared", "independent", "single", "population"),
-    "features": ("tuned", "raw", "landmarks", "held"),
-    "credit": ("counterfactual", "reward", "expected"),
+    "features": ("tuned", "raw", "landmarks", "held", "cournot"),
+    "credit": ("counterfactual", "reward", "expected", "worth"),
 }
 WHOLE_NUMBERS = {
     "seat": (0, 2**31),
@@ -56,7 +56,11 @@ class TrainConfig:
     """
 
     game: str = _option("a game's id, such as battery_v1, or file.py:Class", "market")
-    algorithm: str = _option("the Stable-Baselines3 algorithm", "ppo")
+    algorithm: str = _option(
+        "one of Stable-Baselines3's, or fitted: value iteration on the worth of stored energy, for "
+        "battery_v1 on a price line",
+        "ppo",
+    )
     mode: str = _option(
         "shared: one policy plays every seat; independent: one policy for each seat; single: one "
         "learner among fixed opponents; population: one policy among opponents that are drawn "
@@ -77,11 +81,13 @@ class TrainConfig:
         "tuned: features of the margin, and stepwise offers, which suit markets of any size; raw: "
         "the environment's own observations and actions; landmarks: a choice among offers at the "
         "cliffs and steps from the last, with a memory of the last rounds; held: one offer for the "
-        "whole episode, which counts as one step"
+        "whole episode, which counts as one step; cournot: worths for the whole fleet, from which "
+        "each step's equilibrium follows"
     )
     credit: str | None = _option(
         "counterfactual: learn from what an exploring offer gains over the planned one; reward: "
-        "from the reward itself; expected: counterfactual credit for every discrete action"
+        "from the reward itself; expected: counterfactual credit for every discrete action; "
+        "worth: from what stored energy turned out to be worth"
     )
     idle_share: float | None = _option(
         "with counterfactual or expected credit, the share of its effect on the other sellers "
@@ -106,11 +112,18 @@ class TrainConfig:
             raise ValueError(f"opponents and seat need mode 'single', but mode is {self.mode!r}.")
         if self.mode != "population" and self.population is not None:
             raise ValueError(f"population needs mode 'population', but mode is {self.mode!r}.")
-        if (self.mode == "population" or self.draw) and self.algorithm != "ppo":
+        if self.algorithm == "fitted" and self.mode != "shared":
+            raise ValueError(f"The algorithm 'fitted' needs mode 'shared', not {self.mode!r}.")
+        if (self.mode == "population" or self.draw) and self.algorithm in ("sac", "td3"):
             raise ValueError(f"A population and draw need algorithm 'ppo', not {self.algorithm!r}.")
         features, credits = self._method()
         algorithms = task_kind(self.game).methods[features].tuned
         discrete = self.env.get("action") == "discrete"
+        if self.algorithm not in algorithms and "fitted" in (self.algorithm, *algorithms):
+            raise ValueError(
+                "The algorithm 'fitted' and the features 'cournot' go only with each other, in "
+                f"battery_v1. This is {self.algorithm!r} with {features!r}, in {self.game!r}."
+            )
         if self.algorithm not in algorithms or (discrete and self.algorithm != "ppo"):
             cause = "discrete" if discrete else features
             raise ValueError(f"{self.algorithm} needs continuous actions. Use ppo for {cause!r}.")
@@ -132,7 +145,8 @@ class TrainConfig:
     def _method(self) -> tuple[str, tuple[str, ...]]:
         """The features, stated or default, and the credits that the game takes with them."""
         task = task_kind(self.game)
-        features = self.features or ("raw" if "action" in self.env else next(iter(task.methods)))
+        suited = [name for name, method in task.methods.items() if self.algorithm in method.tuned]
+        features = self.features or ("raw" if "action" in self.env else [*suited, "raw"][0])
         if features not in task.methods:
             names = " or ".join(map(repr, task.methods))
             raise ValueError(f"The game {self.game!r} takes only features {names}.")
@@ -144,9 +158,10 @@ class TrainConfig:
     def resolved(self) -> "TrainConfig":
         """The same, with every default filled in. This is what a run stores."""
         task, (features, credits) = task_kind(self.game), self._method()
-        defaults = dataclasses.asdict(task.methods[features].tuned[self.algorithm])
+        method = task.methods[features]
+        defaults = dataclasses.asdict(method.tuned[self.algorithm])
         defaults |= {"features": features, "credit": credits[0]}
-        defaults |= {"gamma": task.gamma, "idle_share": task.idle_share}
+        defaults |= {"gamma": method.gamma or task.gamma, "idle_share": task.idle_share}
         if self.mode == "population":
             defaults["population"] = (SELF, EARLIER, game_named(self.game).default_baseline)
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}

@@ -38,7 +38,7 @@ class Learner:
         self.env, self._config, self._index = env, env.task.config, index
         self.earlier: list[Network] = []
         self._seed(0)
-        self.model = self._ppo() if self._config.algorithm == "ppo" else self._off_policy()
+        self.model = self._off_policy() if self._config.algorithm in OWN_OPTIONS else self._ppo()
         self.model.set_logger(Logger(None, []))
 
     @property
@@ -75,10 +75,13 @@ class Learner:
         self._seed(turn)
         rate = config.learning_rate * min(1.0, 2.0 * (1.0 - progress) + 0.02)
         self.model.lr_schedule = lambda _: rate
-        self._explore(config.noise * (config.final_noise / config.noise) ** progress)
         self.env.network = self.network()
         if EARLIER in (config.population or ()) and len(self.earlier) <= progress * EARLIER_SELVES:
             self.earlier.append(self.env.network)
+        self._learn(config.noise * (config.final_noise / config.noise) ** progress, others)
+
+    def _learn(self, noise: float, others: Policy) -> None:
+        self._explore(noise)
         if self.env.lay_out(others, self.earlier):
             self._resize()
         self.model.set_env(self.env, force_reset=True)
@@ -133,7 +136,7 @@ class Learner:
         config, hidden = self._config, list(self._config.hidden)
         # Undiscounted counterfactual credit is an advantage already: a critic would only add noise.
         critic = config.credit == "reward" or config.gamma > 0.0
-        critic = critic and not self.env.task.has_twins
+        critic = critic and not self.env.task.has_twins and config.algorithm == "ppo"
         kind = LeanPPO if isinstance(self.env.action_space, spaces.Box) else PPO
         model = (ExpectedPPO if config.credit == "expected" else kind)(
             "MlpPolicy",

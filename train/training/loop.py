@@ -17,6 +17,7 @@ from storage_env.envs.players import Baseline, Lineup, Policy
 from storage_env.support.limits import require_at_most
 from train.reports.terminal import progress_bar
 from train.training.checkpoints import load_checkpoint, save_checkpoint
+from train.training.fitter import Fitter
 from train.training.folders import TENSORBOARD
 from train.training.learner_env import LearnerEnv
 from train.training.learners import Learner
@@ -44,9 +45,9 @@ class Trainer:
         self._opponents = (
             load(config.opponents) if config.opponents else Baseline(game.default_baseline)
         )
-        self.learners = [
-            Learner(LearnerEnv(task, team, rollout), index) for index, team in enumerate(teams)
-        ]
+        # A fitter lays out its own games.
+        kind, rollout = (Fitter, 1.0) if config.algorithm == "fitted" else (Learner, rollout)
+        self.learners = [kind(LearnerEnv(task, team, rollout), at) for at, team in enumerate(teams)]
         game.reset(np.random.default_rng(0))
         Lineup(self._lineup(), game.seats).decide(game, game.seats)  # Can the opponents play?
 

@@ -108,6 +108,15 @@ class LeanPPO(PPO):
                 self._step(learned)
             self._n_updates += 1
 
+    def regress(self, inputs: Singles, targets: Singles) -> None:
+        """A step that brings the sinh of each output towards the mean of its `targets`."""
+        space: Any = self.action_space
+        errors = np.sinh(self._actor.forward(inputs).clip(space.low, space.high)) - targets
+        self._actor.backward(errors / np.float32(len(inputs)))
+        self._update_learning_rate(self.policy.optimizer)
+        self._clip_gradients(self._actor.parameters)
+        self._step(self._actor.parameters)
+
     def _slopes(
         self, errors: Singles, before: Singles, advantages: Singles, spread: tuple[Singles, Singles]
     ) -> Singles:

@@ -27,6 +27,7 @@ class Method(NamedTuple):
 
     credits: tuple[str, ...]
     tuned: Mapping[str, Hyperparameters]
+    gamma: float | None = None  # In place of the task's
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 import numpy as np
 
 from policies.learned.encodings import Encoding, Raw
+from policies.learned.network import Network
 from policies.learned.provenance import data_of
 from policies.scoring.played import play, start
 from storage_env import Market, Scenario
@@ -17,7 +18,7 @@ from storage_env.envs.game import Game
 from storage_env.envs.ignored import warn_of_ignored
 from storage_env.envs.players import Players, Policy
 from storage_env.envs.registry import game_named
-from storage_env.support.compiled import Floats, Integers
+from storage_env.support.compiled import Floats, Integers, Singles
 from train.training.settings import Hyperparameters, Method, Settings, warn_of_idle_share
 
 Played = TypeVar("Played", bound=Game)
@@ -171,6 +172,12 @@ class Task(Generic[Played]):
 
     def credit(self, game: Played, planned: Floats, tried: Floats, seats: Integers) -> Floats:
         """What each of the moves `tried` by `seats` gains, when put alone into `planned`."""
+        raise NotImplementedError
+
+    def examples(
+        self, network: Network, noise: float, rng: np.random.Generator
+    ) -> tuple[Singles, Singles]:
+        """For the algorithm "fitted": inputs that `network` meets in play, and their targets."""
         raise NotImplementedError
 
     def measure(self, lineup: list[Policy], seats: Integers) -> dict[str, float]:

@@ -39,7 +39,13 @@ def unbroken(tmp_path_factory):
 
 @pytest.mark.parametrize(
     "fields",
-    [{"mode": "independent"}, {"algorithm": "sac"}, {"algorithm": "td3"}, {"game": "battery"}],
+    [
+        {"mode": "independent"},
+        {"algorithm": "sac"},
+        {"algorithm": "td3"},
+        {"game": "battery"},
+        {"game": "battery_v1", "algorithm": "fitted"},
+    ],
     ids=str,
 )
 def test_a_resumed_run_ends_as_an_unbroken_one(tmp_path, fields):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from storage_env import Scenario, Unit
+from storage_env import MarkovPrices, Scenario, Unit
 from storage_env.scenarios.clock import DAY
 from storage_env.support.compiled import Floats
 
@@ -34,33 +34,57 @@ def generated_scenario(rng: np.random.Generator, minutes: int | None = None) -> 
 
 
 def generated_v2(rng: np.random.Generator, minutes: int | None = None) -> Scenario:
-    """The same, with owners and positions, more crowding, and every kind of forecast."""
+    """The same, with firmer habits, owners, positions, more crowding, and all kinds of forecast."""
     scenario = generated_scenario(rng, minutes)
-    prices, scale, units = scenario.prices, scenario.price_scale, list(scenario.units)
-    power, changes = sum(unit.powers[1] for unit in units), dict[str, Any]()
+    scale, units, minutes = scenario.price_scale, list(scenario.units), scenario.clock.minutes
+    days = _with_habit(scenario.prices.reshape(-1, scenario.clock.steps_a_day), rng)
+    days *= scale / np.abs(days - days.mean()).mean()
+    if rng.random() < 0.15:
+        units = [units[0]] * len(units)
+    power, prices = sum(unit.powers[1] for unit in units), days.ravel()
+    changes: dict[str, Any] = {"prices": prices, "forecast_noise": None}
     if rng.random() < 0.4:
         owners = [f"owner_{at}" for at in rng.integers(rng.integers(1, 6), size=len(units))]
         units = [dataclasses.replace(u, owner=name) for u, name in zip(units, owners, strict=True)]
         if rng.random() < 0.4:
-            weather = _prices(
-                rng, len(prices) // scenario.clock.steps_a_day, scenario.clock.minutes
-            )
+            weather = np.abs(_prices(rng, len(days), minutes))
             changes["positions"] = {
-                owners[0]: power * rng.normal(0, 0.2) * np.abs(weather) / np.abs(weather).mean()
+                owners[0]: power * rng.normal(0, 0.2) * weather / weather.mean()
             }
-    if (kind := rng.random()) < 0.3:
-        changes["forecast_noise"] = None
-    elif kind < 0.4:  # A forecaster who misses the spikes, and is wrong about the rest too.
-        other = _prices(rng, len(prices) // scenario.clock.steps_a_day, scenario.clock.minutes)
+    if (kind := rng.random()) < 0.1:
+        changes["prices"] = _chain(days, scale, rng)
+    elif kind < 0.17:  # A forecaster who misses the spikes, and is wrong about the rest too.
+        other = _prices(rng, len(days), minutes)
         errors = (other - other.mean()) * (rng.uniform(0.1, 0.7) * scale / other.std())
-        changes |= {
-            "forecasts": prices.clip(*np.quantile(prices, [0.02, 0.98])) + errors,
-            "forecast_noise": None,
-        }
-    else:
+        changes["forecasts"] = prices.clip(*np.quantile(prices, [0.02, 0.98])) + errors
+    elif kind < 0.7:  # The others get yesterday's prices.
         changes["forecast_noise"] = max(rng.uniform(-0.1, 0.9), 0.0)
     impact = scale * _ratio(rng, 0.05, 15.0) / power
     return dataclasses.replace(scenario, units=units, impact=impact, **changes)
+
+
+def _with_habit(days: Floats, rng: np.random.Generator) -> Floats:
+    """Add more of their mean shape, made jagged, at a strength that lasts for some days."""
+    habit = days.mean(axis=0) - days.mean()
+    habit += habit.std() * _ratio(rng, 0.02, 0.3) * rng.standard_normal(len(habit))
+    draws = rng.normal(0.0, rng.uniform(0.05, 0.3), len(days) + 3)
+    strength = rng.uniform(0.0, 2.0) * np.exp(np.convolve(draws, np.ones(4), "valid"))
+    days = days + strength[:, None] * habit
+    return np.where(days < 0.0, days * min(rng.uniform(0.05, 2.0), 1.0), days)
+
+
+def _chain(days: Floats, scale: float, rng: np.random.Generator) -> MarkovPrices:
+    """Their mean day, with levels that drift up and down, and spikes of up to three heights."""
+    calm, spikes = int(rng.integers(3, 8)), int(rng.integers(4))
+    levels = np.linspace(-1.0, 1.0, calm) * _ratio(rng, 0.5, 2.5)
+    levels = np.append(levels, 2.5 + np.cumsum([_ratio(rng, 1.0, 12.0) for _ in range(spikes)]))
+    rates = _ratio(rng, 0.02, 0.2) * (np.eye(len(levels), k=1) + np.eye(len(levels), k=-1))
+    rates[:calm, calm:] = _ratio(rng, 0.001, 0.01) * rng.random((calm, spikes))
+    rates[calm:] = rng.uniform(0.3, 0.9) * rng.dirichlet(np.ones(len(levels)), spikes)
+    chances = rates * 24.0 / days.shape[1]  # The rates are for an hour.
+    chances += np.diag(1.0 - chances.sum(axis=1))
+    seed = int(rng.integers(2**63))
+    return MarkovPrices(days.mean(axis=0), scale * levels, chances, days=len(days), seed=seed)
 
 
 def smallest_scenarios() -> list[Scenario]:
