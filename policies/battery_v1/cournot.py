@@ -1,8 +1,8 @@
 """How a network plays `battery_v1` when it knows the fleet, as `mpc` does.
 
-The network says what stored energy is worth to every unit, its rivals too. Those worths make the
-step a Cournot game, and the units trade as in its equilibrium. So how much to hold back is worked
-out, and only the future is learned.
+A rough plan says what stored energy is worth to every unit, the rivals too, and the network
+corrects that. Those worths make the step a Cournot game, and the units trade as in its equilibrium.
+So how much to hold back is worked out, and only the plan's errors are learned.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 from gymnasium import spaces
 
 from policies.battery_v1.margins import Margins
+from policies.battery_v1.outline import DRAWN, N_VALUES, WORTH, Day, outline
 from policies.battery_v1.worth import LARGEST_OUTPUT, LOG_SPREAD
 from policies.learned.encodings import Encoding
 from storage_env.batteries.money import Owners
@@ -33,8 +34,8 @@ from storage_env.batteries.world import (
 from storage_env.battery_v1.observations import Outlook
 from storage_env.support.compiled import Floats, Integers, Singles, inlined, kernel
 
-# In the day's spreads: how much more energy is worth to an empty unit than to a full one.
-RISE = 0.5
+# In the day's spreads: how much more energy counts in an empty unit than in a full one.
+RISE = 1.0
 # Of a root's first bracket.
 TOLERANCE, MOST_ROUNDS = 1e-9, 100
 # A unit's curve. As its owner's marginal REVENUE passes ASK it sells, and below BID it buys, at the
@@ -53,7 +54,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Cournot(Encoding):
-    """The output places the worth of stored energy among the day's prices."""
+    """The output corrects the worth that the `outline` gives, in the day's spread."""
 
     kind: ClassVar[str] = "cournot_v1"
     has_clock: ClassVar[bool] = False
@@ -61,34 +62,43 @@ class Cournot(Encoding):
 
     @property
     def n_inputs(self) -> int:
-        return Margins().n_inputs + 3
+        return Margins().n_inputs + 3 + N_VALUES
 
     def space(self, game: Any) -> spaces.Box:
         return spaces.Box(-LARGEST_OUTPUT, LARGEST_OUTPUT, (1,), np.float32)
 
     def inputs(self, game: Any, seats: Integers) -> Singles:
-        """Those of `Margins`, the fleet's charge, its concentration, and the unit's part of it."""
-        own, units, totals = Margins().inputs(game, seats), game.world.units, game.exchange.owners
-        usable, powers = 1.0 / units[:, PER_USABLE], totals.totals(units[:, MOST_OUT])
-        fleet = np.empty((*own.shape[:2], 3), np.float32)
-        fleet[..., 0] = 4.0 * (game.stored - units[:, RESERVE]).sum(1)[:, None] / usable.sum() - 2.0
+        """Those of `Margins`; the fleet's charge, its concentration and the unit's part of it; and
+        the outline. `seats` are all of them."""
+        own, units = Margins().inputs(game, seats), game.world.units
+        usable, powers = 1.0 / units[:, PER_USABLE], game.exchange.owners.totals(units[:, MOST_OUT])
+        held, fleet = game.stored - units[:, RESERVE], np.empty((*own.shape[:2], 3), np.float32)
+        fleet[..., 0] = 4.0 * held.sum(axis=1, keepdims=True) / usable.sum() - 2.0
         fleet[..., 1] = 3.0 * ((powers / powers.sum()) ** 2).sum() - 1.0
-        fleet[..., 2] = 3.0 * usable[seats] / usable.sum() - 1.0
-        return np.concatenate([own, fleet], axis=2)
+        fleet[..., 2] = 3.0 * usable / usable.sum() - 1.0
+        plan = outline(game, _day(game, own), held / usable)
+        plan[..., WORTH] -= RISE * plan[..., DRAWN]  # A step starts from the present charge.
+        plan[..., DRAWN] *= 3.0
+        return np.concatenate([own, fleet, np.arcsinh(plan)], axis=2)
 
     def moves(self, game: Any, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
         return game.for_batteries(self.step(game, inputs, outputs).shares, seats)
 
     def step(self, game: Any, inputs: Singles, outputs: Floats) -> Step:
-        spread = np.exp(inputs[..., LOG_SPREAD], dtype=np.float64) * game.world.price_scale
-        centre = game.hourly_forecasts()[..., 1:].mean(axis=2)[:, game.outlook.places]
-        worths, owners = centre + spread * np.sinh(outputs[..., 0]), game.exchange.owners
-        step = Step(np.empty_like(worths), worths, np.empty_like(worths), spread)
+        day, owners = _day(game, inputs), game.exchange.owners
+        planned = np.sinh(inputs[..., WORTH - N_VALUES])
+        worths = day.centre + day.spread * (planned + np.sinh(outputs[..., 0]))
+        step = Step(np.empty_like(worths), worths, np.empty_like(worths), day.spread)
         order = np.argsort(owners.of_units, kind="stable")
         edges = np.append(0, np.bincount(owners.of_units).cumsum())
         curves = np.empty((len(order), TRADE + 1))
         _solve(game.world, game.outlook, owners, order, edges, game.time, curves, step)
         return step
+
+
+def _day(game: Any, inputs: Singles) -> Day:
+    centre = game.hourly_forecasts()[..., 1:].mean(axis=2).take(game.outlook.places, axis=1)
+    return Day(centre, np.exp(inputs[..., LOG_SPREAD], dtype=np.float64) * game.world.price_scale)
 
 
 @inlined

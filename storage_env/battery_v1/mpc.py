@@ -55,9 +55,12 @@ def expected_prices(game: BatteryV1, corrected: bool) -> Floats:
     forecaster, rows, expected = game.forecaster, game.rows, game.hourly_forecasts()
     if corrected and not forecaster.exact.all():
         regressors = _regressors(forecaster, rows, expected)
-        for m, row in enumerate(rows):
-            shifts = (regressors[m, :, None] @ _correction(forecaster, row))[:, 0]
-            expected[m, :, 1:] += shifts * (forecaster.scales * ~forecaster.exact)[:, None]
+        weeks = rows // (7 * forecaster.scenario.clock.steps_a_day)
+        for week in np.unique(weeks):
+            met = np.flatnonzero(weeks == week)
+            shifts = regressors[met].swapaxes(0, 1) @ _correction(forecaster, rows[met[0]])
+            shifts *= (forecaster.scales * ~forecaster.exact)[:, None, None]
+            expected[met, :, 1:] += shifts.swapaxes(0, 1)
     expected[..., 0] = forecaster.quotes[rows]
     return expected
 

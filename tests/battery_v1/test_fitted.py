@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 import policies
 from policies.battery_v1.cournot import RISE, Cournot
+from policies.battery_v1.outline import N_VALUES
 from policies.learned.network import Learned, Network
 from storage_env import MarkovPrices, Scenario, Unit
 from storage_env.battery_v1.game import BatteryV1
@@ -25,8 +26,9 @@ def stepped(scenario, seed):
     game = BatteryV1(1, scenario=scenario, split="all", max_cycles=2, random_start=True)
     game.reset(rng)
     outputs = rng.normal(0.0, 0.5, (1, len(game.agents), 1))
-    step = encoding.step(game, encoding.inputs(game, game.seats), outputs)
-    centre = game.hourly_forecasts()[0, 0, 1:].mean()
+    inputs = encoding.inputs(game, game.seats)
+    inputs[..., -N_VALUES:] = 0.0
+    step, centre = encoding.step(game, inputs, outputs), game.hourly_forecasts()[0, 0, 1:].mean()
     return game, centre + step.spread[0] * np.sinh(outputs[0, :, 0]), step
 
 
@@ -59,7 +61,9 @@ def test_a_large_crowded_fleet_trades_as_the_closed_form_says():
     scenario = Scenario([Unit(1e4, initial_charge=5e3)] * count, prices, impact=1.0)
     game = BatteryV1(scenario=scenario, split="all", forecast_noise=0.0)
     game.reset(np.random.default_rng(0))
-    moves = Learned("battery_v1", Cournot(), (SILENT,)).decide(game, game.seats)
+    inputs = Cournot().inputs(game, game.seats)
+    inputs[..., -N_VALUES:] = 0.0  # So energy is worth the mean price.
+    moves = Cournot().moves(game, game.seats, inputs, np.zeros((1, count, 1)))
     np.testing.assert_allclose(moves, (20 - 50) / (count + 1), rtol=1e-4)
 
 
@@ -71,6 +75,24 @@ def test_one_seat_plays_its_part_of_the_whole_fleets_step():
     np.testing.assert_array_equal(policy.decide(game, game.seats[::-2]), whole[:, ::-2])
 
 
+def test_with_true_forecasts_the_outline_alone_is_near_the_equilibrium():
+    untrained = Learned("battery_v1", Cournot(), (SILENT,))
+    options = {"scenario": "deep", "forecast_noise": 0.0, "hours": 24 * 20}
+    played = policies.evaluate(untrained, game="battery_v1", **options)
+    controller = policies.evaluate("mpc", game="battery_v1", **options)
+    assert played.profits.sum() == pytest.approx(controller.profits.sum(), rel=0.02)
+
+
+@pytest.mark.parametrize("scenario", ["solar", "services", "network"])
+def test_it_plays_where_it_cannot_be_trained(scenario):
+    untrained = Learned("battery_v1", Cournot(), (SILENT,))
+    played, idle = (
+        policies.evaluate(policy, game="battery_v1", scenario=scenario, hours=120)
+        for policy in (untrained, "idle")
+    )
+    assert played.profits.sum() > idle.profits.sum()
+
+
 def test_a_target_is_the_marginal_revenue_where_the_unit_next_runs_empty(monkeypatch):
     monkeypatch.setattr(fitting, "TRACE", 1.0)
     prices = np.tile([50.0, 50.0, 200.0, 50.0, *[50.0] * 20], 2)
@@ -80,10 +102,11 @@ def test_a_target_is_the_marginal_revenue_where_the_unit_next_runs_empty(monkeyp
     game.episodes.starts = game.episodes.starts[:1]
     inputs, targets = fitting.worth_examples(game, SILENT, 0.99, 0.0, np.random.default_rng(0))
     centre, spread = prices[:24].mean(), np.exp(inputs[:, 12]) * scenario.price_scale
+    centre += spread * np.sinh(inputs[:, -N_VALUES])
     # It stays full for two hours, where a bit more would only save a purchase that it hardly makes.
-    assert centre + spread[1] * targets[1, 0] == pytest.approx(0.99 * (200 - 2 * 0.5 * 10 - 3))
+    assert centre[1] + spread[1] * targets[1, 0] == pytest.approx(0.99 * (200 - 2 * 0.5 * 10 - 3))
     # So in the second hour, wanting to buy at 50, it would save that.
-    assert centre + spread[0] * targets[0, 0] == pytest.approx(0.99 * 50)
+    assert centre[0] + spread[0] * targets[0, 0] == pytest.approx(0.99 * 50)
 
 
 def test_it_learns_to_beat_the_controller_where_prices_are_uncertain(tmp_path):

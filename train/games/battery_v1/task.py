@@ -47,11 +47,11 @@ PPO = Hyperparameters(
 )
 TUNED = {"ppo": PPO} | dict.fromkeys(("sac", "td3"), replace(OFF_POLICY, rollout=4032))
 FITTED = Hyperparameters(
-    steps=20_000_000,
-    learning_rate=1e-3,
+    steps=10_000_000,
+    learning_rate=4e-4,
     noise=0.02,
     final_noise=0.002,
-    rollout=100_000,
+    rollout=150_000,
     batch_size=512,
     epochs=1,
 )
