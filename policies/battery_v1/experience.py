@@ -14,7 +14,6 @@ FADING, FURTHEST = 0.85, 2.5
 # It is given for the present step, and for the hours ahead in groups that end at these.
 USUAL_HOURS = (0, 1, 2, 3, 4, 6, 8, 10, 12, 15, 18, 21, 24)
 N_USUAL = len(USUAL_HOURS)
-LAST_DAY, ERROR, YESTERDAYS = range(N_USUAL, N_USUAL + 3)
 # The shares of the fleet's power, sold and then bought, at which a price curve is known.
 PROBED = np.array([0.06, 0.15, 0.3, 0.5, 0.75, 1.0])
 _HISTORIES: weakref.WeakKeyDictionary[Scenario, Singles] = weakref.WeakKeyDictionary()

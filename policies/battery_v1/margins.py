@@ -26,7 +26,7 @@ from storage_env.support.compiled import Floats, Integers, Singles, inlined, ker
 
 WORTH, CAUTION, CHARGE_PREMIUM, ROOM_PREMIUM, FIRST_OFFER = range(5)
 OWNER_CHARGE, OWNER_IMPACT, POSITION = (N_NAMES + at for at in range(len(OWNER_FIELDS)))
-OWN_OFFERS, ALL_OFFERS, PAY, FIRST_PAY = range(4)  # Among a service's fields
+ALL_OFFERS, PAY, FIRST_PAY = range(1, 4)  # Among a service's fields
 N_SERVICE_FIELDS = len(SERVICE_FIELDS)
 # A service's forecasts are read as means over the hours that end at these.
 PAY_HOURS = (1, 2, 4, 8, 24)

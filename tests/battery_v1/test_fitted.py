@@ -95,7 +95,7 @@ def test_it_plays_where_it_cannot_be_trained(scenario):
 
 def test_a_target_is_the_marginal_revenue_where_the_unit_next_runs_empty(monkeypatch):
     monkeypatch.setattr(fitting, "TRACE", 1.0)
-    prices = np.tile([50.0, 50.0, 200.0, 50.0, *[50.0] * 20], 2)
+    prices = np.array([50.0, 50.0, 200.0, *[50.0] * 45])
     unit = Unit(10, charge_power=1e-3, discharge_power=100, initial_charge=10, cycle_cost=3)
     scenario = Scenario([unit], prices, impact=0.5, forecast_noise=0.0)
     game = BatteryV1(scenario=scenario, split="all", max_cycles=4, random_start=False)

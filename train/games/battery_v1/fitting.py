@@ -20,7 +20,7 @@ from storage_env.support.compiled import Singles
 
 # After an hour, this share of a target comes from what happened later, and the rest from the
 # network's own next output. What happened has no bias, but much noise.
-TRACE = 0.85
+TRACE = 0.75
 
 
 def require_fittable(game: BatteryV1, stated: Mapping[str, Any]) -> None:
