@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from storage_env.files.series import read_series
     from storage_env.networks.reading import read_network
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "BatteryEquilibrium",
     "Equilibrium",
