@@ -146,6 +146,17 @@ def test_a_rule_that_is_a_line_gives_what_the_line_does():
     assert damped.owner_profits == pytest.approx(one.equilibrium().owner_profits, rel=0.03)
 
 
+@pytest.mark.parametrize("size", [1e-6, 1.0, 1e6, 1e9])
+def test_the_planners_bound_holds_in_any_unit_of_energy(size):
+    prices, traits = load_scenario("solar").prices[:48], {"charge_efficiency": 0.9}
+    units = [Unit(10 * k, charge_power=3 * k, wear=0.2 / k**2, **traits) for k in (size, 3 * size)]
+    line = Scenario(units, prices / size, impact=1 / size**2)
+    rule = Scenario(units, prices / size, price_rule=lambda price, sales: price - sales / size**2)
+    best, found = (battery_equilibrium(each, conduct="competitive") for each in (line, rule))
+    assert found.certified and found.welfare == pytest.approx(best.welfare, rel=1e-6)
+    assert found.welfare + found.max_gain >= best.welfare * (1 - 1e-9)
+
+
 def test_nothing_divides_by_a_search_that_failed():
     result = played("threshold", "network", hours=24)
     with pytest.warns(UserWarning, match="UNCERTIFIED"):

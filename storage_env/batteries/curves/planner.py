@@ -6,6 +6,7 @@ the planes found so far, and its optimum bounds welfare. Planes are added at its
 bound is met (Benders' decomposition). The squares of wear get tangents in the same way.
 """
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -21,6 +22,8 @@ from storage_env.support.limits import require_at_most
 
 MAX_SALES = 110_000
 GAP, MOST_ROUNDS, MOST_REPAIRS = 1e-6, 300, 8
+_ENERGIES = ("surplus", "power_in", "power_out", "usable", "charges")
+_PRICES = ("retail", "export", "cycle_cost")
 
 
 class Savings(Protocol):
@@ -45,6 +48,15 @@ def plan(model: Savings, rows: Integers, stretch: Stretch, report: Report = None
     The stretch's line is not used, and it offers no service.
     """
     require_at_most(stretch.surplus.size, MAX_SALES, "Steps × units", "Plan a shorter period.")
+    sales = (np.zeros(stretch.surplus.shape), stretch.surplus - stretch.most_in)
+    idle, buying = (np.abs(model.prices(rows, each)).mean() for each in sales)
+    energy, price = _scale_of(stretch.sizes.max()), _scale_of(max(idle, 1e-4 * buying))
+    model = _Scaled(model, energy, price)
+    stretch = stretch._replace(
+        **{name: getattr(stretch, name) / energy for name in _ENERGIES},
+        **{name: getattr(stretch, name) / price for name in _PRICES},
+        wear=stretch.wear * (energy / price),
+    )
     program = _Planes(model, rows, stretch, report)
     relaxed, bound = program.optimum()
     best = -np.inf, relaxed
@@ -59,7 +71,25 @@ def plan(model: Savings, rows: Integers, stretch: Stretch, report: Report = None
             break
         program.hold(faults, schedule)
         relaxed, _ = program.optimum()
-    return Plan(best[1], best[0], max(bound, best[0]))
+    schedule, money = Schedule.of(best[1].stacked() * energy), energy * price
+    return Plan(schedule, best[0] * money, max(bound, best[0]) * money)
+
+
+def _scale_of(usual: float) -> float:
+    """HiGHS's tolerances are absolute, so its bound holds only for numbers of about 1 to 1,000."""
+    return 1024.0 ** math.floor(math.log(usual or 1.0, 1024))
+
+
+class _Scaled(NamedTuple):
+    model: Savings
+    energy: float
+    price: float
+
+    def prices(self, rows: Integers, sales: Floats) -> Floats:
+        return self.model.prices(rows, sales * self.energy) / self.price
+
+    def savings(self, rows: Integers, sales: Floats) -> Floats:
+        return self.model.savings(rows, sales * self.energy) / (self.energy * self.price)
 
 
 class _Planes(Program):
