@@ -48,6 +48,8 @@ def members(kind):
     ours = [each for each in kind.__mro__ if each.__module__.split(".")[0] in PACKAGES]
     found = {n: v for each in reversed(ours) for n, v in vars(each).items() if n[0] != "_"}
     for name, value in sorted(found.items()):
+        if any(str(vars(each).get(name).__doc__).startswith("Not public") for each in ours):
+            continue
         if isinstance(value, property | cached_property):
             yield f"`{name}`"
         elif inspect.isroutine(value):

@@ -140,6 +140,7 @@ class Accounts:
 
     @property
     def record(self) -> Record:
+        """Not public: the play as the package's own measures read it."""
         raise NotImplementedError
 
     @property
