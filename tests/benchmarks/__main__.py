@@ -21,7 +21,6 @@ GROUPS = {
     for group in (
         environments.vector,
         environments.threads,
-        environments.bounds,
         environments.parallel,
         solvers.pymarket,
         training.ppo,

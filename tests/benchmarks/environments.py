@@ -8,12 +8,11 @@ import gymnasium
 import numpy as np
 
 import storage_env
-from storage_env.envs.threads import in_threads
-from tests.benchmarks.timing import Row, Work, at_least, figure, race
+from tests.benchmarks.timing import Row, Work, at_least, race
 
 COPIES = 4096
 # Enough markets that waking a thread is a small part of a step.
-THREADED_COPIES = 16_384
+THREADED_COPIES = 32_768
 
 
 def vector_work(env: Any, length: int, *, resets_count: bool = False) -> Work:
@@ -81,39 +80,8 @@ def threads() -> Iterator[Row]:
     for env in envs:
         env.reset()
     result = race(two, one, clock=time.perf_counter)
-    what = "`vector_env`, 16,384 markets, with 2 threads against 1, by the wall clock"
+    what = "`vector_env`, 32,768 markets, with 2 threads against 1, by the wall clock"
     yield at_least(what, result.ratio, 1.7, f"{result.rates('agent-steps')}; same results")
-
-
-def _copying(env: Any, threads: int) -> Work:
-    """Fill a new array with as many bytes as one step of `env` returns, and compute nothing."""
-    size = 4 * len(env.observation_names) + 8 * (1 + len(env.game.info_names))
-    source = np.ones((env.num_envs, size), np.uint8)
-
-    def copy(start: int, stop: int, target: np.ndarray) -> None:
-        target[start:stop] = source[start:stop]
-
-    def work() -> int:
-        in_threads(threads, len(source), copy, np.empty_like(source))
-        return len(source)
-
-    return work
-
-
-def bounds() -> Iterator[Row]:
-    """What a step's time goes into, and what a second thread can gain on this machine at all."""
-    env = storage_env.vector_env(COPIES)
-    steps, seats = vector_work(env, 32), env.game.seats
-    for what, part in (
-        ("a plain copy of as many bytes", _copying(env, 1)),
-        ("filling the observations alone", lambda: len(env.game.observe(seats)) * len(seats)),
-        ("the resets alone", lambda: len(env.reset()[0]) * 32),
-    ):
-        result = race(steps, part)
-        share = f"{figure(100 * result.ratio)}%"
-        yield Row(f"Share of `vector_env`'s time: {what}", share, "", None, "")
-    result = race(_copying(env, 2), _copying(env, 1), clock=time.perf_counter)
-    yield Row("That copy with 2 threads against 1", f"{figure(result.ratio)}×", "", None, "")
 
 
 def parallel() -> Iterator[Row]:

@@ -14,7 +14,7 @@ def count(start, stop, visits):
 
 def visits_after(calls, threads, n_markets):
     visits = np.zeros(n_markets, int)
-    for _ in range(calls):  # The shares move from call to call.
+    for _ in range(calls):  # Who takes which range changes from call to call.
         in_threads(threads, n_markets, count, visits)
     return set(visits.tolist())
 
