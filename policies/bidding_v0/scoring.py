@@ -55,10 +55,6 @@ class BiddingV0Evaluation(Played):
         """The last round's figures. A share of a loss, or of nothing, is NaN."""
         return summarise(self.last)
 
-    def __repr__(self) -> str:
-        means = ", ".join(f"{name}={value:.4g}" for name, value in self.summary().items())
-        return f"{type(self).__name__}({means})"
-
 
 def score_orders(
     kind: type[BiddingV0],

@@ -10,6 +10,7 @@ from policies.scoring.played import (
     Markets,
     Played,
     Steps,
+    Summarised,
     batch_of,
     play,
     size_of,
@@ -28,8 +29,8 @@ from storage_env.theory.greedy import greedy_trades
 NO_REGRET = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class Scores:
+@dataclass(frozen=True, eq=False, repr=False)
+class Scores(Summarised):
     """One round's results, or their means over an episode. The first axis is the markets.
 
     Attributes:
@@ -84,10 +85,6 @@ class Scores:
         """The means, by name."""
         names = ("utility", "regret", "nash_conv", "price", "volume", "trade_share")
         return {name: getattr(self, name) for name in names}
-
-    def __repr__(self) -> str:
-        means = ", ".join(f"{name}={value:.4g}" for name, value in self.summary().items())
-        return f"{type(self).__name__}({means})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

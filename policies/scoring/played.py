@@ -30,7 +30,17 @@ Kind = TypeVar("Kind", bound=Game)
 DEFAULT_MARKETS, MOST_KEPT = 1000, 2**22
 
 
-class Played:
+class Summarised:
+    """A result that prints as its summary."""
+
+    summary: Callable[..., dict[str, float]]
+
+    def __repr__(self) -> str:
+        means = ", ".join(f"{name}={value:.4g}" for name, value in self.summary().items())
+        return f"{type(self).__name__}({means})"
+
+
+class Played(Summarised):
     """What every evaluation has.
 
     Attributes:

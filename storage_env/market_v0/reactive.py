@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.auction.books import ASK, BID, DEMAND
-from storage_env.auction.rules import pricing_code
+from storage_env.auction.books import DEMAND
 from storage_env.market_v0.game import MarketV0
 from storage_env.support.compiled import Floats, Integers
 from storage_env.theory.response import inertia_offers
@@ -18,16 +17,19 @@ from storage_env.theory.response import inertia_offers
 SMALLEST = 0.005
 
 
-class _Answering:
+class OncePerRound:
     """One round's offers are made once, for all seats, so asking again draws nothing new."""
 
     def decide(self, game: MarketV0, seats: Integers) -> Floats:
-        notes: dict[str, Floats] = game.once(("answers", type(self).__name__), dict)
+        notes: dict[str, Floats] = game.once(("notes", type(self).__name__), dict)
         if notes.get("round") != game.time:
             wanted = self.answer(game, notes) if notes else self.open(game, notes)
-            notes["made"] = np.clip(wanted, SMALLEST * _part(game), game.capacities)
+            notes["made"] = np.clip(wanted, self.least(game), game.capacities)
             notes["round"] = np.array(game.time)
         return notes["made"][:, seats]
+
+    def least(self, game: MarketV0) -> Floats:
+        return SMALLEST * _part(game)
 
     def open(self, game: MarketV0, notes: dict[str, Floats]) -> Floats:
         """By default, half of an even part of the demand at its ask."""
@@ -49,7 +51,7 @@ class _Temper(NamedTuple):
     tremble: Floats  # The deviation of the logarithm of an offer from the one intended.
 
 
-class Reactive(_Answering):
+class Reactive(OncePerRound):
     """Each market draws a temper anew in each episode, and each seller a habit and whom it heeds.
 
     In a third of the markets they shade a best response. In the others they move away from their
@@ -71,8 +73,7 @@ class Reactive(_Answering):
         ratio = np.divide(now, usual, out=np.ones(now.shape), where=usual > 0.0)
         aim = notes["habit"] * np.clip(ratio, 0.2, 5.0) ** temper.slope
         if len(rows := np.flatnonzero(temper.responds)):
-            books, pricing = game.books.pick(rows), pricing_code(game.pricing)
-            best = inertia_offers(books, seen[rows], game.seats, pricing, 0.0)
+            best = inertia_offers(game.books.pick(rows), seen[rows], game.seats, game.code, 0.0)
             # Shading an offer that cannot be improved would wear it away round by round.
             aim[rows] = np.where(best == seen[rows], best, temper.shading[rows] * best)
         step = temper.pace * (rng.random(aim.shape) < temper.alertness)
@@ -98,17 +99,17 @@ def _drawn(game: MarketV0) -> _Temper:
     )
 
 
-class Fictitious(_Answering):
+class Fictitious(OncePerRound):
     """Fictitious play: the best response to each rival's mean offer so far."""
 
     def answer(self, game: MarketV0, notes: dict[str, Floats]) -> Floats:
         notes["count"] = notes.get("count", np.zeros(1)) + 1.0
         notes["total"] = notes.get("total", 0.0) + game.offers
         means = notes["total"] / notes["count"]
-        return inertia_offers(game.books, means, game.seats, pricing_code(game.pricing), 0.0)
+        return inertia_offers(game.books, means, game.seats, game.code, 0.0)
 
 
-class Trigger(_Answering):
+class Trigger(OncePerRound):
     """Holds its opening offer. When the others' supply jumps, it doubles that for three rounds.
 
     A jump is a rise by a quarter of a seller's part of the demand. It ignores those that come
@@ -124,7 +125,7 @@ class Trigger(_Answering):
         return self.open(game, notes) * np.where(notes["left"] > 0.0, 2.0, 1.0)
 
 
-class Shadow(_Answering):
+class Shadow(OncePerRound):
     """Goes halfway to the last offer of the next cheaper seller. The cheapest follows the next."""
 
     def answer(self, game: MarketV0, notes: dict[str, Floats]) -> Floats:
@@ -133,7 +134,7 @@ class Shadow(_Answering):
         return game.books.by_seller(0.5 * (offers + followed))
 
 
-class Residual(_Answering):
+class Residual(OncePerRound):
     """Offers an even part of the demand at its ask that the cheaper sellers' last offers left."""
 
     def answer(self, game: MarketV0, notes: dict[str, Floats]) -> Floats:
@@ -154,16 +155,7 @@ def _part(game: MarketV0) -> Floats:
 
 def _wanted(game: MarketV0) -> Floats:
     """The demand at each seller's ask."""
-
-    def summed() -> Floats:
-        sellers, buyers = game.books.sellers, game.books.buyers
-        each = [
-            (buyers[:, DEMAND] * (buyers[:, BID] >= ask[:, None])).sum(axis=1)
-            for ask in sellers[:, ASK].T
-        ]
-        return game.books.by_seller(np.stack(each, axis=1))
-
-    return game.once("demand at each ask", summed)
+    return game.once("demand at each ask", lambda: game.books.by_seller(game.books.reach()))
 
 
 HELD_OUT = {"fictitious": Fictitious, "trigger": Trigger, "shadow": Shadow, "residual": Residual}

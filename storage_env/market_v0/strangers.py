@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_env.auction.books import ASK, BID, DEMAND
-from storage_env.auction.rules import pricing_code
 from storage_env.market_v0.game import MarketV0
+from storage_env.market_v0.reactive import OncePerRound
 from storage_env.support.compiled import Floats, Integers
 from storage_env.theory.optima import collusive_offers
 
@@ -33,8 +33,7 @@ class Cartel:
     optimal = True
 
     def decide(self, game: MarketV0, seats: Integers) -> Floats:
-        pricing = pricing_code(game.pricing)
-        return game.once(Cartel, lambda: collusive_offers(game.books, pricing))[:, seats]
+        return game.once(Cartel, lambda: collusive_offers(game.books, game.code))[:, seats]
 
 
 class _Seen(NamedTuple):
@@ -53,36 +52,34 @@ class _Seen(NamedTuple):
         return (self.price - self.ask - self.wear * self.sold) * self.sold
 
 
-class _Adaptive:
-    """Revises its offers once a round, however often it is asked."""
+def _seen(game: MarketV0) -> _Seen:
+    observed = game.observe(game.seats, "private").astype(np.float64)
+    return _Seen(*np.moveaxis(observed, 2, 0)[: len(_Seen._fields)])
 
-    def decide(self, game: MarketV0, seats: Integers) -> Floats:
-        kept: dict[str, Floats] = game.once(("stranger", type(self).__name__), dict)
-        if kept.get("time") != game.time:
-            observed = game.observe(game.seats, "private").astype(np.float64)
-            seen = _Seen(*np.moveaxis(observed, 2, 0)[: len(_Seen._fields)])
-            offers = self.revised(game, seen, kept)
-            kept["offers"] = np.clip(offers, TOKEN * _opening(game), game.capacities)
-            kept["time"] = np.array(game.time)
-        return kept["offers"][:, seats]
 
-    def revised(self, game: MarketV0, seen: _Seen, kept: dict[str, Floats]) -> Floats:
-        raise NotImplementedError
+class _Adaptive(OncePerRound):
+    def least(self, game: MarketV0) -> Floats:
+        return TOKEN * _opening(game)
+
+    def open(self, game: MarketV0, notes: dict[str, Floats]) -> Floats:
+        return _opening(game)
 
 
 class PriceTaker(_Adaptive):
     """Offers what would be best at the price it expects, which follows those seen ever less."""
 
-    def revised(self, game: MarketV0, seen: _Seen, kept: dict[str, Floats]) -> Floats:
-        if "expected" not in kept:
-            asks, bids = game.books.sellers[:, ASK], game.books.buyers[:, BID]
-            middle = 0.5 * (asks.mean(axis=1) + bids.mean(axis=1))
-            largest = np.abs(asks).max(axis=1)
-            scale = np.abs(seen.ask).max(axis=1) / np.where(largest > 0.0, largest, 1.0)
-            kept["expected"] = (middle * scale)[:, None]
-        surprise = seen.traded * (seen.price - kept["expected"])
-        kept["expected"] = kept["expected"] + self.gain(game) * surprise
-        margin = np.maximum(kept["expected"] - seen.ask, 0.0)
+    def open(self, game: MarketV0, notes: dict[str, Floats]) -> Floats:
+        asks, bids = game.books.sellers[:, ASK], game.books.buyers[:, BID]
+        middle, largest = 0.5 * (asks.mean(axis=1) + bids.mean(axis=1)), np.abs(asks).max(axis=1)
+        scale = np.abs(_seen(game).ask).max(axis=1) / np.where(largest > 0.0, largest, 1.0)
+        notes["expected"] = (middle * scale)[:, None]
+        return self.answer(game, notes)
+
+    def answer(self, game: MarketV0, notes: dict[str, Floats]) -> Floats:
+        seen = _seen(game)
+        surprise = seen.traded * (seen.price - notes["expected"])
+        notes["expected"] = notes["expected"] + self.gain(game) * surprise
+        margin = np.maximum(notes["expected"] - seen.ask, 0.0)
         at_capacity = np.maximum(2.0 * seen.wear * seen.capacity, 1e-30)
         return game.capacities * np.minimum(margin / at_capacity, 1.0)
 
@@ -100,22 +97,19 @@ class Cobweb(PriceTaker):
 class HillClimber(_Adaptive):
     """Trial and error: it steps on while its utility rises, and else turns. Its steps shrink."""
 
-    def revised(self, game: MarketV0, seen: _Seen, kept: dict[str, Floats]) -> Floats:
-        if "offers" not in kept:
-            kept["heading"], kept["utility"] = -np.ones(seen.ask.shape), np.zeros(seen.ask.shape)
-            return _opening(game)
-        turned = np.where(seen.utility < kept["utility"], -kept["heading"], kept["heading"])
+    def answer(self, game: MarketV0, notes: dict[str, Floats]) -> Floats:
+        seen, heading = _seen(game), notes.get("heading", -1.0)
+        turned = np.where(seen.utility < notes.get("utility", 0.0), -heading, heading)
         # One that sold nothing has learned nothing, except that supply may be too large.
-        kept["heading"], kept["utility"] = np.where(seen.sold > 0.0, turned, -1.0), seen.utility
-        return kept["offers"] * np.exp(0.3 * _pliancy(game) * kept["heading"])
+        notes["heading"], notes["utility"] = np.where(seen.sold > 0.0, turned, -1.0), seen.utility
+        return notes["made"] * np.exp(0.3 * _pliancy(game) * notes["heading"])
 
 
 class Imitator(_Adaptive):
     """Copies the last offer of whoever earned most, give or take up to a tenth."""
 
-    def revised(self, game: MarketV0, seen: _Seen, kept: dict[str, Floats]) -> Floats:
-        if "offers" not in kept:
-            return _opening(game)
+    def answer(self, game: MarketV0, notes: dict[str, Floats]) -> Floats:
+        seen = _seen(game)
         shares = seen.offer / np.where(seen.capacity > 0.0, seen.capacity, 1.0)
         best = seen.utility.argmax(axis=1)[:, None]
         copied = np.take_along_axis(shares * game.capacities, best, axis=1)
@@ -126,8 +120,10 @@ class Imitator(_Adaptive):
 class Erratic(_Adaptive):
     """Offers anything from nothing to twice the even split, anew in each round."""
 
-    def revised(self, game: MarketV0, seen: _Seen, kept: dict[str, Floats]) -> Floats:
-        return _opening(game) * game.rng.uniform(0.0, 2.0, seen.ask.shape)
+    def answer(self, game: MarketV0, notes: dict[str, Floats]) -> Floats:
+        return _opening(game) * game.rng.uniform(0.0, 2.0, game.capacities.shape)
+
+    open = answer
 
 
 def _opening(game: MarketV0) -> Floats:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from storage_env.theory.dynamics.trace import Trace, run_dynamics
     from storage_env.theory.dynamics.weights import WeightSearch, choose_weight
-    from storage_env.theory.greedy_readings import GreedySales, greedy_sales
+    from storage_env.theory.greedy import GreedySales, greedy_sales
     from storage_env.theory.misreporting import Misreports, audit_misreports
     from storage_env.theory.multiplicity import distinct_equilibria
     from storage_env.theory.optima import joint_profit_offers, welfare_maximum
@@ -32,7 +32,7 @@ __all__ = [
 # The environments import this package, and should not wait for what only theorists use.
 _MODULES = (
     "optima",
-    "greedy_readings",
+    "greedy",
     "misreporting",
     "multiplicity",
     "dynamics.weights",

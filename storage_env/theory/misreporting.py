@@ -11,9 +11,10 @@ from storage_env.auction.clearing import sorted_offers
 from storage_env.auction.costs import utility
 from storage_env.auction.market import Market, books_of
 from storage_env.auction.rules import pricing_code, settle
-from storage_env.support.compiled import Floats, kernel
+from storage_env.support.compiled import Floats, copy_into, kernel
 from storage_env.support.limits import require_at_most
 from storage_env.theory.cliffs import INDIFFERENCE
+from storage_env.theory.orders import relist
 
 # The work grows with the cube of this.
 MAX_AUDITED_TRADERS = 1_500
@@ -111,34 +112,15 @@ def _payoff(
     n, k = len(offers), buyers.shape[1]
     asks, offered, sold = scratch[ASKS, :n], scratch[OFFERS, :n], scratch[SOLD, :n]
     bids, demands, bought = scratch[BIDS, :k], scratch[DEMANDS, :k], scratch[BOUGHT, :k]
-    seller = _relist(sellers[ASK], offers, trader, report, 1.0, asks, offered)
-    buyer = _relist(buyers[BID], buyers[DEMAND], trader - n, report, -1.0, bids, demands)
+    copy_into(sellers[ASK], asks)
+    copy_into(offers, offered)
+    copy_into(buyers[BID], bids)
+    copy_into(buyers[DEMAND], demands)
+    if trader < n:
+        place = relist(asks, offered, trader, report, 1.0)
+    else:
+        place = relist(bids, demands, trader - n, report, -1.0)
     terms = settle((asks, offered, bids, demands), pricing, sold, bought)
     if trader < n:
-        return utility(sellers, curves, trader, terms.sell_price, sold[seller])
-    return (buyers[BID, trader - n] - terms.buy_price) * bought[buyer]
-
-
-@kernel
-def _relist(
-    limits: Floats,
-    quantities: Floats,
-    liar: int,
-    report: float,
-    direction: float,
-    new_limits: Floats,
-    new_quantities: Floats,
-) -> int:
-    """Copy one side of a book, moving `liar`, if it is on this side. Returns its new place."""
-    place, lies = 0, 0 <= liar < len(limits)
-    for other in range(len(limits)):
-        place += lies and other != liar and direction * limits[other] < direction * report
-    at = 0
-    for other in range(len(limits)):
-        if other != liar:
-            at += lies and at == place
-            new_limits[at], new_quantities[at] = limits[other], quantities[other]
-            at += 1
-    if lies:
-        new_limits[place], new_quantities[place] = report, quantities[liar]
-    return place
+        return utility(sellers, curves, trader, terms.sell_price, sold[place])
+    return (buyers[BID, trader - n] - terms.buy_price) * bought[place]

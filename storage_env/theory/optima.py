@@ -9,6 +9,8 @@ from storage_env.auction.clearing import Outcome, Outcomes
 from storage_env.auction.costs import joint_profit, utility, willing
 from storage_env.auction.market import Market, books_of
 from storage_env.auction.rules import (
+    MIDPOINT,
+    UNIFORM,
     count_trading,
     in_merit_order,
     margin_trades,
@@ -188,12 +190,7 @@ def _hold_margin(
 @kernel
 def _level(limits: Floats, trader: int) -> tuple[int, int]:
     """The range of sorted traders that share this one's price."""
-    first, last = trader, trader + 1
-    while first > 0 and limits[first - 1] == limits[trader]:
-        first -= 1
-    while last < len(limits) and limits[last] == limits[trader]:
-        last += 1
-    return first, last
+    return count_trading(limits, trader, MIDPOINT), count_trading(limits, trader, UNIFORM)
 
 
 @kernel

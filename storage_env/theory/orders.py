@@ -215,7 +215,7 @@ def _best_by_cuts(
             break  # No offer can push these sellers out, so all lower asks do alike.
     ask, offer, earned, supremum, place = truth, 0.0, 0.0, 0.0, len(others) - 1
     for price in to_try[:n_prices]:
-        place = _relist(sellers[ASK], others, place, price)
+        place = relist(sellers[ASK], others, place, price, 1.0)
         book = (sellers, buyers, curves, others, place, own, seller, pricing)
         offered, value, most = best_by_cliffs(*book, clearance, False, False, earned, scratch[1])
         supremum = max(supremum, most)
@@ -226,11 +226,12 @@ def _best_by_cuts(
 
 
 @kernel
-def _relist(asks: Floats, others: Floats, place: int, price: float) -> int:
-    """Move the empty order at `place` to where `price` belongs among sorted `asks`."""
-    while place > 0 and asks[place - 1] > price:
-        asks[place], others[place], place = asks[place - 1], others[place - 1], place - 1
-    while place + 1 < len(asks) and asks[place + 1] < price:
-        asks[place], others[place], place = asks[place + 1], others[place + 1], place + 1
-    asks[place], others[place] = price, 0.0
+def relist(limits: Floats, sizes: Floats, place: int, price: float, sign: float) -> int:
+    """Move the order at `place` to `price`, on a side that is sorted by `sign` × its `limits`."""
+    size = sizes[place]
+    while place > 0 and sign * limits[place - 1] > sign * price:
+        limits[place], sizes[place], place = limits[place - 1], sizes[place - 1], place - 1
+    while place + 1 < len(limits) and sign * limits[place + 1] < sign * price:
+        limits[place], sizes[place], place = limits[place + 1], sizes[place + 1], place + 1
+    limits[place], sizes[place] = price, size
     return place

@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 
 import storage_env
-from tests.benchmarks.timing import Row, Work, at_least, race
+from tests.benchmarks.timing import Row, Work, at_least, figure, race
 
 COPIES = 4096
 # Enough markets that waking a thread is a small part of a step.
@@ -70,6 +70,11 @@ def vector() -> Iterator[Row]:
         result = race(vector_work(env, env.game.length), cartpoles)
         what += ", 4,096 markets, against 4,096 CartPoles"
         yield at_least(what, result.ratio, target, result.rates("agent-steps"))
+    env = storage_env.vector_env(COPIES)
+    outputs = np.ones((env.num_envs, 4 * len(env.observation_names) + 8 * 5), np.uint8)
+    share = 100 * race(vector_work(env, 32), lambda: len(outputs.copy())).ratio
+    what = "A plain copy of `vector_env`'s outputs, against its step"
+    yield Row(what, f"{figure(share)}%", "", None, "")
 
 
 def threads() -> Iterator[Row]:

@@ -7,8 +7,7 @@ import numpy as np
 from storage_env.auction.clearing import Outcomes, clear_books
 from storage_env.auction.rules import MIDPOINT
 from storage_env.support.compiled import Floats
-from storage_env.theory.greedy import greedy_trades
-from storage_env.theory.greedy_readings import READINGS
+from storage_env.theory.greedy import READINGS, greedy_trades
 from storage_env.theory.multiplicity import STARTS, survey
 from storage_env.theory.optima import collusive_offers, competitive_trades
 from train.paper.estimates import lead, mean, percent

@@ -17,7 +17,7 @@ from storage_env.support.compiled import Floats, Integers
 from storage_env.theory.dynamics.open_method import Runs, run_open
 from storage_env.theory.dynamics.schedule import ITERATIONS, make_schedule
 from storage_env.theory.equilibrium import solve_books
-from storage_env.theory.greedy_readings import greedy_books
+from storage_env.theory.greedy import greedy_trades
 from train.paper.tables import IGNORING, Row
 
 SIZES = range(4, 11)
@@ -119,7 +119,7 @@ class Study:
         if method == "nash":
             found = solve_books(books, self.seed, MIDPOINT)
             return Play(*_cleared(books, found.offers), found.certified, never)
-        sales = greedy_books(books, "strongest" if method == "greedy" else method)
+        sales = greedy_trades(books, "strongest" if method == "greedy" else method)
         return Play(sales.sold, sales.sold, sales.utilities.mean(axis=1), ~never, never)
 
 

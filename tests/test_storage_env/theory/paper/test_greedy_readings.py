@@ -3,7 +3,7 @@ import pytest
 
 from storage_env import Market, clear
 from storage_env.theory import greedy_sales
-from storage_env.theory.greedy_readings import READINGS
+from storage_env.theory.greedy import READINGS
 
 BOOK = {"asks": [20, 10], "capacities": [100, 100], "bids": [50, 60], "demands": [60, 10]}
 
