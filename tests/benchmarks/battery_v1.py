@@ -52,7 +52,7 @@ def step_rates() -> Iterator[Row]:
     native = gymnasium.make_vec("CartPole-v1", COPIES, vectorization_mode="vector_entry_point")
     ours = vector_work(battery_v1.vector_env(COPIES), 168)
     result = race(ours, vector_work(native, 168, resets_count=True))
-    what = "`battery_v1.vector_env`, 4,096 markets, against 4,096 CartPoles"
+    what = "`battery_v1.vector_env` against CartPole"
     yield at_least(what, result.ratio, 1, result.rates("agent-steps"))
     for name, share in (("owners", 0.8), ("services", 0.5)):
         envs = (battery_v1.vector_env(COPIES, scenario=each) for each in (name, "crowded"))
@@ -122,7 +122,7 @@ def _against_cvxpy(name: str) -> Row:
     ours = battery_equilibrium(scenario, hours=hours).profits.sum()
     agreement = abs(_bare_program(scenario, hours) / ours - 1)
     result = race(_solving(scenario, hours), lambda: _bare_program(scenario, hours) > 0)
-    what = f"A certified 122 days of `{name}` against cvxpy with Clarabel on the bare program"
+    what = f"A certified 122 days of `{name}` against cvxpy"
     detail = f"{figure(1 / result.ours)} s against {figure(1 / result.theirs)} s"
     return at_least(what, result.ratio, 1, f"{detail}; profits differ by {agreement:.4%}")
 
@@ -150,7 +150,7 @@ def controller() -> Iterator[Row]:
         result = race(partial(playing, mpc.TOLERANCE), partial(playing, 0.0))
         apart = abs(profits[mpc.TOLERANCE] / profits[0.0] - 1)
         detail = f"{result.rates('steps')}; profits differ by {apart:.4%}"
-        yield at_least(f"`mpc` on `{name}`, against its plans by Clarabel", result.ratio, 3, detail)
+        yield at_least(f"`mpc` on `{name}` against Clarabel", result.ratio, 3, detail)
 
 
 _LARGE = """
@@ -179,7 +179,7 @@ def equilibria() -> Iterator[Row]:
 
 def sites() -> Iterator[Row]:
     """On SMARD's prices from 1 May 2024, with made-up sunshine, and on CityLearn's homes."""
-    what = "876 certified hours with solar sites, against none"
+    what = "Solar sites against none"
     if not (folder := os.environ.get("STORAGE_ENV_DATA")):
         yield Row(what, "", "", None, "needs STORAGE_ENV_DATA")
         return

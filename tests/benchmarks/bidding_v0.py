@@ -18,7 +18,7 @@ def bidding() -> Iterator[Row]:
     native = gymnasium.make_vec("CartPole-v1", COPIES, vectorization_mode="vector_entry_point")
     cartpoles = vector_work(native, 32, resets_count=True)
     result = race(vector_work(bidding_v0.vector_env(COPIES), 32), cartpoles)
-    what = "`bidding_v0.vector_env`, 4,096 markets, against 4,096 CartPoles"
+    what = "`bidding_v0.vector_env` against CartPole"
     yield at_least(what, result.ratio, 0.5, result.rates("agent-steps"))
 
     options = {"observation": "private", "buyers": "strategic", "rounds": 16}

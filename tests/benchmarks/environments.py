@@ -68,7 +68,7 @@ def vector() -> Iterator[Row]:
         ("`battery_vector_env`", storage_env.battery_vector_env(COPIES), 0.5),
     ):
         result = race(vector_work(env, env.game.length), cartpoles)
-        what += ", 4,096 markets, against 4,096 CartPoles"
+        what += " against CartPole"
         yield at_least(what, result.ratio, target, result.rates("agent-steps"))
     env = storage_env.vector_env(COPIES)
     outputs = np.ones((env.num_envs, 4 * len(env.observation_names) + 8 * 5), np.uint8)

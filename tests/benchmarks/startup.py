@@ -49,11 +49,11 @@ def startup() -> Iterator[Row]:
             cold, warm = (_seconds(ROOT, cache, form, then) for _ in range(2))
         before = _released(form, then)
         for at, end in enumerate(["step", "equilibrium"] if then else ["step"]):
-            what = f"Import to first {end} of `{form}`"
+            what = f"First {end} of `{form}`"
             if before is None:
                 yield Row(f"{what}, compiling", f"{figure(cold[at])} s", "", None, "no git history")
             else:
                 detail = f"{figure(cold[at])} s against {figure(before[at])} s"
                 against = f"{what}, compiling, against release 1.1.0"
                 yield at_most(against, cold[at] / before[at], 0.5, detail)
-            yield at_most(f"{what}, from the cache", warm[at], 2, "", " s")
+            yield at_most("The same from the cache", warm[at], 2, "", " s")

@@ -55,7 +55,8 @@ class Race(NamedTuple):
         return self.ours / self.theirs
 
     def rates(self, units: str) -> str:
-        return f"{figure(self.ours)} against {figure(self.theirs)} {units} a second"
+        ours = figure(self.ours / 1e6 if self.theirs >= 1e6 else self.ours)
+        return f"{ours} against {figure(self.theirs)} {units}/s"
 
 
 def race(ours: Work, theirs: Work, clock: Clock = time.process_time) -> Race:

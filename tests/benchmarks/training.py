@@ -97,5 +97,5 @@ def ppo() -> Iterator[Row]:
         what = f"Default training in `{game}` against its bare networks in torch"
         yield at_least(what, 100 * result.ratio, target, result.rates("agent-steps"), "%")
         result = race(_turns(learner), turns_like(learner.model))
-        what = "The same against a PPO of that size, compiled by JAX, with no environment"
+        what = "The same against PPO in JAX, with no environment"
         yield Row(what, figure(100 * result.ratio) + "%", "", None, result.rates("agent-steps"))
