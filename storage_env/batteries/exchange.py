@@ -7,7 +7,6 @@ import numpy as np
 
 from storage_env.batteries.money import compiled_ageing_cost, owners_of
 from storage_env.batteries.physics import result_of, within_reach
-from storage_env.batteries.prefetch import LEAD, prefetch
 from storage_env.batteries.prices import Line, PriceModel, compiled_line_price
 from storage_env.batteries.services import Services, cut_offers, services_of
 from storage_env.batteries.world import (
@@ -22,6 +21,7 @@ from storage_env.batteries.world import (
 )
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Floats, Integers, inlined, kernel, unsigned
+from storage_env.support.prefetch import LEAD, prefetch
 
 INFO_NAMES = (
     *("traded", "stored", "price", "cash", "wear", "ageing"),

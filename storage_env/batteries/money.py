@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from storage_env.batteries.prefetch import LEAD, prefetch
 from storage_env.batteries.prices import Amount, PriceModel
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Floats, Integers, inlined, kernel, unsigned
+from storage_env.support.prefetch import LEAD, prefetch
 
 
 def wear_cost(wear: Amount, delivered: Amount) -> Amount:

@@ -6,13 +6,13 @@ import numpy as np
 
 from storage_env.batteries.exchange import Exchange
 from storage_env.batteries.money import Owners
-from storage_env.batteries.prefetch import prefetch
 from storage_env.batteries.services import Services
 from storage_env.batteries.traits import squashed
 from storage_env.batteries.world import MOST_OUT, MOST_STORED, RESERVE, STORED, World
 from storage_env.battery_v1.forecasts import FORECASTS, write_forecasts
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Floats, Integers, Singles, inlined, unsigned
+from storage_env.support.prefetch import prefetch
 
 OWNER_FIELDS = ("owner_charge", "owner_impact", "position")
 SERVICE_FIELDS = ("owner_impact", "fleet_impact", "price", *FORECASTS)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_env.batteries.exchange import Exchange
-from storage_env.batteries.prefetch import LEAD, prefetch
 from storage_env.batteries.traits import BOUND, UNIT_TRAITS, squash, squashed, traits_of
 from storage_env.batteries.world import (
     COSINE,
@@ -36,6 +35,7 @@ from storage_env.support.compiled import (
     kernel,
     unsigned,
 )
+from storage_env.support.prefetch import LEAD, prefetch
 
 HISTORY = 3
 OWN = ("charge", "surplus", "price_impact")

@@ -5,11 +5,14 @@ from storage_env.auction.costs import utility
 from storage_env.auction.rules import last_sure_match, match_from, settle_at
 from storage_env.market_v0.actions import offer_for
 from storage_env.market_v0.observations import fill_observations
-from storage_env.support.compiled import Floats, Integers, Singles, kernel, unsigned
+from storage_env.support.compiled import Floats, Integers, Singles, inlined, kernel, unsigned
+from storage_env.support.prefetch import prefetch
 
 INFO_NAMES = ("offer", "sold", "price", "volume")
 # This many markets go through each stage together, and stay in the processor's cache meanwhile.
 BLOCK = 512
+# Memory is asked for this many markets ahead.
+LEAD = 16
 # Columns of `notes`: where a market's matching starts, and the links of the chains of markets.
 SELLER, BUYER, FIRST, NEXT = range(4)
 
@@ -54,6 +57,14 @@ def play_round(
             fill_observations(block, *seen, observations)
 
 
+@inlined
+def _prefetch_side(side: Floats, m: int) -> None:
+    """Ask for the start of a later market's traders. Read by single rows, they would come late."""
+    first = (m + unsigned(LEAD)) * unsigned(side.shape[1] * side.shape[2])
+    for line in range(3):
+        prefetch(side, first + unsigned(8 * line))
+
+
 @kernel
 def _offer(
     block: range,
@@ -65,6 +76,7 @@ def _offer(
     offers: Floats,
 ) -> None:
     for m in block:
+        _prefetch_side(sellers, m)
         for seat in range(offers.shape[1]):
             place = unsigned(places[m, seat])
             capacity = sellers[m, CAPACITY, place]
@@ -78,6 +90,7 @@ def _group(block: range, buyers: Floats, reach: Floats, offers: Floats, notes: I
     for m in block:
         notes[m, FIRST] = -1
     for m in block:
+        _prefetch_side(buyers, m)
         seller, buyer = last_sure_match(offers[m], reach[m], buyers[m, CUMULATIVE])
         notes[m, SELLER], notes[m, BUYER] = seller, buyer
         chain = min(block.start + unsigned(seller * buyers.shape[2] + buyer), end)

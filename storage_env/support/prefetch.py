@@ -1,6 +1,6 @@
 """Ask the processor for memory that a kernel is about to need.
 
-Each market of a batch stands at another step, so a step would otherwise mostly wait for memory.
+It foresees only reads that follow each other, so a step would otherwise mostly wait for memory.
 """
 
 from typing import Any
