@@ -23,7 +23,10 @@ POWERS = {
     **dict.fromkeys(("prices", "spread", "retail_price", "export_price"), -1),
     **{"supply": 1, "demand": 1, "impact": -2},
 }
-SHIPPED = {"battery_v0": ["pretrained_battery"], "battery_v1": ["battery_generalist"]}
+SHIPPED = {
+    "battery_v0": ["pretrained_battery"],
+    "battery_v1": ["battery_generalist", "battery_generalist_v2"],
+}
 PLAYERS = [
     (game, name)
     for game in SHIPPED

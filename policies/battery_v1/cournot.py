@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium import spaces
 
 from policies.battery_v1.margins import Margins
-from policies.battery_v1.outline import DRAWN, N_VALUES, WORTH, Day, outline
+from policies.battery_v1.outline import DRAWN, N_VALUES, WORTH, Day, concentration, outline
 from policies.battery_v1.worth import LARGEST_OUTPUT, LOG_SPREAD
 from policies.learned.encodings import Encoding
 from storage_env.batteries.money import Owners
@@ -71,10 +71,10 @@ class Cournot(Encoding):
         """Those of `Margins`; the fleet's charge, its concentration and the unit's part of it; and
         the outline. `seats` are all of them."""
         own, units = Margins().inputs(game, seats), game.world.units
-        usable, powers = 1.0 / units[:, PER_USABLE], game.exchange.owners.totals(units[:, MOST_OUT])
+        usable = 1.0 / units[:, PER_USABLE]
         held, fleet = game.stored - units[:, RESERVE], np.empty((*own.shape[:2], 3), np.float32)
         fleet[..., 0] = 4.0 * held.sum(axis=1, keepdims=True) / usable.sum() - 2.0
-        fleet[..., 1] = 3.0 * ((powers / powers.sum()) ** 2).sum() - 1.0
+        fleet[..., 1] = 3.0 * concentration(game) - 1.0
         fleet[..., 2] = 3.0 * usable / usable.sum() - 1.0
         plan = outline(game, _day(game, own), held / usable)
         plan[..., WORTH] -= RISE * plan[..., DRAWN]  # A step starts from the present charge.

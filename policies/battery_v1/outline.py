@@ -41,12 +41,18 @@ class Day(NamedTuple):
     spread: Floats
 
 
+def concentration(game: BatteryV1) -> float:
+    """The sum of the squares of the owners' shares of power: 1/n for n equal owners."""
+    powers = game.exchange.owners.totals(game.world.units[:, MOST_OUT])
+    return float(((powers / powers.sum()) ** 2).sum()) if powers.any() else 1.0
+
+
 def outline(game: BatteryV1, day: Day, charges: Floats) -> Singles:
     """[markets, units, values]: the worth after this step's trade, the share of the usable energy
     that the trade draws, and the worths at `PROBES`. `charges` are such shares too."""
     outlook, world, owners = game.outlook, game.world, game.exchange.owners
-    powers = owners.totals(world.units[:, MOST_OUT])
-    crowd = powers[owners.of_units] * (1.0 + powers.sum() ** 2 / (powers**2).sum())
+    powers = owners.totals(world.units[:, MOST_OUT])[owners.of_units]
+    crowd = powers * (1.0 + 1.0 / concentration(game))
     falls = outlook.slopes[game.rows[:, None], outlook.places] * crowd
     values = np.empty((*charges.shape, N_VALUES), np.float32)
     prices, room = expected_prices(game, True), np.empty((2, len(WORTHS)), np.float32)

@@ -13,6 +13,7 @@ from policies.learned.network import Learned, Network
 from storage_env import MarkovPrices, Scenario, Unit
 from storage_env.battery_v1.game import BatteryV1
 from train import TrainConfig, train
+from train.benchmark import benchmark
 from train.games.battery_v1 import fitting
 from train.games.battery_v1.generated import generated_v2
 
@@ -93,6 +94,20 @@ def test_it_plays_where_it_cannot_be_trained(scenario):
     assert played.profits.sum() > idle.profits.sum()
 
 
+def test_a_fleet_that_cannot_sell_buys_nothing_dear():
+    scenario = Scenario([Unit(10, discharge_power=0)], np.tile([20, 80], 24), impact=0.1)
+    played = policies.evaluate(
+        "battery_generalist_v2", game="battery_v1", scenario=scenario, split="all"
+    )
+    assert -10 * 80 < played.profits.sum() <= 0.0
+
+
+def test_the_shipped_policy_keeps_its_weights_and_features():
+    options = {"game": "battery_v1", "scenario": "owners", "hours": 336}
+    played = policies.evaluate("battery_generalist_v2", **options)
+    assert played.profits.sum() == pytest.approx(0, rel=1e-3)
+
+
 def test_a_target_is_the_marginal_revenue_where_the_unit_next_runs_empty(monkeypatch):
     monkeypatch.setattr(fitting, "TRACE", 1.0)
     prices = np.array([50.0, 50.0, 200.0, *[50.0] * 45])
@@ -123,6 +138,11 @@ def test_it_learns_to_beat_the_controller_where_prices_are_uncertain(tmp_path):
         for policy in (learned, "mpc")
     )
     assert fitted < 0.5 * controller
+
+
+def test_the_benchmark_says_that_it_knows_the_fleet():
+    found = benchmark("battery_generalist_v2", "wholesale-deep-v1", days=2)
+    assert "knows the fleet" in found.suites[0].cautions["battery_generalist_v2"]
 
 
 @pytest.mark.parametrize(

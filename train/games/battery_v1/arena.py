@@ -223,7 +223,10 @@ class BatteryV1Arena(BatteryArena):
 
     def cautions(self, runs: Sequence[Run]) -> dict[str, str]:
         on_data = [run for run in runs if not generator_in(run.config["env"])]
-        return super().cautions(on_data)
+        found = super().cautions(on_data)
+        if any(run.encoding.whole_game for run in runs):
+            found["knows the fleet"] = "It knows every unit's traits and charge, as mpc does."
+        return found
 
     def _evaluated(self, players: Players, steps: int) -> BatteryV1Evaluation:
         """All play one `Scenario`, so that what is fitted to it is fitted once."""
