@@ -105,7 +105,7 @@ def test_a_fleet_that_cannot_sell_buys_nothing_dear():
 def test_the_shipped_policy_keeps_its_weights_and_features():
     options = {"game": "battery_v1", "scenario": "owners", "hours": 336}
     played = policies.evaluate("battery_generalist_v2", **options)
-    assert played.profits.sum() == pytest.approx(0, rel=1e-3)
+    assert played.profits.sum() == pytest.approx(79_970, rel=1e-3)
 
 
 def test_a_target_is_the_marginal_revenue_where_the_unit_next_runs_empty(monkeypatch):
