@@ -82,7 +82,7 @@ class Cournot(Encoding):
         return np.concatenate([own, fleet, np.arcsinh(plan)], axis=2)
 
     def moves(self, game: Any, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
-        return game.for_batteries(self.step(game, inputs, outputs).shares, seats)
+        return game.for_batteries(self.step(game, inputs, outputs).shares, seats, _offers(game))
 
     def step(self, game: Any, inputs: Singles, outputs: Floats) -> Step:
         day, owners = _day(game, inputs), game.exchange.owners
@@ -94,6 +94,19 @@ class Cournot(Encoding):
         curves = np.empty((len(order), TRADE + 1))
         _solve(game.world, game.outlook, owners, order, edges, game.time, curves, step)
         return step
+
+
+def _offers(game: Any) -> Floats:
+    """Shares of power for services: what its owner would offer among equals, at no cost.
+
+    The trade takes no notice of them, and the game cuts them to what the trade leaves.
+    """
+    services, owners = game.exchange.services, game.exchange.owners.of_units
+    most = np.zeros_like(services.most)
+    np.add.at(most, owners, services.most)
+    falls = services.slopes[game.rows, None] * most[owners] * (1.0 + 1.0 / concentration(game))
+    pay = np.maximum(services.prices[game.rows, None], 0.0)
+    return pay / np.maximum(np.maximum(falls, pay), 1e-300)
 
 
 def _day(game: Any, inputs: Singles) -> Day:

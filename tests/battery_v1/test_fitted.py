@@ -10,7 +10,7 @@ import policies
 from policies.battery_v1.cournot import RISE, Cournot
 from policies.battery_v1.outline import N_VALUES
 from policies.learned.network import Learned, Network
-from storage_env import MarkovPrices, Scenario, Unit
+from storage_env import MarkovPrices, Scenario, Service, Unit
 from storage_env.battery_v1.game import BatteryV1
 from train import TrainConfig, train
 from train.benchmark import benchmark
@@ -92,6 +92,17 @@ def test_it_plays_where_it_cannot_be_trained(scenario):
         for policy in (untrained, "idle")
     )
     assert played.profits.sum() > idle.profits.sum()
+
+
+def test_two_owners_each_offer_a_third_of_what_would_make_a_service_free():
+    units = [Unit(100, initial_charge=50, owner=name) for name in ("a", "a", "b", "b")]
+    services = {"up": Service("up", [30.0] * 48, impact=1.0)}
+    game = BatteryV1(
+        scenario=Scenario(units, [50.0] * 48, impact=1, services=services), split="all"
+    )
+    game.reset(np.random.default_rng(0))
+    moves = Learned("battery_v1", Cournot(), (SILENT,)).decide(game, game.seats)
+    np.testing.assert_allclose(moves[0, :, 1], 10 / 2)
 
 
 def test_a_fleet_that_cannot_sell_buys_nothing_dear():
