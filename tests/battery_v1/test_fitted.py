@@ -10,7 +10,7 @@ import policies
 from policies.battery_v1.cournot import RISE, Cournot
 from policies.battery_v1.outline import N_VALUES
 from policies.learned.network import Learned, Network
-from storage_env import MarkovPrices, Scenario, Service, Unit
+from storage_env import MarkovPrices, Scenario, Service, Unit, load_scenario
 from storage_env.battery_v1.game import BatteryV1
 from train import TrainConfig, train
 from train.benchmark import benchmark
@@ -111,6 +111,21 @@ def test_a_fleet_that_cannot_sell_buys_nothing_dear():
         "battery_generalist_v2", game="battery_v1", scenario=scenario, split="all"
     )
     assert -10 * 80 < played.profits.sum() <= 0.0
+
+
+def test_it_sees_no_later_price():
+    scenario = dataclasses.replace(load_scenario("crowded"), forecast_noise=None)
+    prices, changed = scenario.prices.copy(), scenario.span("test")[0] + 200
+    prices[changed:] = prices[changed:][::-1] * 3.0
+    usual, other = (
+        policies.evaluate("battery_generalist_v2", game="battery_v1", scenario=each, hours=210)
+        .to_frame()["traded"]
+        .to_numpy()
+        .reshape(210, -1)
+        for each in (scenario, dataclasses.replace(scenario, prices=prices))
+    )
+    np.testing.assert_allclose(usual[:200], other[:200], atol=1e-6)
+    assert not np.allclose(usual[200], other[200])
 
 
 def test_the_shipped_policy_keeps_its_weights_and_features():
