@@ -13,7 +13,7 @@ from policies.deviations import deviation_test
 from policies.evaluation import evaluate, evaluate_battery
 from policies.learned.runs import Run, read_run
 from policies.loading import load
-from policies.market_v0 import held, landmarks, stepwise
+from policies.market_v0 import anticipation, held, landmarks, stepwise
 from policies.market_v0.exploit import exploit
 from policies.market_v0.scoring import Evaluation, Scores
 from policies.reference import (
@@ -67,4 +67,4 @@ __all__ = [
     "tune_threshold",
 ]
 # Importing an encoding makes its kind known to stored runs.
-_ENCODINGS = (cournot, held, landmarks, margins, order_steps, stepwise, worth)
+_ENCODINGS = (anticipation, cournot, held, landmarks, margins, order_steps, stepwise, worth)

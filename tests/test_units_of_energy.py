@@ -78,7 +78,7 @@ def test_batteries_play_the_same_over_whole_days(game, policy):
 @pytest.mark.parametrize(
     ("game", "policy"),
     [(game, name) for game in ("market_v0", "bidding_v0") for name in GAMES[game].baselines]
-    + [("market_v0", "generalist")],
+    + [("market_v0", "generalist"), ("market_v0", "generalist_v2")],
 )
 def test_sellers_earn_the_same(game, policy):
     def rewards(k):

@@ -66,8 +66,7 @@ class Landmarks(Encoding):
 
     def inputs(self, game: Any, seats: Integers) -> Singles:
         observations = game.observe(seats, "open")
-        margin = book.margin_features(observations, *game.size)
-        around, choices = segments.survey(observations, *game.size)
+        margin, around, choices = self._survey(game, seats, observations)
         key, shape = (self, seats.tobytes()), (game.n_markets, 3, game.size[0])
         recent = np.empty((*margin.shape[:2], len(Recent._fields)), "f")
         time, _, past = game.memory.get(key, (None, None, None))
@@ -80,6 +79,9 @@ class Landmarks(Encoding):
         _to_offers(observations, recent, dearest, game.capacities.take(seats, axis=1), choices)
         game.memory[key] = game.time, choices, past
         return np.concatenate([margin, around, recent], axis=2)
+
+    def _survey(self, game: Any, seats: Integers, seen: Singles) -> tuple[Singles, Singles, Floats]:
+        return book.margin_features(seen, *game.size), *segments.survey(seen, *game.size)
 
     def choices(self, game: Game, seats: Integers, inputs: Singles) -> Floats:
         return game.memory[self, seats.tobytes()][1]

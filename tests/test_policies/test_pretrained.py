@@ -26,7 +26,7 @@ def test_it_earns_near_nash_at_other_sizes(sellers, buyers, markets):
 
 
 @pytest.mark.parametrize(("sellers", "buyers"), [(2, 2), (2, 40), (300, 2)])
-@pytest.mark.parametrize("name", ["pretrained", "generalist"])
+@pytest.mark.parametrize("name", ["pretrained", "generalist", "generalist_v2"])
 def test_it_makes_valid_offers_in_lopsided_markets(name, sellers, buyers):
     result = policies.evaluate(name, 3, n_sellers=sellers, n_buyers=buyers)
     capacities = [market.capacities for market in result.markets]
@@ -58,9 +58,18 @@ def test_they_play_without_torch():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["True"] * 2
 
 
-def test_the_generalist_settles_near_equilibrium_and_holds_its_own():
-    learned, nash = (policies.evaluate(name, 300) for name in ("generalist", "nash"))
+@pytest.mark.parametrize("agent", ["generalist", "generalist_v2"])
+def test_the_generalist_settles_near_equilibrium_and_holds_its_own(agent):
+    learned, nash = (policies.evaluate(name, 300) for name in (agent, "nash"))
     assert learned.regret < 0.02 * nash.utility
     assert ((learned.regrets.max(axis=1) <= 0.1) & (learned.traded > 0)).mean() > 0.65
-    among = policies.evaluate(["generalist", *["nash"] * 5], 300)
+    among = policies.evaluate([agent, *["nash"] * 5], 300)
     assert among.utilities[:, 0].mean() > 0.98 * nash.utilities[:, 0].mean()
+
+
+def test_the_second_generalist_has_little_regret_among_rivals_who_follow_it():
+    old, new = (
+        policies.evaluate([name, *["shadow"] * 5], 200).regrets[:, 0].mean()
+        for name in ("generalist", "generalist_v2")
+    )
+    assert new < 3.0 < 0.5 * old

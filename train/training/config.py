@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 CHOICES: dict[str, Sequence[str]] = {
     "algorithm": ("ppo", "sac", "td3", "fitted"),
     "mode": ("shared", "independent", "single", "population"),
-    "features": ("tuned", "raw", "landmarks", "held", "cournot"),
+    "features": ("tuned", "raw", "landmarks", "anticipation", "held", "cournot"),
     "credit": ("counterfactual", "reward", "expected", "worth"),
 }
 WHOLE_NUMBERS = {
@@ -80,9 +80,10 @@ class TrainConfig:
     features: str | None = _option(
         "tuned: features of the margin, and stepwise offers, which suit markets of any size; raw: "
         "the environment's own observations and actions; landmarks: a choice among offers at the "
-        "cliffs and steps from the last, with a memory of the last rounds; held: one offer for the "
-        "whole episode, which counts as one step; cournot: worths for the whole fleet, from which "
-        "each step's equilibrium follows"
+        "cliffs and steps from the last, with a memory of the last rounds; anticipation: the "
+        "same, in a forecast of the rivals' next offers; held: one offer for the whole episode, "
+        "which counts as one step; cournot: worths for the whole fleet, from which each step's "
+        "equilibrium follows"
     )
     credit: str | None = _option(
         "counterfactual: learn from what an exploring offer gains over the planned one; reward: "
@@ -130,7 +131,7 @@ class TrainConfig:
         if features == "held" and (self.mode != "single" or self.credit not in (None, *credits)):
             raise ValueError("The features 'held' need mode 'single' and the credit 'expected'.")
         if self.credit == "expected" and (
-            self.gamma or not (discrete or features in ("landmarks", "held"))
+            self.gamma or not (discrete or features in ("landmarks", "anticipation", "held"))
         ):
             raise ValueError(
                 "The credit 'expected' weighs every action in one round. It needs gamma 0, and "

@@ -33,3 +33,11 @@ def test_the_generalist_is_a_finished_run_of_the_stated_command():
     run = policies.load("generalist").run
     assert run.finished
     assert TrainConfig.from_dict(run.config) == stated.resolved()
+    population = list(stated.population)
+    population.remove("self")
+    population.remove("inertia")
+    changes = {"features": "anticipation", "steps": 40_000_000}
+    second = dataclasses.replace(stated, population=(*population, *["reactive"] * 6), **changes)
+    run = policies.load("generalist_v2").run
+    assert run.finished
+    assert TrainConfig.from_dict(run.config) == second.resolved()

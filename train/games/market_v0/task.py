@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from policies.evaluation import evaluate
 from policies.learned.encodings import Encoding
+from policies.market_v0.anticipation import Anticipation
 from policies.market_v0.held import Held
 from policies.market_v0.landmarks import Landmarks
 from policies.market_v0.rematch import Repeated
@@ -21,6 +22,7 @@ from train.training.task import VALIDATION_SEED
 CHOOSING = replace(PPO, hidden=(128, 128), final_noise=1.0)
 LANDMARKS = replace(CHOOSING, steps=16_000_000, noise=8.0, rollout=16_384, batch_size=512)
 HELD = replace(CHOOSING, steps=150_000, noise=10.0, rollout=512, batch_size=128, epochs=4)
+CHOOSERS = {"landmarks": Landmarks, "anticipation": Anticipation, "held": Held}
 
 
 class MarketV0Task(AuctionTask[MarketV0]):
@@ -29,16 +31,17 @@ class MarketV0Task(AuctionTask[MarketV0]):
         "tuned": Method(("counterfactual", "reward"), TUNED),
         "raw": Method(("counterfactual", "reward", "expected"), TUNED),
         "landmarks": Method(("expected", "counterfactual", "reward"), {"ppo": LANDMARKS}),
+        "anticipation": Method(("expected",), {"ppo": LANDMARKS}),
         "held": Method(("expected",), {"ppo": HELD}),
     }
 
     @cached_property
     def encoding(self) -> Encoding:
         observation = self.options.get("observation", "open")
-        if (features := self.config.features) in ("landmarks", "held"):
+        if (features := self.config.features) in CHOOSERS:
             if observation != "open":
                 raise ValueError(f"The features {features!r} need the open observation.")
-            return Held() if features == "held" else Landmarks()
+            return CHOOSERS[features]()
         return Stepwise(observation) if features == "tuned" else self._raw("open", "cubic")
 
     def credit(self, game: MarketV0, planned: Floats, tried: Floats, seats: Integers) -> Floats:
