@@ -41,7 +41,8 @@ Options:
         With services, "share" has one more value for each: the share of power that it offers.
     reward: "cash" (default), or for learners "marked", which adds the change in the charge's value
         at the mean forecast. "contribution" is the part of an owner's marked reward that the unit's
-        own action decides. No score contains either.
+        own action decides. "scaled" is that over the unit's power and the day ahead's spread, which
+        helps a critic but shifts the best play a little. No score contains any of these.
     impact: In place of the scenario's own.
     forecasts, forecast_noise: "yesterday", or a level of noise, in place of the scenario's own.
     owners, n_units, fleet_scale: Deal the units out in turn to so many owners; keep or repeat them

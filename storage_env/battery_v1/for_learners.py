@@ -1,4 +1,4 @@
-"""An observation and a reward for model-free learners. Neither changes the game or a score."""
+"""An observation and rewards for model-free learners. None changes the game or a score."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ import numpy as np
 from storage_env.batteries.exchange import OFFERS, PAID, TRADED, Exchange
 from storage_env.batteries.prices import Line
 from storage_env.batteries.traits import BOUND, UNIT_TRAITS
+from storage_env.batteries.world import MOST_IN, MOST_OUT
 from storage_env.battery_v1.observations import FORECASTS, unsquash
 from storage_env.scenarios.scenario import Scenario
 from storage_env.support.compiled import Floats, Integers, Singles
@@ -65,6 +66,18 @@ class Compact:
         spreads = np.array(money) / np.hypot(day.std(axis=0), LEAST_SPREAD)
         fields = np.vstack([seen[self._kept], spreads / (1.0 + np.abs(spreads) / BOUND)])
         return np.ascontiguousarray(fields.T, np.float32).reshape(*observations.shape[:2], -1)
+
+
+def stakes(exchange: Exchange, forecasts: Floats) -> Floats:
+    """A step at full power, priced at the spread that `Compact` divides by: [markets, units].
+
+    In these amounts all units and days have rewards of one size, so a critic need not spend itself
+    on the widest days. The spread moves from step to step, which reweighs the steps a little.
+    """
+    world = exchange.world
+    spreads = np.hypot(forecasts[..., 1:].std(axis=2), LEAST_SPREAD * world.price_scale)
+    energies = np.maximum(world.units[:, MOST_IN], world.units[:, MOST_OUT])
+    return spreads[:, exchange.model.places] * np.where(energies > 0.0, energies, 1.0)
 
 
 def side_effects(exchange: Exchange, rows: Integers, results: Floats) -> Floats:

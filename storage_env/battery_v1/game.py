@@ -21,7 +21,7 @@ from storage_env.batteries.world import MOST_STORED, OFFER, RESERVE, STORED
 from storage_env.battery_v1 import actions as shares_of
 from storage_env.battery_v1 import added_fields
 from storage_env.battery_v1 import observations as fields
-from storage_env.battery_v1.for_learners import Compact, side_effects
+from storage_env.battery_v1.for_learners import Compact, side_effects, stakes
 from storage_env.battery_v1.forecasts import Forecaster, with_forecasts
 from storage_env.battery_v1.picture import LastDay, OnNetwork
 from storage_env.envs.actions import checked_moves
@@ -34,7 +34,7 @@ from storage_env.support import checks
 from storage_env.support.compiled import Floats, Integers, Singles
 from storage_env.support.limits import require_at_most
 
-ACTIONS, REWARDS = ("share", "discrete"), ("cash", "marked", "contribution")
+ACTIONS, REWARDS = ("share", "discrete"), ("cash", "marked", "contribution", "scaled")
 OBSERVATIONS = ("standard", "full", "compact")
 TRAINING_HOURS = 168
 
@@ -251,6 +251,7 @@ class BatteryV1(Batteries):
     def _play(self, asked: Floats, as_shares: bool, observations: Singles) -> tuple[Floats, Floats]:
         self.require_running()
         exchange, before = self.exchange, None if self._reward == "cash" else self.marks()
+        scale = stakes(exchange, self.hourly_forecasts()) if self._reward == "scaled" else None
         results = exchange.blank_results(self.n_markets)
         arguments = (asked, as_shares, results, self._seats, observations)
         in_threads(self._threads, self.n_markets, self._run, *arguments)
@@ -259,12 +260,12 @@ class BatteryV1(Batteries):
         held = np.add.reduce(columns[CHARGE, :shown], 1)  # `sum` would add a twentieth to a step.
         self._recent.append((columns[PAID, :shown, 0].copy(), held))
         rewards = columns[PROFIT] if before is None else columns[PROFIT] + self.marks() - before
-        if self._has_owners and self._reward == "contribution":
+        if self._has_owners and self._reward in ("contribution", "scaled"):
             rewards += side_effects(exchange, self.rows - 1, results)
         elif self._has_owners:
             money = exchange.owners.money(exchange.model, self.rows - 1, rewards, columns[PAID])
             rewards = money.take(exchange.owners.of_units, axis=1)
-        return rewards, columns[1:]
+        return rewards if scale is None else rewards / scale, columns[1:]
 
     def _run(
         self,

@@ -1,4 +1,4 @@
-"""The compact observation and the contribution reward."""
+"""The compact observation and the rewards for learners."""
 
 import dataclasses
 
@@ -57,6 +57,32 @@ def test_without_owners_a_contribution_is_the_marked_reward():
     games = [started(reward=reward) for reward in ("marked", "contribution")]
     actions = -np.ones((1, len(games[0].agents), 1))
     np.testing.assert_array_equal(*(game.step(actions)[1] for game in games))
+
+
+def test_a_scaled_reward_by_hand():
+    lossless = {"charge_efficiency": 1, "discharge_efficiency": 1, "initial_charge": 20}
+    units = [
+        Unit(40, charge_power=4, discharge_power=10, owner="a", **lossless),
+        Unit(40, charge_power=8, discharge_power=2, owner="a", **lossless),
+        Unit(40, charge_power=0, discharge_power=0, owner="b", **lossless),
+    ]
+    # The day ahead has a mean of 40 before and after the step, and a spread of 30 before it.
+    prices = [60] + [10] * 12 + [70] * 12 + [10] * 23
+    scenario = Scenario(units, prices, impact=0.5, forecast_noise=0)
+    rewards = started(scenario=scenario, reward="scaled").step(np.ones((1, 3, 1)))[1][0]
+    margin, side_effect = 60 - 0.5 * 12 - 40, -0.5 * 10 * 2
+    expected = [(10 * margin + side_effect) / 10, (2 * margin + side_effect) / 8, 0]
+    assert rewards * np.hypot(30, 0.2 * scenario.price_scale) == pytest.approx(expected)
+
+
+def test_a_scaled_reward_is_the_contribution_over_the_spread_that_is_observed(scenario):
+    games = [started(2, scenario=scenario, reward=r) for r in ("contribution", "scaled")]
+    at = games[0].observation_names.index("forecast_1")
+    day = unsquash(games[0].observe(games[0].seats))[..., at : at + 24]
+    stakes = np.hypot(day.std(axis=2), 0.2) * scenario.price_scale * 30 * scenario.clock.hours
+    actions = np.full((2, len(UNITS), *games[0].action_space.shape), 0.4)
+    own, scaled = (game.step(actions)[1] for game in games)
+    np.testing.assert_allclose(scaled * stakes, own, rtol=1e-4)
 
 
 def test_compact_fields_by_hand():
