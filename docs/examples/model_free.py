@@ -11,33 +11,34 @@ from stable_baselines3.common.vec_env import VecNormalize
 import policies
 from storage_env import battery_v1
 
-STEPS = {"ppo": 1_000_000, "sac": 1_800_000}
+STEPS = {"ppo": 6_000_000, "sac": 2_000_000}
 
 
 def new_model(algorithm, seed, **market):
-    """One policy for every unit of 64 markets."""
-    units = battery_v1.sb3_env(64, observation="compact", reward="contribution", **market)
-    gamma = 0.99 if algorithm == "ppo" else 0.98
+    """One policy for every unit of many markets."""
+    n_markets, gamma, rate = (128, 0.99, 3e-3) if algorithm == "ppo" else (64, 0.95, 4e-3)
+    units = battery_v1.sb3_env(n_markets, observation="compact", reward="scaled", **market)
     shared = {
         "policy": "MlpPolicy",
         "env": VecNormalize(units, gamma=gamma),  # `evaluate` uses these statistics too.
         "gamma": gamma,
-        "learning_rate": lambda left: 3e-3 * max(left, 0.0),  # The last rollout can overshoot.
+        "learning_rate": lambda left: rate * max(left, 0.0),  # The last rollout can overshoot.
         "seed": seed,
     }
-    network = {"net_arch": [64, 64], "activation_fn": torch.nn.ReLU}
     if algorithm == "ppo":
         # Explore narrowly: in a crowded market, the fleet's own noise can drown the prices.
-        network["log_std_init"] = -1.0
+        network = {"activation_fn": torch.nn.SiLU, "log_std_init": -1.0}
         return PPO(
-            n_steps=24, batch_size=1024, n_epochs=3, gae_lambda=0.9, policy_kwargs=network, **shared
+            n_steps=24, batch_size=2048, n_epochs=3, gae_lambda=0.7, policy_kwargs=network, **shared
         )
     return SAC(
-        gradient_steps=4,  # For each step of all markets together.
+        gradient_steps=3,  # For each step of all markets together.
+        batch_size=512,
+        buffer_size=200_000,
         learning_starts=10_000,
-        tau=0.05,
-        ent_coef="auto_0.02",  # The default starts at 1, far above a step's scaled reward.
-        policy_kwargs=network,
+        tau=0.2,
+        ent_coef="auto_0.01",  # The default starts at 1, far above a step's reward.
+        policy_kwargs={"net_arch": {"pi": [64, 64], "qf": [128, 128]}, "n_critics": 1},
         **shared,
     )
 
