@@ -23,6 +23,7 @@ print(time.process_time())
 SOLVE = "storage_env.nash_equilibrium(env.market)"
 ROOT = Path(__file__).parents[2]
 RELEASE = "a7fd125"  # 1.1.0
+TURNS = 3  # One start can take a third longer than the next, so each side keeps its best.
 
 
 def _seconds(source: Path, cache: str, form: str, then: str) -> list[float]:
@@ -45,9 +46,14 @@ def _released(form: str, then: str) -> list[float] | None:
 
 def startup() -> Iterator[Row]:
     for form, then in (("parallel_env", SOLVE), ("battery_env", "")):
-        with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (_seconds(ROOT, cache, form, then) for _ in range(2))
-        before = _released(form, then)
+        turns = []
+        for _ in range(TURNS):
+            with tempfile.TemporaryDirectory() as cache:
+                ours = [_seconds(ROOT, cache, form, then) for _ in range(2)]
+            turns.append((*ours, _released(form, then)))
+        cold, warm, before = (
+            None if None in each else min(each) for each in zip(*turns, strict=True)
+        )
         for at, end in enumerate(["step", "equilibrium"] if then else ["step"]):
             what = f"First {end} of `{form}`"
             if before is None:
