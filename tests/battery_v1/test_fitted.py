@@ -1,6 +1,7 @@
 """The algorithm "fitted": each step's equilibrium, the targets, and what training reaches."""
 
 import dataclasses
+from datetime import date, datetime
 
 import numpy as np
 import pytest
@@ -167,7 +168,9 @@ def test_it_learns_to_beat_the_controller_where_prices_are_uncertain(tmp_path):
 
 
 def test_the_benchmark_says_that_it_knows_the_fleet():
-    found = benchmark("battery_generalist_v2", "wholesale-deep-v1", days=2)
+    days = {"start": datetime(2001, 1, 1), "test_from": date(2001, 1, 3)}
+    scenario = Scenario([Unit(10)], np.tile([20, 80], 36), impact=0.1, **days)
+    found = benchmark("battery_generalist_v2", scenario, game="battery_v1")
     assert "knows the fleet" in found.suites[0].cautions["battery_generalist_v2"]
 
 
