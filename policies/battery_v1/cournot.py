@@ -15,6 +15,7 @@ from policies.battery_v1.margins import Margins
 from policies.battery_v1.outline import DRAWN, N_VALUES, WORTH, Day, concentration, outline
 from policies.battery_v1.worth import LARGEST_OUTPUT, LOG_SPREAD
 from policies.learned.encodings import Encoding
+from storage_env.batteries.game import NOTHING
 from storage_env.batteries.money import Owners
 from storage_env.batteries.world import (
     CYCLE_COST,
@@ -82,7 +83,8 @@ class Cournot(Encoding):
         return np.concatenate([own, fleet, np.arcsinh(plan)], axis=2)
 
     def moves(self, game: Any, seats: Integers, inputs: Singles, outputs: Floats) -> Floats:
-        return game.for_batteries(self.step(game, inputs, outputs).shares, seats, _offers(game))
+        offers = _offers(game) if game.exchange.n_services else NOTHING
+        return game.for_batteries(self.step(game, inputs, outputs).shares, seats, offers)
 
     def step(self, game: Any, inputs: Singles, outputs: Floats) -> Step:
         day, owners = _day(game, inputs), game.exchange.owners
@@ -101,10 +103,9 @@ def _offers(game: Any) -> Floats:
 
     The trade takes no notice of them, and the game cuts them to what the trade leaves.
     """
-    services, owners = game.exchange.services, game.exchange.owners.of_units
-    most = np.zeros_like(services.most)
-    np.add.at(most, owners, services.most)
-    falls = services.slopes[game.rows, None] * most[owners] * (1.0 + 1.0 / concentration(game))
+    services, owners = game.exchange.services, game.exchange.owners
+    most = np.stack([owners.totals(each)[owners.of_units] for each in services.most.T], axis=1)
+    falls = services.slopes[game.rows, None] * most * (1.0 + 1.0 / concentration(game))
     pay = np.maximum(services.prices[game.rows, None], 0.0)
     return pay / np.maximum(np.maximum(falls, pay), 1e-300)
 

@@ -29,6 +29,7 @@ class Fitter(Learner):
             count += len(found[-1][0])
         inputs, targets = map(np.concatenate, zip(*found, strict=True))
         batches = max(self.turn_steps // self._config.batch_size, 1)
+        self.model._update_learning_rate(self.model.policy.optimizer)
         for _ in range(self._config.epochs):
             for batch in np.array_split(env.stream.permutation(count)[: self.turn_steps], batches):
                 self.model.regress(inputs.take(batch, 0), targets.take(batch, 0))

@@ -113,7 +113,6 @@ class LeanPPO(PPO):
         space: Any = self.action_space
         errors = np.sinh(self._actor.forward(inputs).clip(space.low, space.high)) - targets
         self._actor.backward(errors / np.float32(len(inputs)))
-        self._update_learning_rate(self.policy.optimizer)
         self._clip_gradients(self._actor.parameters)
         self._step(self._actor.parameters)
 
